@@ -1,0 +1,1 @@
+"""The command line, supervision, runs, the store, MQTT, the dashboard and reports."""

@@ -1,0 +1,1 @@
+"""Everything that yields signals: instruments, their transports, and file readers."""

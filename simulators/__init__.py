@@ -1,0 +1,1 @@
+"""A physical model of the sample and rig, and devices that speak each wire protocol."""
