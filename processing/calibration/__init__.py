@@ -1,0 +1,1 @@
+"""Detector constants from a run of a standard."""

@@ -1,0 +1,1 @@
+"""Molar mass, size, dn/dc and conjugate composition from aligned signals."""

@@ -1,0 +1,67 @@
+"""Slices, peaks and runs, as they are published and stored."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from peakwire.processing.aligned import Aligned
+from peakwire.processing.mass import results as mass
+from peakwire.processing.models import Result
+from peakwire.processing.signals import FloatArray
+from peakwire.processing.spectral import results as spectral
+
+Outcome = Literal["complete", "aborted", "interrupted"]
+
+FLAGS: dict[str, str] = {**mass.FLAGS, **spectral.FLAGS}
+"""Every flag that a peak can carry, with its meaning in words."""
+
+
+class Slice(spectral.SpectralSlice, mass.MassSlice):
+    time_s: float
+    ls_per_cm: float | None = None
+    """The aligned LS signal at the angle nearest 90 degrees."""
+    uv_mau: float | None = None
+    ri_riu: float | None = None
+
+
+class PeakLimits(Result):
+    run_id: str
+    peak_id: int
+    """Counts from 1 in each run. A final peak keeps the id of its provisional one."""
+    grade: Literal["provisional", "final"]
+    kind: Literal["sample", "system"]
+    start_s: float
+    apex_s: float
+    end_s: float
+
+
+class Peak(spectral.SpectralResult, mass.MassResult, PeakLimits):
+    """A peak, with whatever its detectors can tell."""
+
+
+class ChannelSummary(Result):
+    name: str
+    unit: str
+    samples: int
+    end_s: float | None = None
+    max: float | None = None
+
+
+class RunResult(Result):
+    run_id: str
+    outcome: Outcome
+    channels: tuple[ChannelSummary, ...] = ()
+    peaks: tuple[Peak, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+Slices = dict[str, FloatArray]
+"""Many slices: an array for each field of `Slice` that applies, NaN where it is missing."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The final view of a run, with baselines from both sides."""
+
+    run: RunResult
+    aligned: Aligned
+    slices: Slices

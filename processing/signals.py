@@ -1,0 +1,85 @@
+"""Raw signals, as drivers and file readers yield them."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+BoolArray = NDArray[np.bool_]
+Detector = Literal["ls", "uv", "ri", "other"]
+
+UNITS: dict[str, tuple[str, ...]] = {
+    "ls": ("v", "mv", "per_cm"),
+    "uv": ("au", "mau", "v", "mv"),
+    "ri": ("riu", "uriu", "nriu", "v", "mv"),
+}
+LASER_MONITOR = "laser_monitor_v"
+"""LS is divided by a channel of this name, where its stream has one."""
+
+_COLUMN_NAME = re.compile(r"(ls|uv|ri)(?:_(\d+(?:\.\d+)?))?_([a-z_]+)")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of a stream."""
+
+    name: str
+    detector: Detector = "other"
+    unit: str = ""
+    """One of `UNITS[detector]`; free text for `other`; empty when unknown."""
+    position: float | None = None
+    """The angle in degrees (LS) or the wavelength in nm (UV)."""
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """The channel that `<detector>[_<angle or nm>]_<unit>` stands for, else an `other`."""
+        match = _COLUMN_NAME.fullmatch(name.lower())
+        if match is None or match[3] not in UNITS[match[1]]:
+            return cls(name)
+        position = float(match[2]) if match[2] else None
+        return cls(match[0], cast(Detector, match[1]), match[3], position)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Channels that share their time stamps. They may belong to several detectors."""
+
+    name: str
+    channels: tuple[Channel, ...]
+    rate_hz: float
+    """Nominal; the time stamps have the last word."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive samples of a stream. Lost samples show as a step in `time_s`."""
+
+    stream: str
+    time_s: FloatArray
+    """Never decreasing. On the injected clock from a driver; from injection in a run."""
+    values: FloatArray
+    """A row for each time and a column for each channel; NaN where a reading is invalid."""
+    saturated: BoolArray | None = None
+    """Like `values`: true where the reading is at the limit of the device."""
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def rows(self, start: int, stop: int) -> "Block":
+        saturated = None if self.saturated is None else self.saturated[start:stop]
+        return Block(self.stream, self.time_s[start:stop], self.values[start:stop], saturated)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A whole run as read from a file: one block for each stream, in the same order."""
+
+    format: str
+    streams: tuple[Stream, ...]
+    blocks: tuple[Block, ...]
+    settings: dict[str, Any] = field(default_factory=dict)
+    """The constants that the file carries, shaped like the configuration."""
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Spectral purity and the resolution of co-eluting components."""

@@ -1,0 +1,1 @@
+"""Time-of-flight spectra: calibration, peak shape and its comparison."""
