@@ -1,0 +1,7 @@
+"""The `rules` section of the configuration."""
+
+from peakwire.processing.models import Settings
+
+
+class Rule(Settings):
+    name: str

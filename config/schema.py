@@ -1,0 +1,88 @@
+"""The whole configuration."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, ConfigDict, Field, NonNegativeFloat, PositiveFloat
+
+from peakwire.config.dashboard import DashboardSettings
+from peakwire.config.files import FileSettings
+from peakwire.config.mqtt import MqttSettings
+from peakwire.config.rules import Rule
+from peakwire.processing.calibration.settings import CalibrationRecord
+from peakwire.processing.method import Method
+from peakwire.processing.models import Settings
+from peakwire.processing.tof.settings import TofSettings
+
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
+"""What may stand as one level of a topic and as part of a file name."""
+LONGEST_RUN_S = 86_400.0
+
+
+def _checked_name(name: str) -> str:
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise ValueError("use up to 64 letters, digits, - and _: the name is part of MQTT topics")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_checked_name)]
+
+
+class DeviceConfig(Settings):
+    """The other keys belong to the driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class RunSettings(Settings):
+    length_s: float = Field(1800.0, gt=0, le=LONGEST_RUN_S)
+    inject_holdoff_s: NonNegativeFloat = 5.0
+    """Further closures of the inject contact within this time are bounces."""
+
+
+class WatchSettings(Settings):
+    folder: str
+    settle_s: PositiveFloat = 5.0
+    """A file is read once it has not changed for this long."""
+
+
+class Config(Method):
+    instrument: Name = "hplc"
+    data_dir: str = "peakwire-data"
+    clock_speed: float = Field(1.0, ge=0.01, le=10_000)
+    """For simulated devices only."""
+    devices: dict[Name, DeviceConfig] = Field(default_factory=dict)
+    run: RunSettings = RunSettings()
+    mqtt: MqttSettings = MqttSettings()
+    dashboard: DashboardSettings = DashboardSettings()
+    watch: WatchSettings | None = None
+    files: FileSettings = FileSettings()
+    rules: tuple[Rule, ...] = ()
+    tof: TofSettings = TofSettings()
+    calibration: CalibrationRecord | None = None
+
+    def without_secrets(self) -> dict[str, Any]:
+        """Every setting as plain data, fit for a run file or a report."""
+        data: dict[str, Any] = _scrubbed(self.model_dump(mode="json", exclude_none=True))
+        return data
+
+
+_SECRET_KEY = re.compile(r"(^|_)(password|token|secret)$")
+_URL_CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@")
+
+
+def _scrubbed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {
+            key: "withheld" if _SECRET_KEY.search(key) else _scrubbed(item)
+            for key, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_scrubbed(item) for item in value]
+    return _URL_CREDENTIALS.sub("", value) if isinstance(value, str) else value
