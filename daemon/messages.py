@@ -1,0 +1,120 @@
+"""The payload of each MQTT topic under `peakwire/v1/<instrument>/`."""
+
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from peakwire.config.schema import NAME_PATTERN
+from peakwire.processing.models import Result
+from peakwire.processing.results import ChannelSummary, Outcome, Peak, Slice
+
+TOPIC_ROOT = "peakwire/v1"
+
+
+class Message(Result):
+    """The publisher fills in both fields."""
+
+    ts: int = 0
+    """Unix time in ms."""
+    seq: int = 0
+    """Counts the messages of one topic since the daemon started."""
+
+
+class DeviceHealth(Result):
+    name: str
+    driver: str
+    state: Literal["connecting", "ok", "failed"]
+    identity: str | None = None
+    cause: str | None = None
+    message: str | None = None
+
+
+class StatusMessage(Message):
+    """Sent on each change, and every 5 s."""
+
+    status: Literal["online", "offline"]
+    devices: tuple[DeviceHealth, ...] = ()
+    next_sample: str | None = None
+    queued_samples: int = 0
+
+
+class ChannelMeta(Result):
+    name: str
+    stream: str
+    detector: str
+    unit: str
+    position: float | None = None
+    """The angle in degrees or the wavelength in nm."""
+    rate_hz: float
+
+
+class MetaMessage(Message):
+    version: str
+    channels: tuple[ChannelMeta, ...] = ()
+    flow_ml_min: float | None = None
+    clock_speed: float = 1.0
+    look_ahead_s: float | None = None
+    """How long after the last detector has seen a slice it can be published."""
+
+
+class RunMessage(Message):
+    run_id: str
+    state: Literal["running", "ended"]
+    sample: str
+    started_ts: int
+    trigger: Literal["contact", "command", "file"]
+    length_s: float | None = None
+    file: str | None = None
+    """The run file's name in the data folder."""
+    outcome: Outcome | None = None
+    channels: tuple[ChannelSummary, ...] = ()
+    peaks: tuple[Peak, ...] = ()
+    """The final peaks, which replace all provisional ones."""
+    warnings: tuple[str, ...] = ()
+
+
+class LiveMessage(Slice, Message):
+    run_id: str
+
+
+class BlockMessage(Message):
+    """Raw samples on `block/<stream>`, and every slice on `block/slices`."""
+
+    run_id: str | None = None
+    """Absent between runs, when `time_s` counts from the daemon's start."""
+    first_index: int
+    time_s: list[float]
+    columns: dict[str, list[float | None]]
+    """An array for each channel or slice field; null keeps the place of a missing value."""
+
+
+class PeakMessage(Peak, Message):
+    id: str
+    sample: str
+
+
+class AlarmMessage(Message):
+    id: str
+    cause: str
+    message: str
+    active: bool = True
+    """False when the fault has cleared."""
+    device: str | None = None
+    run_id: str | None = None
+
+
+class Command(Result):
+    """Sent to `cmd/<verb>`, with the verb's arguments beside these fields."""
+
+    model_config = ConfigDict(extra="allow", coerce_numbers_to_str=True)
+
+    request_id: str = Field(min_length=1, max_length=128)
+    client: str = Field("anonymous", pattern=NAME_PATTERN)
+    """The answer goes to `reply/<client>`."""
+
+
+class ReplyMessage(Message):
+    request_id: str | None = None
+    ok: bool
+    error: str | None = None
+    result: dict[str, Any] = Field(default_factory=dict)
