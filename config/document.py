@@ -40,10 +40,10 @@ class Document:
         """How many of the path's leading keys this document has."""
         node = self.data
         for depth, key in enumerate(path):
-            try:
-                node = node[key] if isinstance(node, dict | list) else {}[key]
-            except (LookupError, TypeError):
+            children = dict(enumerate(node)) if isinstance(node, list) else node
+            if not isinstance(children, dict) or key not in children:
                 return depth
+            node = children[key]
         return len(path)
 
     def place_of(self, path: KeyPath) -> str:
