@@ -1,7 +1,22 @@
 """The `mass` section of the configuration."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from peakwire.processing.models import Settings
+
+FitName = Literal["zimm", "debye", "berry", "sphere", "coil", "rals", "lals", "dissymmetry"]
 
 
 class MassSettings(Settings):
+    fit: Literal["auto", FitName] = "auto"
+    """How scattering is extrapolated to zero angle."""
+    fit_degree: int = Field(1, ge=0, le=4)
+    """Of the polynomial in a `zimm`, `debye`, `berry` or `dissymmetry` fit."""
+    exclude_angles_deg: tuple[float, ...] = ()
+    """Dead and outlying angles are found without this."""
+    concentration: Literal["auto", "ri", "uv"] = "auto"
+    """`auto` takes RI where it and dn/dc are known, else UV."""
     a2_mol_ml_g2: float = 0.0
+    """The second virial coefficient."""
