@@ -1,19 +1,48 @@
 """The `spectral` section of the configuration."""
 
-from pydantic import PositiveInt
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
 
 from peakwire.processing.models import Settings
+
+MOST_COMPONENTS = 8
 
 
 class KnownSpectra(Settings):
     wavelengths_nm: tuple[float, ...]
     spectra: dict[str, tuple[float, ...]]
 
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if list(self.wavelengths_nm) != sorted(set(self.wavelengths_nm)):
+            raise ValueError("list the wavelengths in rising order, each once")
+        if any(len(values) != len(self.wavelengths_nm) for values in self.spectra.values()):
+            raise ValueError("give each spectrum one value for each wavelength")
+        return self
+
 
 class SpectralSettings(Settings):
-    components: PositiveInt | None = None
+    method: Literal["ensemble", "dismer"] = "ensemble"
+    """How overlapping peaks are resolved; `dismer` is the published moving-window method."""
+    components: int | None = Field(None, ge=1, le=MOST_COMPONENTS)
     """The number of components in each cluster of overlapping peaks; counted when absent."""
     library: str | None = None
     """A file of known spectra."""
     known: KnownSpectra | None = None
     """The contents of `library`, so that a run file needs no other file."""
+    window_s: float = Field(0.4, gt=0, le=60)
+    """The moving window of the live purity trace. It never holds fewer than three slices."""
+    range_nm: tuple[PositiveFloat, PositiveFloat] | None = None
+    """The first and last wavelength to use; all by default."""
+    linear_limit_mau: PositiveFloat = 1500.0
+    """A wavelength that passes this absorbance in a peak counts as saturated."""
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.range_nm and self.range_nm[0] >= self.range_nm[1]:
+            raise ValueError("range_nm: give the shorter wavelength first")
+        return self
+
+    def covers(self, wavelength_nm: float) -> bool:
+        return self.range_nm is None or self.range_nm[0] <= wavelength_nm <= self.range_nm[1]
