@@ -1,0 +1,1 @@
+"""Time-of-flight spots in the daemon, and their comparison from files."""
