@@ -1,0 +1,175 @@
+"""A connection to a broker that comes back by itself. The only module that knows aiomqtt."""
+
+import asyncio
+import itertools
+import logging
+import secrets
+import socket
+import ssl
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import aiomqtt
+
+from peakwire.config.mqtt import BrokerAddress, MqttSettings, secret_from
+from peakwire.processing.errors import InputError
+
+RETRY_S = 0.5
+MAX_QUEUED_MESSAGES = 2000
+
+_CLIENT_LOG = logging.getLogger("peakwire.mqtt.client")
+# Each failure reaches `on_state`; the library's own lines would only repeat it.
+_CLIENT_LOG.setLevel(logging.CRITICAL)
+
+
+class LinkDownError(Exception):
+    """The message may not have reached the broker."""
+
+
+@dataclass(frozen=True)
+class Packet:
+    topic: str
+    payload: bytes
+    qos: int = 0
+    retain: bool = False
+
+
+class Link:
+    """Tries the brokers of `settings` in turn for as long as `run` is awaited.
+
+    `subscriptions` are pairs of topic filter and QoS. `on_state` is told of each connection, with
+    the address, and of each loss or failed attempt, with the reason. Callbacks must not block.
+    """
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        subscriptions: Sequence[tuple[str, int]] = (),
+        on_packet: Callable[[Packet], None] = lambda packet: None,
+        on_state: Callable[[bool, str], None] = lambda connected, detail: None,
+        will: Packet | None = None,
+    ) -> None:
+        self._settings = settings
+        self._addresses = [BrokerAddress.parse(url) for url in settings.brokers]
+        self._password = secret_from(settings.password, settings.password_env)
+        self._tls = _tls_context(settings) if any(a.tls for a in self._addresses) else None
+        self._subscriptions = list(subscriptions)
+        self._on_packet = on_packet
+        self._on_state = on_state
+        self._will = will
+        self._client: aiomqtt.Client | None = None
+        self._up = asyncio.Event()
+        self._lost = asyncio.Event()
+
+    @property
+    def connected(self) -> bool:
+        return self._up.is_set()
+
+    async def wait_connected(self) -> None:
+        await self._up.wait()
+
+    async def run(self) -> None:
+        for address in itertools.cycle(self._addresses):
+            client = self._new_client(address)
+            try:
+                await self._serve(client, address)
+            except (aiomqtt.MqttError, OSError) as error:
+                _honour_cancellation()
+                self._on_state(False, f"{address}: {error}")
+            finally:
+                # aiomqtt leaves the socket open when a frozen broker does not answer.
+                client._client._sock_close()
+            await asyncio.sleep(RETRY_S)
+
+    async def publish(self, packet: Packet) -> None:
+        """Return once the packet is written (QoS 0) or acknowledged (QoS 1)."""
+        client, lost = self._client, self._lost
+        if client is None:
+            raise LinkDownError
+        sending = asyncio.create_task(
+            client.publish(packet.topic, packet.payload, packet.qos, packet.retain)
+        )
+        losing = asyncio.create_task(lost.wait())
+        try:
+            await asyncio.wait([sending, losing], return_when=asyncio.FIRST_COMPLETED)
+            sent = sending.done() and sending.exception() is None
+        finally:
+            _discard(sending)
+            losing.cancel()
+        if not sent:
+            self._drop(lost)
+            raise LinkDownError
+
+    def _drop(self, lost: asyncio.Event) -> None:
+        lost.set()
+        if lost is self._lost:
+            self._client = None
+            self._up.clear()
+
+    async def _serve(self, client: aiomqtt.Client, address: BrokerAddress) -> None:
+        async with client:
+            if self._subscriptions:
+                await client.subscribe(self._subscriptions)
+            _honour_cancellation()
+            self._client, self._lost = client, asyncio.Event()
+            self._up.set()
+            receiving = asyncio.create_task(self._receive(client))
+            losing = asyncio.create_task(self._lost.wait())
+            try:
+                self._on_state(True, str(address))
+                await asyncio.wait([receiving, losing], return_when=asyncio.FIRST_COMPLETED)
+                if receiving.done():
+                    receiving.result()
+                client._client._sock_close()
+                raise aiomqtt.MqttError("the broker does not answer")
+            finally:
+                self._drop(self._lost)
+                _discard(receiving)
+                losing.cancel()
+
+    async def _receive(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            self._on_packet(
+                Packet(message.topic.value, bytes(message.payload), message.qos, message.retain)
+            )
+
+    def _new_client(self, address: BrokerAddress) -> aiomqtt.Client:
+        will = self._will
+        return aiomqtt.Client(
+            address.host,
+            address.port,
+            username=address.username or self._settings.username,
+            password=address.password.get_secret_value() if address.password else self._password,
+            identifier=f"peakwire-{secrets.token_hex(6)}",
+            logger=_CLIENT_LOG,
+            will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain) if will else None,
+            timeout=self._settings.keepalive_s,
+            keepalive=self._settings.keepalive_s,
+            max_queued_incoming_messages=MAX_QUEUED_MESSAGES,
+            tls_context=self._tls if address.tls else None,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+
+def _discard(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    task.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+
+def _honour_cancellation() -> None:
+    """aiomqtt waits with `asyncio.wait_for`, which can swallow a cancellation in Python 3.11."""
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        raise asyncio.CancelledError
+
+
+def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            context.load_cert_chain(settings.cert_file, settings.key_file)
+    except OSError as error:
+        raise InputError(
+            f"mqtt.ca_file, cert_file or key_file cannot be used: {error}. Name PEM files."
+        ) from None
+    return context
