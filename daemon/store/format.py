@@ -1,0 +1,107 @@
+"""The layout of a run file: an SQLite database, described in docs/run-files.md."""
+
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakwire.processing.signals import Block, Channel, Stream
+
+SUFFIX = ".peakwire"
+APPLICATION_ID = int.from_bytes(b"PkWr")
+VERSION = 1
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE blocks (
+    id INTEGER PRIMARY KEY, stream TEXT NOT NULL,
+    time_s BLOB NOT NULL, samples BLOB NOT NULL, saturated BLOB
+);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL,
+    details TEXT NOT NULL, array BLOB
+);
+CREATE TABLE results (
+    id INTEGER PRIMARY KEY, ts INTEGER NOT NULL, config TEXT NOT NULL, result TEXT NOT NULL
+);
+"""
+
+Trigger = Literal["contact", "command", "file"]
+Row = tuple[str, tuple[Any, ...]]
+"""An INSERT statement and its values."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """What is known of a run when it starts."""
+
+    run_id: str
+    started_ts: int
+    trigger: Trigger
+    peakwire_version: str
+    config: dict[str, Any]
+    streams: tuple[Stream, ...]
+
+    def rows(self) -> list[Row]:
+        return [meta_row(key, value) for key, value in asdict(self).items()]
+
+    @classmethod
+    def from_meta(cls, meta: dict[str, Any]) -> "Header":
+        streams = tuple(
+            Stream(s["name"], tuple(Channel(**c) for c in s["channels"]), s["rate_hz"])
+            for s in meta["streams"]
+        )
+        return cls(
+            meta["run_id"],
+            meta["started_ts"],
+            meta["trigger"],
+            meta["peakwire_version"],
+            meta["config"],
+            streams,
+        )
+
+
+def meta_row(key: str, value: Any) -> Row:
+    return "INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value))
+
+
+def block_row(block: Block) -> Row:
+    saturated = block.saturated
+    bits = np.packbits(saturated).tobytes() if saturated is not None and saturated.any() else None
+    arrays = (np.asarray(array, "<f8").tobytes() for array in (block.time_s, block.values))
+    return "INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?)", (block.stream, *arrays, bits)
+
+
+def decode_block(stream: Stream, times: bytes, samples: bytes, bits: bytes | None) -> Block:
+    time_s = np.frombuffer(times, "<f8")
+    values = np.frombuffer(samples, "<f8").reshape(len(time_s), len(stream.channels))
+    if bits is None:
+        return Block(stream.name, time_s, values)
+    saturated = np.unpackbits(np.frombuffer(bits, np.uint8), count=values.size)
+    return Block(stream.name, time_s, values, saturated.astype(bool).reshape(values.shape))
+
+
+def event_row(
+    time_s: float, kind: str, details: dict[str, Any], array: NDArray[Any] | None = None
+) -> Row:
+    packed = None
+    if array is not None:
+        buffer = io.BytesIO()
+        np.save(buffer, array, allow_pickle=False)
+        packed = buffer.getvalue()
+    values = (time_s, kind, json.dumps(details), packed)
+    return "INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", values
+
+
+def result_row(ts: int, config: dict[str, Any], result: dict[str, Any]) -> Row:
+    values = (ts, json.dumps(config), json.dumps(result))
+    return "INSERT INTO results VALUES (NULL, ?, ?, ?)", values
+
+
+def size_bytes(rows: Sequence[Row]) -> int:
+    return sum(len(v) for _, values in rows for v in values if isinstance(v, bytes | str))
