@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from peakwire.config.document import Document, parse_yaml, read_yaml
+from peakwire.config.files import FileSettings
 from peakwire.config.schema import Config
 from peakwire.config.validation import locate, validate
 from peakwire.processing.errors import InputError
@@ -13,6 +14,7 @@ from peakwire.processing.models import Settings
 
 _PATH_KEYS = (
     ("data_dir",),
+    ("spare_dir",),
     ("watch", "folder"),
     ("spectral", "library"),
     ("mqtt", "ca_file"),
@@ -54,6 +56,12 @@ class Layers:
                 data.pop("sample", None)
             data = merge(data, source.data)
         return data
+
+    def files(self) -> FileSettings:
+        """The section that must be known before a data file can be read."""
+        given = _without_empty(self.merged()).get("files", {})
+        sources = [source for source in (self.config, *self.changes) if source]
+        return validate(FileSettings, given, sources, ("files",))
 
     def resolve(
         self,

@@ -48,6 +48,8 @@ class RunSettings(Settings):
 
 class WatchSettings(Settings):
     folder: str
+    patterns: tuple[str, ...] = ("*",)
+    """Only names that match one of these are read."""
     settle_s: PositiveFloat = 5.0
     """A file is read once it has not changed for this long."""
 
@@ -55,6 +57,8 @@ class WatchSettings(Settings):
 class Config(Method):
     instrument: Name = "hplc"
     data_dir: str = "peakwire-data"
+    spare_dir: str = "~/.peakwire/rescued"
+    """Where a run goes on when `data_dir` cannot be written; best on another disk."""
     clock_speed: float = Field(1.0, ge=0.01, le=10_000)
     """For simulated devices only."""
     devices: dict[Name, DeviceConfig] = Field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""What the daemon and `analyze` show in a terminal."""
