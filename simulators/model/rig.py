@@ -103,7 +103,7 @@ class SimulatedRig:
         """A cloud of particles: it rises fast, fades slowly and flickers."""
         ls = self._rig.ls
         burst = np.zeros(len(time_s))
-        for injection_s in self._injections_s(time_s, ls.burst_apex_s + 20 * BURST_SIGMA_S):
+        for injection_s in self._injections_s(time_s, ls.burst_apex_s + 40 * BURST_SIGMA_S):
             z = np.maximum((time_s - injection_s - ls.burst_apex_s) / BURST_SIGMA_S, -6)
             flicker = 1 + 0.15 * np.sin(2.3 * time_s) * np.sin(0.9 * time_s)
             burst += ls.burst_per_cm * np.exp(1 - z - np.exp(-z)) * flicker
