@@ -1,0 +1,1 @@
+"""Results and signals in formats that other programs read."""

@@ -1,0 +1,1 @@
+"""Wyatt ASTRA experiments and text exports."""

@@ -1,0 +1,172 @@
+"""What a column's heading says: an axis, a detector's signal, or the state of the machine."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import cast
+
+from peakwire.processing.signals import LASER_MONITOR, UNITS, Channel, Detector
+
+SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
+MILLILITRES = {"ul": 0.001, "ml": 1.0, "l": 1000.0}
+
+_SPELLINGS = {
+    "ms": ("msec", "millisecond", "milliseconds"),
+    "s": ("sec", "secs", "second", "seconds", "sek", "sekunden", "secondes"),
+    "min": ("mins", "minute", "minutes", "minuten", "minutos"),
+    "h": ("hr", "hrs", "hour", "hours"),
+    "v": ("volt", "volts"),
+    "mv": ("millivolt", "millivolts", "mvolts"),
+    "uv": ("microvolt", "microvolts"),
+    "au": ("abs", "od"),
+    "mau": ("mabs", "milliabsorbance"),
+    "per_cm": ("1/cm", "/cm", "cm-1", "cm^-1", "cm−1"),
+}
+_UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+# Units that the analysis lacks: the nearest that it has, and the factor to that.
+_CONVERSIONS = {"uau": ("mau", 0.001), "uv": ("mv", 0.001), "mriu": ("uriu", 1000.0)}
+_SIGNAL_UNITS = {*_CONVERSIONS, *(unit for units in UNITS.values() for unit in units)}
+_KNOWN_UNITS = {*_SIGNAL_UNITS, *SECONDS, *MILLILITRES}
+_STATUS_UNITS = {"bar", "psi", "mpa", "kpa", "kgf/cm2", "°c", "degc", "ml/min", "ul/min", "%b"}
+
+_BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.*?)[\s_/,-]+(per[ _]cm|1/cm|[^\s_/,-]+)", re.IGNORECASE)
+_TIME = re.compile(
+    r"((r|ret|retention|elution|elapsed|run) ?)?(time|zeit|temps|tiempo|tempo)|t|rt|tr|时间|時間"
+)
+_VOLUME = re.compile(r"((ret|retention|elution) ?)?vol(ume|umen)?")
+_STATUS = re.compile(
+    r"\b(pump|pressure|press|druck|oven|temp|temperature|temperatur|flow|flowrate|gradient|ripple"
+    r"|conc [a-d]|solvent [a-d]|ph|lamp|cooler|valve|step|index|row|unnamed)\b"
+)
+_DETECTORS: dict[Detector, re.Pattern[str]] = {
+    "ls": re.compile(r"\b(ls|mals|malls|rals|lals|rayleigh|light scattering)\b"),
+    "ri": re.compile(r"\b(ri|dri|rid|refractive)\b"),
+    "uv": re.compile(r"\b(uv|dad|pda|vwd|mwd|abs|absorbance)\b"),
+}
+_NUMBERS = re.compile(r"(?<![\d.])\d{1,3}(?:\.\d+)?(?!\d)")
+_REFERENCE = re.compile(r"\bref\b.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A signal in a file."""
+
+    label: str
+    """What the file calls it."""
+    channel: Channel
+    scale: float = 1.0
+    """From the file's numbers to the channel's unit."""
+    status: bool = False
+    """A pump, an oven or the like: no detector."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    unit: str
+    """A key of `SECONDS` or `MILLILITRES`; empty if the file does not say."""
+
+
+def folded(text: str) -> str:
+    """Text without the differences of case, spacing and micro signs."""
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u")
+    return " ".join(plain.split())
+
+
+def unit_key(unit: str) -> str:
+    key = folded(unit).strip("()[]. ").replace("per cm", "per_cm")
+    return _UNIT_OF.get(key, key)
+
+
+def is_unit(text: str) -> bool:
+    return unit_key(text) in _KNOWN_UNITS | _STATUS_UNITS
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The quantity and the unit in `UV (mAU)`, `UV [mAU]`, `UV/mAU` or `uv_mau`."""
+    heading = " ".join(heading[:200].split())
+    bracketed = _BRACKETED.fullmatch(heading)
+    if bracketed and not re.fullmatch(r"[\d.,]+ ?(nm|°|deg)?", bracketed[2]):
+        return bracketed[1].strip(), bracketed[2].strip()
+    suffixed = _SUFFIXED.fullmatch(heading)
+    # As a last word, UV is the detector far more often than microvolts.
+    if suffixed and is_unit(suffixed[2]) and suffixed[2] not in ("UV", "uv", "Abs"):
+        return suffixed[1], suffixed[2]
+    return ("", heading) if is_unit(heading) and heading.lower() != "uv" else (heading, "")
+
+
+def axis_of(heading: str) -> Axis | None:
+    quantity, unit = split_unit(heading)
+    words, key = _words(quantity), unit_key(unit)
+    if _TIME.fullmatch(words):
+        return Axis(key if key in SECONDS else "")
+    if key in SECONDS and words in ("", "x"):
+        return Axis(key)
+    if key in MILLILITRES and (words in ("", "x") or _VOLUME.fullmatch(words)):
+        return Axis(key)
+    return None
+
+
+def column_of(heading: str) -> Column:
+    """The signal under a heading that holds its unit, if it has one."""
+    name = folded(heading).replace(",", ".")
+    named = Channel.named(re.sub("[ -]", "_", name))
+    if named.detector != "other" or named.name == LASER_MONITOR:
+        return Column(heading, named)
+    quantity, unit = split_unit(heading)
+    column = describe(quantity, unit)
+    if column.channel.detector == "other":
+        channel = Channel(printable(heading), unit=column.channel.unit)
+        return Column(heading, channel, status=column.status)
+    return Column(heading, column.channel, column.scale)
+
+
+def describe(label: str, unit: str, wavelength_nm: float | None = None) -> Column:
+    """The signal that a label and a unit stand for; of unknown kind unless they agree on one."""
+    words, key = _words(label), unit_key(unit)
+    key, scale = _CONVERSIONS.get(key, (key, 1.0))
+    detector = "uv" if wavelength_nm else _detector(words, key)
+    status = key in _STATUS_UNITS or (detector == "other" and bool(_STATUS.search(words)))
+    if detector == "other" or status or key not in UNITS[detector]:
+        channel = Channel(printable(label or unit) or "signal", unit=printable(unit))
+        return Column(label, channel, status=status or bool(_STATUS.search(words)))
+    position = wavelength_nm or _position(label, detector)
+    if detector == "ls" and position is None:
+        return Column(label, Channel(printable(label) or "ls", unit=printable(unit)))
+    return Column(label, detector_channel(detector, key, position), scale)
+
+
+def detector_channel(detector: Detector, unit: str, position: float | None = None) -> Channel:
+    position = None if position is None else round(float(position), 2)
+    name = f"{detector}_{unit}" if position is None else f"{detector}_{position:g}_{unit}"
+    return Channel(name, detector, unit, position)
+
+
+def printable(text: str) -> str:
+    return "".join(filter(str.isprintable, " ".join(text.split())))[:100]
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", folded(text)))
+
+
+def _detector(words: str, unit: str) -> Detector:
+    owners = [detector for detector, units in UNITS.items() if unit in units]
+    if len(owners) == 1:
+        return cast(Detector, owners[0])
+    named = [detector for detector, pattern in _DETECTORS.items() if pattern.search(words)]
+    return named[0] if len(named) == 1 else "other"
+
+
+def _position(label: str, detector: Detector) -> float | None:
+    """The wavelength or angle in a label. A small number only counts the channels."""
+    label = _REFERENCE.sub("", label).replace("_", " ")
+    numbers = [float(number) for number in _NUMBERS.findall(label)]
+    if detector == "uv":
+        return next((number for number in numbers if number >= 180), None)
+    if detector != "ls":
+        return None
+    words = _words(label).split()
+    in_degrees = "°" in label or "deg" in words
+    angles = [n for n in numbers if (0 if in_degrees else 21) < n < 180]
+    return angles[-1] if angles else 90.0 if "rals" in words else None

@@ -1,0 +1,148 @@
+"""Plain tables: an axis and its signals, or several of those side by side."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from peakwire.config.cells import is_number, quoted
+from peakwire.drivers.files.builder import IGNORE, Builder
+from peakwire.drivers.files.delimited import Table, parse_table
+from peakwire.drivers.files.headings import Axis, Column, axis_of, column_of, folded, is_unit
+
+
+def read_plain(builder: Builder, lines: Iterable[str]) -> None:
+    table = table_of(builder, lines)
+    headings = _headings(table)
+    mapped = [builder.mapped_name(name, str(n)) for n, name in enumerate(headings, 1)]
+    axes = _axes(builder, table, headings, mapped)
+    columns: dict[int, Column] = {}
+    for index, heading in enumerate(headings):
+        if index not in axes and (column := _column(builder, table, index, heading, mapped[index])):
+            columns[index] = column
+    for axis, signals in _signals_by_axis(axes, columns).items():
+        _refuse_twins(builder, signals)
+        add_table(builder, "table", table, axis, axes[axis], signals)
+
+
+def table_of(
+    builder: Builder, lines: Iterable[str], first_line: int = 1, ragged: bool = False
+) -> Table:
+    origin, settings = str(builder.path), builder.settings
+    table = parse_table(
+        lines, origin, settings, first_line=first_line, ragged=ragged, checked=False
+    )
+    builder.warnings += table.warnings
+    return table
+
+
+def add_table(
+    builder: Builder, name: str, table: Table, index: int, axis: Axis, columns: dict[int, Column]
+) -> None:
+    """Add chosen columns of a table as a stream, with the axis in column `index`."""
+    if not columns:
+        return
+    table.check([index, *columns])
+    values, lines = table.values, table.lines
+    if np.isnan(values[:, index]).any():
+        # A curve that is shorter than its neighbours.
+        filled = ~np.isnan(values[:, [index, *columns]]).all(axis=1)
+        values, lines = values[filled], lines[filled]
+    builder.add_stream(name, columns, builder.seconds(values[:, index], axis), values, lines)
+
+
+def _headings(table: Table) -> list[str]:
+    """A heading for each column, joined with the row of units that may stand below."""
+    if not table.header:
+        return [""] * table.values.shape[1]
+    *above, last = table.header
+    if above and any(map(is_unit, last)) and sum(map(bool, above[-1])) > 1:
+        pairs = zip(above[-1], last, strict=True)
+        joined = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+        if any(map(axis_of, joined)):
+            return joined
+    return list(next((row for row in table.header[::-1] if any(map(axis_of, row))), last))
+
+
+def _axes(
+    builder: Builder, table: Table, headings: Sequence[str], mapped: Sequence[str | None]
+) -> dict[int, Axis]:
+    for names in (
+        mapped,
+        [None if new else old for old, new in zip(headings, mapped, strict=True)],
+    ):
+        axes = {
+            index: axis
+            for index, name in enumerate(names)
+            if name and (axis := axis_of(name)) and index not in table.text_columns
+        }
+        if axes:
+            return axes
+    if builder.settings.time_unit and not mapped[0]:
+        return {0: Axis("")}
+    if not table.header:
+        raise builder.error(
+            "the table has no header to name its time column and that column's unit. Add one "
+            "such as time_s,uv_280_mau, or set files.time_unit to s or min.",
+            int(table.lines[0]),
+        )
+    raise builder.error(
+        f"no column of times among {', '.join(map(quoted, headings[:6]))}. Head one time_s or "
+        "time_min and fill it with plain numbers, or name it in files.columns."
+    )
+
+
+def _column(
+    builder: Builder, table: Table, index: int, heading: str, mapped: str | None
+) -> Column | None:
+    if mapped:
+        named = column_of(mapped)
+        return None if folded(mapped) == IGNORE else Column(heading, named.channel, named.scale)
+    if axis_of(heading):
+        return None
+    if not heading and table.header:
+        # A row counter, or the padding of a spreadsheet.
+        readings = table.values[:, index]
+        if np.isnan(readings).all() or (np.diff(readings) == 1).all():
+            return None
+    # A bare number is a name; of what, only a format's own reader can tell.
+    column = column_of(f"column {heading or index + 1}" if is_number(heading or "0") else heading)
+    if index in table.text_columns and column.channel.detector == "other":
+        builder.warn(f"the column {quoted(column.label)} holds text and was left out.")
+        return None
+    return builder.chosen(column)
+
+
+def _signals_by_axis(
+    axes: dict[int, Axis], columns: dict[int, Column]
+) -> dict[int, dict[int, Column]]:
+    """A signal belongs to the axis on its left. Of neighbouring axes, a time is preferred."""
+    indices = sorted(axes)
+    leaders: list[int] = []
+    for index in indices:
+        previous = leaders[-1] if leaders else None
+        if previous is None or any(previous < column < index for column in columns):
+            leaders.append(index)
+        elif _is_second_axis(index, previous, axes):
+            leaders[-1] = index
+    groups: dict[int, dict[int, Column]] = {index: {} for index in leaders}
+    for index, column in columns.items():
+        owner = max((axis for axis in leaders if axis < index), default=leaders[0])
+        groups[owner][index] = column
+    return groups
+
+
+def _is_second_axis(index: int, previous: int, axes: dict[int, Axis]) -> bool:
+    """Whether the axis at `index` replaces one that has no signals of its own."""
+    neighbours = all(between in axes for between in range(previous, index))
+    return not neighbours or axes[previous].unit not in ("ms", "s", "min", "h")
+
+
+def _refuse_twins(builder: Builder, columns: dict[int, Column]) -> None:
+    seen: dict[str, int] = {}
+    for index, column in columns.items():
+        first = seen.setdefault(column.channel.name, index)
+        if first != index and column.channel.detector != "other":
+            raise builder.error(
+                f"columns {first + 1} and {index + 1} both stand for {column.channel.name}. Give "
+                "each its wavelength or angle, or set one to ignore in files.columns."
+            )
