@@ -1,0 +1,1 @@
+"""Tektronix oscilloscopes over VISA."""

@@ -1,0 +1,1 @@
+"""A Tektronix oscilloscope on a MALDI time-of-flight detector."""
