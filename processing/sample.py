@@ -56,6 +56,8 @@ class Sample(Settings):
     modifier: Modifier | None = None
     standard: bool = False
     """Check the calibration against this run, and raise an alarm on drift."""
+    drift_tolerance_percent: PositiveFloat = 3.0
+    """How far a standard's results may stray before the alarm."""
 
     @model_validator(mode="after")
     def _enough_cysteines(self) -> Self:

@@ -1,13 +1,18 @@
-"""The constants of the Rayleigh equation."""
+"""The Rayleigh equation and its constants."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.method import Method
+from peakwire.processing.signals import BoolArray, FloatArray
 
 AVOGADRO_PER_MOL = 6.02214076e23
 CM_PER_NM = 1e-7
+SPHERE_DIAMETER_PER_RG = 2 * math.sqrt(5 / 3)
+SMALLEST_DISSYMMETRY = 0.01
+"""Normalisation is seldom good enough to believe a smaller fall of P(θ) across the angles."""
 
 
 def optical_constant(solvent_index: float, wavelength_nm: float, dndc_ml_g: float = 1.0) -> float:
@@ -24,3 +29,41 @@ def backward_q2(solvent_index: float, wavelength_nm: float) -> float:
 def sin2_half(angles_deg: FloatArray) -> FloatArray:
     """sin²(θ/2), which is q² as a share of its value at 180°."""
     return np.sin(np.radians(angles_deg) / 2) ** 2
+
+
+@dataclass(frozen=True)
+class Optics:
+    constant: float
+    """K for a dn/dc of 1 mL/g."""
+    backward_q2: float
+    a2_mol_ml_g2: float = 0.0
+    rg_limit_nm: float | None = None
+
+    @classmethod
+    def of(cls, method: Method) -> "Optics | None":
+        index, wavelength_nm = method.solvent.refractive_index, method.detectors.ls.wavelength_nm
+        if wavelength_nm is None:
+            return None
+        return cls(
+            optical_constant(index, wavelength_nm),
+            backward_q2(index, wavelength_nm),
+            method.mass.a2_mol_ml_g2,
+            method.mass.rg_limit_nm,
+        )
+
+    def apparent_mass(self, r0: FloatArray, c: FloatArray, dn: FloatArray) -> FloatArray:
+        """R(0) / Kc in g/mol, where `dn` is c times dn/dc. Sums over slices serve as well."""
+        return r0 * c / (self.constant * dn**2)
+
+    def virial_factor(self, apparent_mass: FloatArray, c_g_ml: FloatArray) -> FloatArray:
+        """True over apparent M, and Rg², from Kc/R = 1 / (M P) + 2 A2 c; NaN if A2 is too big."""
+        remainder = 1 - 2 * self.a2_mol_ml_g2 * c_g_ml * apparent_mass
+        return 1 / np.where(remainder > 0.1, remainder, np.nan)
+
+    def shows_size(self, size: FloatArray, size_sd: FloatArray, x: FloatArray) -> BoolArray:
+        """Whether angles at these sin²(θ/2) can tell each (q Rg)² at 180° from nothing."""
+        if self.rg_limit_nm is None:
+            smallest = 3 * SMALLEST_DISSYMMETRY / max(x.max() - x.min(), 1e-9)
+        else:
+            smallest = self.backward_q2 * self.rg_limit_nm**2
+        return (size > smallest) & (size > 3 * size_sd)

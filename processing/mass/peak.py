@@ -1,17 +1,266 @@
 """Molar mass, size and composition of one peak."""
 
-import numpy as np
+from dataclasses import dataclass, field
+from typing import Any
 
-from peakwire.processing.aligned import Aligned
-from peakwire.processing.mass.results import MassResult
-from peakwire.processing.mass.slices import slice_masses
+import numpy as np
+from pydantic import Field
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass import levels
+from peakwire.processing.mass.concentration import (
+    Recipe,
+    choose_recipe,
+    dndc_of,
+    is_calibrated,
+    ri_recipe,
+)
+from peakwire.processing.mass.conjugate_peak import conjugate_fields, is_free_modifier
+from peakwire.processing.mass.increments import increment_fields
+from peakwire.processing.mass.moments import Weighing, conformation_slope, moments
+from peakwire.processing.mass.optics import SPHERE_DIAMETER_PER_RG, Optics
+from peakwire.processing.mass.results import FLAGS, MassResult
+from peakwire.processing.mass.scattering import PRESENT_SIGMAS, Scattering, analyse_scattering
+from peakwire.processing.mass.traces import Detected, Estimate, Trace
 from peakwire.processing.method import Method
+from peakwire.processing.signals import BoolArray, FloatArray
+
+UG_PER_G = 1e6
+TRIAL_DNDC_ML_G = 0.1
+
+_FEWEST_SLICES = 3
+_WEAK_ERROR = 0.02
+_WEAK_HEIGHT_SIGMAS = 30.0
+_MOST_MISSING = 0.2
+
+
+class AwaitingDndc(MassResult):
+    """A peak whose dn/dc will follow from the injected mass, once all peaks are known."""
+
+    trial: MassResult = Field(exclude=True)
+    """The result if dn/dc were `TRIAL_DNDC_ML_G`."""
+
+
+@dataclass
+class _Findings:
+    fields: dict[str, Any] = field(default_factory=dict)
+    flags: set[str] = field(default_factory=set)
+
+    def note(self, name: str, estimate: Estimate, scale: float = 1.0) -> None:
+        self.fields[name] = estimate.value * scale
+        self.fields[f"{name}_sd"] = estimate.sd * scale
+
+    def result(self) -> MassResult:
+        fields = {
+            name: value
+            for name, value in self.fields.items()
+            if not isinstance(value, float) or np.isfinite(value)
+        }
+        flags = tuple(flag for flag in FLAGS if flag in self.flags)
+        return MassResult.model_validate({**fields, "flags": flags})
 
 
 def analyse_mass(aligned: Aligned, start_s: float, end_s: float, method: Method) -> MassResult:
-    slices = slice_masses(aligned.between(start_s, end_s), method)
-    if "m_g_mol" not in slices or np.isnan(slices["m_g_mol"]).all():
-        return MassResult()
-    known = np.isfinite(slices["m_g_mol"])
-    c, m = slices["c_g_ml"][known], slices["m_g_mol"][known]
-    return MassResult(mw_g_mol=c @ m / c.sum(), mn_g_mol=c.sum() / (c / m).sum())
+    """What the detectors say of the slices between the limits; the others show its setting."""
+    peak = aligned.between(start_s, end_s)
+    if len(peak) < _FEWEST_SLICES:
+        return MassResult(flags=("weak_signal",))
+    findings = _measure(peak, method)
+    if levels.runs_into_dip(aligned, start_s, end_s, np.sign(dndc_of(method) or 1.0)):
+        findings.flags.add("solvent_dip")
+    if levels.never_settles(aligned, start_s, end_s):
+        findings.flags.add("unsettled")
+    if levels.level_warnings(peak) or levels.is_implausible(findings.result()):
+        findings.flags.add("implausible_level")
+    result = findings.result()
+    sample = method.sample
+    awaits = sample.injected_mass_ug and not (sample.modifier or dndc_of(method))
+    if not (awaits and result.ri_area_riu_ml and result.concentration_source is None):
+        return result
+    trial_sample = sample.model_copy(
+        update={"dndc_ml_g": TRIAL_DNDC_ML_G, "dndc_solvent_index": None, "injected_mass_ug": None}
+    )
+    trial_method = method.model_copy(update={"sample": trial_sample})
+    return AwaitingDndc(**dict(result), trial=analyse_mass(aligned, start_s, end_s, trial_method))
+
+
+def _measure(peak: Aligned, method: Method) -> _Findings:
+    findings = _Findings()
+    # Without the flow there are no amounts, but it cancels from every ratio.
+    volume_ml = np.gradient(peak.time_s) * (method.flow_ml_min or 1.0) / 60
+    ri = _concentration_trace(peak.ri, volume_ml, findings)
+    uv = _concentration_trace(peak.uv, volume_ml / method.detectors.uv.path_cm, findings)
+    scattering = _scattering(peak, volume_ml, method, findings)
+    absent = Trace.absent(len(peak))
+    slices = Detected(scattering.r0 if scattering else absent, ri or absent, uv or absent)
+    recipe = _recipe(slices, choose_recipe(method, bool(ri), bool(uv)), method, findings)
+    optics = Optics.of(method)
+    can_weigh = bool(scattering and optics and is_calibrated(peak.ls))
+    if scattering and not can_weigh:
+        findings.flags.add("uncalibrated")
+
+    complete = _complete(slices, recipe)
+    if recipe and complete.all():
+        _note_amount(slices, recipe, method, findings)
+    complete &= scattering.complete if scattering else True
+    weighing = None
+    if can_weigh and scattering and optics and recipe and recipe.dn:
+        weighing = Weighing(optics, recipe.c, recipe.dn, _zeroed(slices, complete), volume_ml)
+        weighing = _weigh(weighing, scattering, complete, findings)
+    if scattering and optics:
+        _note_size(scattering, optics, weighing, findings)
+    if recipe and recipe.protein:
+        fields, flags = conjugate_fields(
+            _zeroed(slices, complete), peak.time_s, recipe, weighing, method
+        )
+        findings.fields |= fields
+        findings.flags |= flags
+    usable = _zeroed(slices, np.isfinite(slices.ri.values + slices.uv.values) & complete)
+    fields, flags = increment_fields(slices, usable, recipe, optics if can_weigh else None, method)
+    findings.fields |= fields
+    findings.flags |= flags
+    return findings
+
+
+def _concentration_trace(
+    signal: Signal | None, scale: FloatArray, findings: _Findings
+) -> Trace | None:
+    if signal is None:
+        return None
+    if signal.saturated.any():
+        findings.flags.add("saturated")
+        return None
+    if not signal.absolute:
+        findings.flags.add("uncalibrated")
+        return None
+    trace = Trace.of(signal, scale)[:, 0]
+    is_missing = np.isnan(trace.values + trace.sd)
+    if is_missing.mean() > _MOST_MISSING:
+        return None
+    return Trace(
+        np.where(is_missing, np.nan, trace.values), trace.noise_variance, trace.baseline_sd
+    )
+
+
+def _scattering(
+    peak: Aligned, volume_ml: FloatArray, method: Method, findings: _Findings
+) -> Scattering | None:
+    found = analyse_scattering(peak.ls, volume_ml, method.mass) if peak.ls else None
+    if not isinstance(found, Scattering):
+        findings.flags.add(found or "no_light_scattering")
+        return None
+    if not found.r0.total().sigmas > PRESENT_SIGMAS:
+        findings.flags.add("weak_signal")
+        return None
+    findings.fields |= dict(found.description)
+    findings.flags.update(found.flags)
+    if _is_low(found.r0):
+        findings.flags.add("weak_signal")
+    if not found.in_range:
+        findings.flags.add("fit_out_of_range")
+    return found
+
+
+def _recipe(
+    slices: Detected, recipe: Recipe | None, method: Method, findings: _Findings
+) -> Recipe | None:
+    """The recipe that suits this peak, if it shows any concentration at all."""
+    modifier = method.sample.modifier
+    if recipe is None:
+        findings.flags.add("conjugate_unresolved" if modifier else "no_concentration")
+        return None
+    known = slices[_complete(slices, recipe)]
+    c = known.trace(recipe.c)
+    if _is_low(c):
+        findings.flags.add("weak_signal")
+    if not c.total().sigmas > PRESENT_SIGMAS:
+        findings.flags.add("weak_signal")
+        return None
+    if modifier and is_free_modifier(known, recipe):
+        findings.flags.add("free_modifier")
+        findings.fields["modifier_fraction"] = 1.0
+        recipe = ri_recipe(modifier.dndc_ml_g)
+    if recipe.dn is None:
+        findings.flags.add("no_dndc")
+    elif not abs(known.trace(recipe.dn).total().sigmas) > PRESENT_SIGMAS:
+        findings.flags.add("weak_signal")
+        recipe = Recipe(recipe.source, recipe.c, None)
+    findings.fields["concentration_source"] = recipe.source
+    return recipe
+
+
+def _is_low(trace: Trace) -> bool:
+    apex = trace.values.argmax()
+    return bool(trace.values[apex] < _WEAK_HEIGHT_SIGMAS * trace.sd[apex])
+
+
+def _complete(slices: Detected, recipe: Recipe | None) -> BoolArray:
+    complete = np.ones(len(slices.ri.values), dtype=bool)
+    if recipe and recipe.uses_ri:
+        complete &= np.isfinite(slices.ri.values)
+    if recipe and recipe.uses_uv:
+        complete &= np.isfinite(slices.uv.values)
+    return complete
+
+
+def _zeroed(slices: Detected, keep: BoolArray) -> Detected:
+    """A slice that one detector lost counts for none, so that ratios stay true."""
+    return Detected(*(trace.blanked(keep) for trace in (slices.r0, slices.ri, slices.uv)))
+
+
+def _note_amount(slices: Detected, recipe: Recipe, method: Method, findings: _Findings) -> None:
+    if method.flow_ml_min is None:
+        findings.flags.add("uncalibrated")
+    else:
+        findings.note("mass_ug", slices.trace(recipe.c).total(), UG_PER_G)
+
+
+def _weigh(
+    weighing: Weighing, scattering: Scattering, complete: BoolArray, findings: _Findings
+) -> Weighing | None:
+    """Note the averages, and hand back the weighing if it gave any."""
+    if complete.mean() < 1 - _MOST_MISSING:
+        findings.flags.add("no_light_scattering")
+        return None
+    sums = (weighing.slices.r0.total(), weighing.slices.trace(weighing.c).total())
+    if not all(total.sigmas > PRESENT_SIGMAS for total in sums):
+        findings.flags.add("weak_signal")
+        return None
+    averages = moments(weighing, scattering.r0_scatter)
+    if averages.mw_g_mol is None:
+        findings.flags.add("implausible_level")
+        return None
+    if averages.mn_g_mol is None or np.hypot(*(1 / total.sigmas for total in sums)) > _WEAK_ERROR:
+        findings.flags.add("weak_signal")
+    findings.fields |= dict(averages)
+    return weighing
+
+
+def _note_size(
+    scattering: Scattering, optics: Optics, weighing: Weighing | None, findings: _Findings
+) -> None:
+    if scattering.shape.degree == 0:
+        findings.flags.add("rg_needs_angles")
+        return
+    if not scattering.in_range:
+        return
+    fit, segments = scattering.segment_fit, scattering.segments
+    virial = np.ones(len(segments))
+    if weighing:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            masses = weighing.masses(segments)
+            virial = np.nan_to_num(weighing.virial_factors(segments), nan=1.0)
+        sizes = fit.size * virial
+        shown = optics.shows_size(sizes, fit.size_sd, scattering.x) & (masses > 0)
+        shown &= np.isfinite(masses)
+        if slope := conformation_slope(masses[shown], sizes[shown], fit.size_sd[shown]):
+            findings.note("conformation_slope", slope)
+    size = np.average(fit.size * virial, weights=fit.r0 * virial)
+    size_sd = scattering.size_sd * np.average(virial, weights=fit.r0)
+    if not optics.shows_size(np.array(size), np.array(size_sd), scattering.x):
+        findings.flags.add("rg_below_limit")
+        return
+    rg_nm = float(np.sqrt(size / optics.backward_q2))
+    findings.note("rg_nm", Estimate(rg_nm, rg_nm * float(size_sd / size) / 2))
+    if scattering.shape.name == "sphere":
+        findings.fields["diameter_nm"] = rg_nm * SPHERE_DIAMETER_PER_RG

@@ -2,13 +2,105 @@
 
 from collections.abc import Sequence
 
-from peakwire.processing.mass.results import MassResult
+from peakwire.processing.mass.concentration import MG_PER_G
+from peakwire.processing.mass.peak import TRIAL_DNDC_ML_G, UG_PER_G, AwaitingDndc
+from peakwire.processing.mass.results import MassResult, MomentsResult
 from peakwire.processing.method import Method
+
+_RECOVERY_WITHIN = 0.1
+_AGGREGATE_FROM = 1.5
+_BY_DNDC = [
+    *(name for name in MomentsResult.model_fields if name.endswith(("_g_mol", "_g_mol_sd"))),
+    "mass_ug",
+    "mass_ug_sd",
+]
+"""With concentration from RI, each of these is inversely proportional to dn/dc."""
 
 
 def compare_peaks(results: Sequence[MassResult], method: Method) -> list[MassResult]:
-    total = sum(result.mass_ug or 0 for result in results)
-    return [
-        r.model_copy(update={"mass_fraction": r.mass_ug / total}) if r.mass_ug else r
-        for r in results
+    """Add shares, recovery and aggregates to a run's sample peaks, given in order of elution."""
+    peaks = list(results)
+    injected_ug = method.sample.injected_mass_ug
+    if injected_ug and not method.sample.modifier:
+        peaks = _by_injected_mass(peaks, injected_ug / UG_PER_G)
+    total_ug = sum(peak.mass_ug or 0 for peak in peaks)
+    # A peak that was too strong to measure would make every share wrong.
+    if not total_ug or any(not peak.mass_ug and "saturated" in peak.flags for peak in peaks):
+        return peaks
+    peaks = [
+        _with(peak, mass_fraction=peak.mass_ug / total_ug) if peak.mass_ug else peak
+        for peak in peaks
     ]
+    if injected_ug and not any("dndc_from_injected_mass" in peak.flags for peak in peaks):
+        recovery = total_ug / injected_ug
+        flag = "recovery_off" if abs(recovery - 1) > _RECOVERY_WITHIN else None
+        peaks = [_with(peak, flag, recovery=recovery) for peak in peaks]
+    return _with_aggregates(peaks)
+
+
+def _with(peak: MassResult, flag: str | None = None, **fields: object) -> MassResult:
+    flags = (*peak.flags, flag) if flag else peak.flags
+    return peak.model_copy(update={**fields, "flags": flags})
+
+
+def _by_injected_mass(peaks: list[MassResult], injected_g: float) -> list[MassResult]:
+    """dn/dc and extinction if everything eluted, and the masses that waited for that dn/dc."""
+    if any("saturated" in peak.flags for peak in peaks):
+        return peaks
+    dndc = sum(peak.ri_area_riu_ml or 0 for peak in peaks) / injected_g or None
+    extinction = sum(peak.uv_area_au_ml or 0 for peak in peaks) / injected_g / MG_PER_G or None
+    completed = []
+    for peak in peaks:
+        known = _rescaled(peak, dndc) if isinstance(peak, AwaitingDndc) and dndc else peak
+        completed.append(
+            _with(
+                known,
+                dndc_by_injected_mass_ml_g=dndc,
+                dndc_measured_ml_g=peak.dndc_measured_ml_g or dndc,
+                extinction_by_injected_mass_ml_mg_cm=extinction,
+                extinction_measured_ml_mg_cm=peak.extinction_measured_ml_mg_cm or extinction,
+            )
+        )
+    return completed
+
+
+def _rescaled(peak: AwaitingDndc, dndc_ml_g: float) -> MassResult:
+    if dndc_ml_g < 0:
+        return peak
+    scale = TRIAL_DNDC_ML_G / dndc_ml_g
+    fields: dict[str, object] = {
+        "dndc_by_molar_mass_ml_g": peak.dndc_by_molar_mass_ml_g,
+        "extinction_by_molar_mass_ml_mg_cm": peak.extinction_by_molar_mass_ml_mg_cm,
+    }
+    for name in _BY_DNDC:
+        value = getattr(peak.trial, name)
+        if isinstance(value, tuple):
+            fields[name] = tuple(scale * item for item in value)
+        elif value is not None:
+            fields[name] = scale * value
+    return _with(peak.trial, "dndc_from_injected_mass", **fields)
+
+
+def _with_aggregates(peaks: list[MassResult]) -> list[MassResult]:
+    """The main peak is the most abundant. Conjugates are compared by their protein."""
+    species = [peak for peak in peaks if "free_modifier" not in peak.flags and peak.mass_ug]
+    if not species:
+        return peaks
+    main = max(species, key=lambda peak: peak.mass_ug or 0)
+    main_mass = _species_mass(main)
+    if not main_mass:
+        return peaks
+    position = next(index for index, peak in enumerate(peaks) if peak is main)
+    earlier = [
+        _with(peak, "aggregate") if _species_mass(peak) >= _AGGREGATE_FROM * main_mass else peak
+        for peak in peaks[:position]
+    ]
+    aggregated_ug = sum(peak.mass_ug or 0 for peak in earlier if "aggregate" in peak.flags)
+    share = aggregated_ug / sum(peak.mass_ug or 0 for peak in species)
+    return [*earlier, _with(main, aggregate_fraction=share), *peaks[position + 1 :]]
+
+
+def _species_mass(peak: MassResult) -> float:
+    if "free_modifier" in peak.flags:
+        return 0.0
+    return peak.protein_mass_g_mol or peak.mw_g_mol or 0.0

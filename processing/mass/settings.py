@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat
 
 from peakwire.processing.models import Settings
 
@@ -20,3 +20,5 @@ class MassSettings(Settings):
     """`auto` takes RI where it and dn/dc are known, else UV."""
     a2_mol_ml_g2: float = 0.0
     """The second virial coefficient."""
+    rg_limit_nm: NonNegativeFloat | None = None
+    """The smallest radius to report. By default that at which the angles differ by 1%."""

@@ -1,22 +1,146 @@
-"""Concentration, molar mass and size of each slice."""
+"""Concentration, molar mass and size of each slice, each from its own row alone."""
 
 import numpy as np
 
-from peakwire.processing.aligned import Aligned
-from peakwire.processing.mass.optics import optical_constant, sin2_half
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass import screening
+from peakwire.processing.mass.angular import AngularFit, Readings
+from peakwire.processing.mass.concentration import (
+    Blend,
+    Recipe,
+    choose_recipe,
+    extinction_ml_g_cm,
+    is_calibrated,
+)
+from peakwire.processing.mass.conjugate import composition
+from peakwire.processing.mass.optics import Optics, sin2_half
+from peakwire.processing.mass.settings import MassSettings
+from peakwire.processing.mass.shapes import BERRY, SPHERE, Shape
 from peakwire.processing.method import Method
 from peakwire.processing.results import Slices
+from peakwire.processing.signals import FloatArray
+
+CLEAR_SIGMAS = 10.0
+"""A slice has a ratio of two signals only where both stand this far above their error."""
+
+_ROWS_AT_ONCE = 4096
+_MOST_OUTLIERS = 2
+_CURVED_ABOVE = 1.0
 
 
 def slice_masses(aligned: Aligned, method: Method) -> Slices:
-    dndc, wavelength = method.sample.dndc_ml_g, method.detectors.ls.wavelength_nm
-    if not (aligned.ri and dndc):
-        return {}
-    c = aligned.ri.values[:, 0] / dndc
-    if not (aligned.ls and wavelength):
-        return {"c_g_ml": c}
-    design = np.vander(sin2_half(aligned.ls.positions), min(2, len(aligned.ls.positions)))
-    r0 = aligned.ls.values @ np.linalg.pinv(design)[-1]
-    strong = (c * dndc > 10 * aligned.ri.noise_sd[:, 0]) & (r0 > 10 * aligned.ls.noise_sd.mean(1))
-    k = optical_constant(method.solvent.refractive_index, wavelength, dndc)
-    return {"c_g_ml": c, "m_g_mol": r0 / (k * np.where(strong, c, np.nan))}
+    """The fields of `MassSlice` that these detectors can give, NaN where a signal is unclear."""
+    ri, ri_variance = _column(aligned.ri, len(aligned), 1.0)
+    uv, uv_variance = _column(aligned.uv, len(aligned), method.detectors.uv.path_cm)
+
+    def clear(blend: Blend) -> FloatArray:
+        values = blend(ri, uv)
+        is_clear = values**2 > CLEAR_SIGMAS**2 * blend.variance(ri_variance, uv_variance)
+        return np.where(is_clear, values, np.nan)
+
+    has_ri, has_uv = is_calibrated(aligned.ri), is_calibrated(aligned.uv)
+    recipe = choose_recipe(method, has_ri, has_uv)
+    slices: Slices = {}
+    c = dn = np.full(len(aligned), np.nan)
+    if recipe:
+        slices["c_g_ml"] = recipe.c(ri, uv)
+        c = _positive(clear(recipe.c))
+        dn = clear(recipe.dn) if recipe.dn else dn
+    extinction = extinction_ml_g_cm(method)
+    if recipe and recipe.protein:
+        slices["dndc_measured_ml_g"] = dn / c
+    elif has_ri and has_uv and extinction and not method.sample.modifier:
+        by_uv = _positive(clear(Blend(per_au=1 / extinction)))
+        slices["dndc_measured_ml_g"] = clear(Blend(per_riu=1.0)) / by_uv
+
+    optics = Optics.of(method)
+    if aligned.ls and optics:
+        r0, r0_sd, size = _scattering(aligned.ls, optics, method.mass)
+        apparent = optics.apparent_mass(r0 if aligned.ls.absolute else r0 * np.nan, c, dn)
+        virial = np.where(np.isnan(apparent), 1.0, optics.virial_factor(apparent, c))
+        slices["rg_nm"] = np.sqrt(size * virial / optics.backward_q2)
+        if recipe and recipe.dn and aligned.ls.absolute:
+            by_c = _sensitivity(recipe, c, dn, ri_variance, uv_variance)
+            slices["m_g_mol"] = apparent * virial
+            slices["m_g_mol_sd"] = apparent * virial**2 * np.sqrt((r0_sd / r0) ** 2 + by_c)
+    if recipe and recipe.protein:
+        mass = slices.get("m_g_mol", c * np.nan)
+        slices |= composition(mass, recipe.protein(ri, uv) / c, method.sample)
+        without_protein = np.isnan(clear(recipe.protein))
+        for name in ("protein_mass_g_mol", "association_state", "conjugate_mass_g_mol"):
+            slices[name][without_protein] = np.nan
+        slices["modifier_units"][without_protein] = np.nan
+    return slices
+
+
+def _positive(values: FloatArray) -> FloatArray:
+    return np.where(values > 0, values, np.nan)
+
+
+def _column(signal: Signal | None, count: int, divisor: float) -> tuple[FloatArray, FloatArray]:
+    """A one-channel detector's values, NaN where saturated, and their variance."""
+    if signal is None:
+        missing = np.full(count, np.nan)
+        return missing, missing
+    values = np.where(signal.saturated[:, 0], np.nan, signal.values[:, 0])
+    variance = signal.noise_sd[:, 0] ** 2 + signal.baseline_sd[:, 0] ** 2
+    return values / divisor, variance / divisor**2
+
+
+def _sensitivity(
+    recipe: Recipe, c: FloatArray, dn: FloatArray, ri_variance: FloatArray, uv_variance: FloatArray
+) -> FloatArray:
+    """The relative variance of c / dn²."""
+    assert recipe.dn
+    variance = np.zeros(len(c))
+    if recipe.uses_ri:
+        variance += (recipe.c.per_riu / c - 2 * recipe.dn.per_riu / dn) ** 2 * ri_variance
+    if recipe.uses_uv:
+        variance += (recipe.c.per_au / c - 2 * recipe.dn.per_au / dn) ** 2 * uv_variance
+    return variance
+
+
+def _scattering(ls: Signal, optics: Optics, settings: MassSettings) -> FloatArray:
+    """Three rows: R(0), its sd, and (q Rg)² at 180°."""
+    found = np.full((3, len(ls.values)), np.nan)
+    angles_deg = screening.angles_of(ls)
+    allowed = screening.allowed_angles(angles_deg, settings)
+    values = np.where(ls.saturated, np.nan, ls.values)[:, allowed]
+    sd = np.hypot(ls.noise_sd, ls.baseline_sd)[:, allowed]
+    lit = np.flatnonzero((values > 4 * sd).any(axis=1))
+    for first in range(0, len(lit), _ROWS_AT_ONCE):
+        rows = lit[first : first + _ROWS_AT_ONCE]
+        x = sin2_half(angles_deg[allowed])
+        readings = screening.without_dead(Readings.of(x, values[rows], sd[rows]))
+        fit, largest = _fit(readings, screening.requested_shape(settings, angles_deg[allowed]))
+        r0 = np.where(fit.r0 > CLEAR_SIGMAS * fit.r0_sd, fit.r0, np.nan)
+        shown = optics.shows_size(fit.size, fit.size_sd, x) & (fit.size * x.max() <= largest)
+        found[:, rows] = r0, fit.r0_sd, np.where(shown & np.isfinite(r0), fit.size, np.nan)
+    return found
+
+
+def _fit(readings: Readings, requested: Shape | None) -> tuple[AngularFit, FloatArray | float]:
+    """The fit, and the largest (q Rg)² for which it holds.
+
+    A single slice seldom tells one shape from another, so the automatic choice is Berry's line,
+    which is Zimm's for small molecules, unless the slice is plainly a large sphere.
+    """
+    if requested and requested.degree == 0:
+        return screening.requested_fit(readings, requested), requested.largest_qrg_squared
+    if requested:
+        judge = requested if requested.name in ("sphere", "coil") else BERRY
+        used = screening.screened_fit(readings, judge, _MOST_OUTLIERS).used
+        fit = screening.requested_fit(readings.using(used), requested)
+        return fit, requested.largest_qrg_squared
+    fit = screening.screened_fit(readings, BERRY, _MOST_OUTLIERS)
+    largest = np.full(len(fit.r0), BERRY.largest_qrg_squared)
+    curved = fit.size > _CURVED_ABOVE
+    if curved.any():
+        curved &= fit.misfit() > screening.CLEARLY_BETTER
+    if curved.any():
+        spheres = screening.screened_fit(readings.rows(curved), SPHERE, 0)
+        better = spheres.misfit() < fit.misfit()[curved] - screening.CLEARLY_BETTER
+        curved[curved] = better
+        fit = fit.with_rows(curved, spheres.rows(better))
+        largest[curved] = SPHERE.largest_qrg_squared
+    return fit, largest

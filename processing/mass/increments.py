@@ -1,0 +1,93 @@
+"""dn/dc and the extinction coefficient of a peak, by each route that is open."""
+
+import numpy as np
+
+from peakwire.processing.mass.concentration import (
+    MG_PER_G,
+    Blend,
+    Recipe,
+    dndc_of,
+    extinction_ml_g_cm,
+)
+from peakwire.processing.mass.optics import Optics
+from peakwire.processing.mass.scattering import PRESENT_SIGMAS
+from peakwire.processing.mass.traces import WHOLE, Detected
+from peakwire.processing.method import Method
+
+_TYPICAL_PROTEIN_DNDC_ML_G = 0.19
+_MISMATCH = 0.1
+
+
+def increment_fields(
+    slices: Detected, usable: Detected, recipe: Recipe | None, optics: Optics | None, method: Method
+) -> tuple[dict[str, float], set[str]]:
+    """Fields and flags. `usable` is `slices` less those that any detector lost."""
+    sums = usable.binned(WHOLE)
+    has_ri = abs(sums.ri.total().sigmas) > PRESENT_SIGMAS
+    has_uv = sums.uv.total().sigmas > PRESENT_SIGMAS
+    fields: dict[str, float] = {}
+    if method.flow_ml_min and has_ri:
+        fields["ri_area_riu_ml"] = slices.ri.total().value
+    if method.flow_ml_min and has_uv:
+        fields["uv_area_au_ml"] = slices.uv.total().value
+    if not has_ri:
+        return fields, set()
+
+    dndc, extinction = dndc_of(method), extinction_ml_g_cm(method)
+    if method.sample.modifier:
+        if recipe and recipe.protein:
+            fields |= _dndc_against(recipe.c, sums)
+            fields |= _by_conjugate_mass(sums, optics, method) if has_uv else {}
+        return fields, set()
+    flags = set()
+    if has_uv and extinction:
+        fields |= _dndc_against(Blend(per_au=1 / extinction), sums)
+        allowed = _MISMATCH * abs(dndc or np.inf) + 3 * fields["dndc_measured_ml_g_sd"]
+        if abs(fields["dndc_measured_ml_g"] - (dndc or 0)) > allowed:
+            flags.add("dndc_mismatch")
+    # The extinction in mL/(mg cm) is dn/dc times this.
+    uv_per_ri = (sums.uv.values / sums.ri.values).item() / MG_PER_G if has_uv else np.nan
+    by_molar_mass = _dndc_by_molar_mass(sums, optics, method, fields.get("dndc_measured_ml_g"))
+    fields["dndc_by_molar_mass_ml_g"] = by_molar_mass
+    fields["extinction_by_molar_mass_ml_mg_cm"] = by_molar_mass * uv_per_ri
+    if dndc:
+        fields["extinction_measured_ml_mg_cm"] = dndc * uv_per_ri
+    if not method.sample.injected_mass_ug:
+        fields.setdefault("dndc_measured_ml_g", by_molar_mass)
+        fields.setdefault("extinction_measured_ml_mg_cm", by_molar_mass * uv_per_ri)
+    return fields, flags
+
+
+def _dndc_against(c: Blend, sums: Detected) -> dict[str, float]:
+    """Eq. 7, or eq. 21 for a conjugate."""
+    if not sums.trace(c).total().sigmas > PRESENT_SIGMAS:
+        return {}
+    value, sd = sums.ratio(lambda nudged: (nudged.ri.values, nudged.blend(c)))
+    return {"dndc_measured_ml_g": value, "dndc_measured_ml_g_sd": sd}
+
+
+def _alpha(sums: Detected, optics: Optics | None) -> float:
+    """M dn/dc, which LS and RI give with no assumption (eq. 8)."""
+    if optics is None or not sums.r0.total().sigmas > PRESENT_SIGMAS:
+        return np.nan
+    return (sums.r0.values / sums.ri.values).item() / optics.constant
+
+
+def _dndc_by_molar_mass(
+    sums: Detected, optics: Optics | None, method: Method, measured_ml_g: float | None
+) -> float:
+    """Eq. 9 and 10."""
+    per_monomer = _alpha(sums, optics) / (method.sample.monomer_mass() or np.nan)
+    rough = dndc_of(method) or measured_ml_g or _TYPICAL_PROTEIN_DNDC_ML_G
+    return float(per_monomer / np.maximum(np.rint(per_monomer / rough), 1))
+
+
+def _by_conjugate_mass(sums: Detected, optics: Optics | None, method: Method) -> dict[str, float]:
+    """Eq. 17, which holds for a modifier that does not absorb."""
+    modifier, extinction = method.sample.modifier, extinction_ml_g_cm(method)
+    if not (modifier and extinction) or modifier.extinction_ml_mg_cm:
+        return {}
+    molar_extinction = _alpha(sums, optics) * (sums.uv.values / sums.ri.values).item()
+    per_monomer = molar_extinction / (method.sample.monomer_mass() or np.nan)
+    state = np.maximum(np.rint(per_monomer / extinction), 1)
+    return {"extinction_by_molar_mass_ml_mg_cm": float(per_monomer / state / MG_PER_G)}

@@ -1,0 +1,94 @@
+"""Checks of the signals around a peak, and of levels that no real sample gives."""
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass.results import MassResult
+from peakwire.processing.signals import FloatArray
+
+_HIGHEST = {
+    "ls": (5e-3, "/cm", "detectors.ls.rayleigh_per_volt"),
+    "ri": (2e-2, "RIU", "detectors.ri.riu_per_volt"),
+    "uv": (6.0, "AU", "detectors.uv.au_per_volt"),
+}
+_PLAUSIBLE = {
+    "mw_g_mol": (50.0, 1e12),
+    "mass_ug": (0.0, 1e7),
+    "dndc_measured_ml_g": (-1.0, 1.0),
+}
+_HEAVIEST_SMALL_G_MOL = 5e7
+"""Even gold of a size too small for the angles to show weighs less."""
+_DIP_SHARE = 0.05
+_DIP_REACH = 0.05
+_RAISED_SHARE = 0.05
+_SETTLING_WIDTHS = 3.0
+
+
+def level_warnings(aligned: Aligned) -> list[str]:
+    """A message for each detector whose signal is beyond anything that it can measure."""
+    warnings = []
+    for name, (highest, unit, key) in _HIGHEST.items():
+        signal: Signal | None = getattr(aligned, name)
+        if signal is None or not signal.absolute:
+            continue
+        level = np.fmax.reduce(np.abs(signal.values), axis=None, initial=0.0)
+        if level > highest:
+            warnings.append(
+                f"The {name.upper()} signal reaches {level:.3g} {unit}, which is implausible "
+                f"(over {highest:g}). Check the channel's unit and {key}."
+            )
+    return warnings
+
+
+def is_implausible(result: MassResult) -> bool:
+    for name, (lowest, highest) in _PLAUSIBLE.items():
+        value = getattr(result, name)
+        if value is not None and not lowest <= value <= highest:
+            return True
+    is_small = "rg_below_limit" in result.flags and "weak_signal" not in result.flags
+    return is_small and (result.mw_g_mol or 0) > _HEAVIEST_SMALL_G_MOL
+
+
+def runs_into_dip(aligned: Aligned, start_s: float, end_s: float, sign: float) -> bool:
+    """Whether RI swings the other way within the peak or right beside it."""
+    reach_s = _DIP_REACH * (end_s - start_s)
+    around = aligned.between(start_s - reach_s, end_s + reach_s).ri
+    within = aligned.between(start_s, end_s).ri
+    if around is None or within is None:
+        return False
+    height = np.fmax.reduce(sign * within.values, axis=None, initial=0.0)
+    depth = np.maximum(_DIP_SHARE * height, 6 * np.hypot(around.noise_sd, around.baseline_sd))
+    return bool((sign * around.values < -depth).any())
+
+
+def never_settles(aligned: Aligned, start_s: float, end_s: float) -> bool:
+    """Whether a detector stays raised after the peak, or wanders by much of its height."""
+    peak, after = aligned.between(start_s, end_s), aligned.between(end_s, np.inf)
+    width_s = end_s - start_s
+    # A short stretch after the peak may just be the next peak; none at all is a cut-off run.
+    can_tell = len(after) < 2 or after.time_s[-1] - end_s > _SETTLING_WIDTHS * width_s
+    onwards = aligned.between(peak.time_s[-1], np.inf)
+    for name in _HIGHEST:
+        within, later = getattr(peak, name), getattr(onwards, name)
+        if within is None:
+            continue
+        height, noise = _largest(within.values), _largest(within.noise_sd)
+        if height < 20 * noise:
+            continue
+        raised = max(_RAISED_SHARE * height, 5 * noise)
+        if _largest(within.baseline_sd) > raised:
+            return True
+        tail = _typical(later.values)
+        if can_tell and len(tail) and (np.abs(tail) > raised).all() and np.ptp(np.sign(tail)) == 0:
+            return True
+    return False
+
+
+def _typical(values: FloatArray) -> FloatArray:
+    """The median channel of each slice that has all its readings."""
+    median: FloatArray = np.median(values[np.isfinite(values).all(axis=1)], axis=1)
+    return median
+
+
+def _largest(values: FloatArray) -> float:
+    return float(np.abs(_typical(values)).max(initial=0.0))

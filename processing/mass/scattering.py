@@ -1,0 +1,169 @@
+"""The angular analysis of a peak: which angles, which fit, R(0) across it, and its size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakwire.processing.aligned import Signal
+from peakwire.processing.mass import screening
+from peakwire.processing.mass.angular import AngularFit, Readings, propagated
+from peakwire.processing.mass.optics import sin2_half
+from peakwire.processing.mass.results import SizeResult
+from peakwire.processing.mass.settings import MassSettings
+from peakwire.processing.mass.shapes import Shape
+from peakwire.processing.mass.traces import WHOLE, Starts, Trace, clear_bins
+from peakwire.processing.signals import BoolArray, FloatArray
+
+PRESENT_SIGMAS = 5.0
+"""A sum closer to its error than this is no signal."""
+
+_SEGMENT_SIGMAS = 100.0
+_MOST_SEGMENTS = 24
+_CORE = 0.3
+_POOR_SCATTER = 0.03
+_CURVE_ANGLES_DEG = np.linspace(0, 180, 37)
+
+
+@dataclass(frozen=True)
+class Scattering:
+    """A peak is fitted in a few segments, as its size may change from front to tail."""
+
+    shape: Shape
+    x: FloatArray
+    """sin²(θ/2) of the fitted angles."""
+    complete: BoolArray
+    """The slices that have a reading at all of them."""
+    r0: Trace
+    """For each slice; zero where not `complete`."""
+    segments: Starts
+    segment_fit: AngularFit
+    size_sd: float
+    """Of the whole peak."""
+    r0_scatter: float
+    """The relative error of R(0) from angles that disagree by more than their noise."""
+    in_range: bool
+    flags: tuple[str, ...]
+    description: SizeResult
+
+
+def analyse_scattering(
+    ls: Signal, volume_ml: FloatArray, settings: MassSettings
+) -> Scattering | str:
+    """The analysis, or the flag that says why there is none."""
+    angles_deg = screening.angles_of(ls)
+    readable = _readable_angles(ls, screening.allowed_angles(angles_deg, settings))
+    if not readable.any():
+        return "saturated" if ls.saturated.any() else "no_light_scattering"
+    trace = Trace.of(ls, volume_ml)
+    complete = np.isfinite(trace.values + trace.sd)[:, readable].all(axis=1)
+    trace = trace.blanked(complete[:, None] & readable)
+    x = sin2_half(np.nan_to_num(angles_deg))
+    core = _summed(x, trace[_core(trace, readable)], WHOLE).using(readable[None])
+    core = screening.without_dead(core)
+    if not (core.used & (core.values > PRESENT_SIGMAS * core.sd)).any():
+        return "weak_signal"
+
+    shape, used, true_size = _choose(core, angles_deg, settings)
+    readings = _summed(x, trace, WHOLE).using(used[None])
+    whole = screening.requested_fit(readings, shape)
+    if not whole.r0[0] > 0:
+        return "weak_signal"
+    guide = trace.combined(used / whole.tolerance[0] ** 2 * whole.tolerance.min() ** 2)
+    segments = clear_bins([guide], _SEGMENT_SIGMAS, 1 / _MOST_SEGMENTS)
+    segment_fit = screening.requested_fit(_summed(x, trace, segments).using(used[None]), shape)
+    lengths = np.diff(segments, append=len(complete))
+    excess_sd = np.full_like(readings.sd, _excess_scatter(readings, whole, shape))
+    fitted = whole.used[0]
+    reach = true_size * x[fitted].max()
+    flags = {
+        "angles_excluded": (screening.allowed_angles(angles_deg, settings) & ~used).any(),
+        "saturated": ls.saturated.any(),
+        "poor_fit": excess_sd.max() > _POOR_SCATTER * readings.mean(readings.values).item(),
+    }
+    return Scattering(
+        shape=shape,
+        x=x[fitted],
+        complete=complete,
+        r0=trace.combined(np.repeat(segment_fit.r0_weights, lengths, axis=0)),
+        segments=segments,
+        segment_fit=segment_fit,
+        size_sd=np.hypot(whole.size_sd, propagated(whole.size_weights, excess_sd)).item(),
+        r0_scatter=(propagated(whole.r0_weights, excess_sd) / whole.r0).item(),
+        in_range=bool(not reach > shape.largest_qrg_squared),
+        flags=tuple(flag for flag, raised in flags.items() if raised),
+        description=_describe(shape, angles_deg, readable, readings, whole),
+    )
+
+
+def _readable_angles(ls: Signal, allowed: BoolArray) -> BoolArray:
+    """The angles that are unsaturated and have no more gaps than the others."""
+    counts = np.isfinite(ls.values + ls.noise_sd + ls.baseline_sd).sum(axis=0)
+    counts = counts * (allowed & ~ls.saturated.any(axis=0))
+    readable: BoolArray = counts >= max(0.95 * counts.max(), 0.5 * len(ls.values))
+    return readable
+
+
+def _core(trace: Trace, readable: BoolArray) -> BoolArray:
+    """The upper part of the peak, which is nearest to one size."""
+    height = np.median(trace.values[:, readable], axis=1)
+    high = np.flatnonzero(height >= min(_CORE * height.max(), height.max()))
+    # One span, since slices picked one by one would make a peak out of noise.
+    core = np.zeros(len(height), dtype=bool)
+    core[high[0] : high[-1] + 1] = True
+    return core
+
+
+def _summed(x: FloatArray, trace: Trace, starts: Starts) -> Readings:
+    bins = trace.binned(starts)
+    return Readings.of(x, bins.values, bins.sd)
+
+
+def _choose(
+    core: Readings, angles_deg: FloatArray, settings: MassSettings
+) -> tuple[Shape, BoolArray, float]:
+    """The shape, the angles to believe, and the size by the shape that suits them best."""
+    used = core.used[0]
+    if len(set(angles_deg[used].tolist())) == 1:
+        shape = screening.requested_shape(settings, angles_deg[used])
+        assert shape
+        return shape, used, np.nan
+    suitable, fit = screening.suitable_fit(core)
+    used = fit.used[0]
+    shape = screening.requested_shape(settings, angles_deg[used]) or suitable
+    return shape, used, (fit.size - 2 * fit.size_sd).item()
+
+
+def _excess_scatter(readings: Readings, fit: AngularFit, shape: Shape) -> float:
+    """The sd of the angles about the curve beyond their noise, where that is beyond doubt."""
+    used = fit.used[0]
+    freedom = used.sum() - shape.degree - 1
+    if freedom < 1:
+        return 0.0
+    squares = (fit.residuals[0, used] ** 2).sum()
+    expected = (readings.sd[0, used] ** 2 * (1 - fit.leverage[0, used])).sum()
+    if squares <= expected * (1 + 4 * np.sqrt(2 / freedom)):
+        return 0.0
+    return float(np.sqrt((squares - expected) / freedom))
+
+
+def _describe(
+    shape: Shape, angles_deg: FloatArray, shown: BoolArray, readings: Readings, fit: AngularFit
+) -> SizeResult:
+    curve = shape.expand(fit.parameters, sin2_half(_CURVE_ANGLES_DEG))[0, :, 0]
+    excluded = np.isfinite(angles_deg) & ~readings.used[0]
+    in_order = np.flatnonzero(shown)[angles_deg[shown].argsort()]
+    return SizeResult(
+        fit=shape.name,
+        fit_degree=shape.degree if shape.is_polynomial else None,
+        excluded_angles_deg=rounded(np.sort(angles_deg[excluded])),
+        fit_angles_deg=rounded(angles_deg[in_order]),
+        fit_measured=rounded(readings.values[0, in_order] / fit.r0),
+        fit_measured_sd=rounded(readings.sd[0, in_order] / fit.r0),
+        fit_curve_angles_deg=rounded(_CURVE_ANGLES_DEG),
+        fit_curve=rounded(curve),
+    )
+
+
+def rounded(values: FloatArray) -> tuple[float, ...]:
+    """To six digits, which keeps a message short."""
+    return tuple(float(f"{value:.6g}") for value in values)
