@@ -8,7 +8,7 @@ from pathlib import Path
 
 from peakwire.daemon.store.format import SCHEMA, Row
 
-UNFINISHED_SUFFIX = ".unfinished"
+DRAFT_SUFFIX = ".draft"
 _SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
@@ -23,11 +23,11 @@ def create(path: Path, rows: Iterable[Row]) -> None:
     _put_in_place(draft, path)
 
 
-def copy(source: Path, target: Path) -> None:
+def copy(original: sqlite3.Connection, target: Path) -> None:
     """Copy all that a run file has committed, replacing `target`."""
     draft = _fresh_draft(target)
     try:
-        with closing(open_to_read(source)) as original, closing(sqlite3.connect(draft)) as copied:
+        with closing(sqlite3.connect(draft)) as copied:
             original.backup(copied)
         _put_in_place(draft, target)
     finally:
@@ -60,6 +60,12 @@ def insert(database: sqlite3.Connection, rows: Iterable[Row]) -> None:
             database.execute(statement, values)
 
 
+def checkpoint(database: sqlite3.Connection) -> None:
+    """Move the log into the file, so that a copy made without the log lacks little."""
+    with suppress(sqlite3.Error):
+        database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+
 def close(database: sqlite3.Connection) -> None:
     """Leave one file, which can be copied alone and read from a read-only folder."""
     # Both fail harmlessly while someone else is reading; the rows are committed already.
@@ -86,7 +92,7 @@ def _uri(path: Path, option: str) -> str:
 
 def _fresh_draft(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(UNFINISHED_SUFFIX)
+    draft = Path(f"{path}{DRAFT_SUFFIX}")
     remove(draft)
     return draft
 

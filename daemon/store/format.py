@@ -24,7 +24,7 @@ CREATE TABLE blocks (
 );
 CREATE TABLE events (
     id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL,
-    details TEXT NOT NULL, array BLOB
+    details TEXT NOT NULL, array BLOB, key TEXT UNIQUE
 );
 CREATE TABLE results (
     id INTEGER PRIMARY KEY, ts INTEGER NOT NULL, config TEXT NOT NULL, result TEXT NOT NULL
@@ -87,15 +87,20 @@ def decode_block(stream: Stream, times: bytes, samples: bytes, bits: bytes | Non
 
 
 def event_row(
-    time_s: float, kind: str, details: dict[str, Any], array: NDArray[Any] | None = None
+    time_s: float,
+    kind: str,
+    details: dict[str, Any],
+    array: NDArray[Any] | None = None,
+    key: str | None = None,
 ) -> Row:
+    """An event with a `key` replaces the earlier one with that key."""
     packed = None
     if array is not None:
         buffer = io.BytesIO()
         np.save(buffer, array, allow_pickle=False)
         packed = buffer.getvalue()
-    values = (time_s, kind, json.dumps(details), packed)
-    return "INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", values
+    values = (time_s, kind, json.dumps(details), packed, key)
+    return "INSERT OR REPLACE INTO events VALUES (NULL, ?, ?, ?, ?, ?)", values
 
 
 def result_row(ts: int, config: dict[str, Any], result: dict[str, Any]) -> Row:

@@ -105,6 +105,10 @@ class RunFile:
                 array = np.load(io.BytesIO(packed), allow_pickle=False) if packed else None
                 yield StoredEvent(time_s, found, json.loads(details), array)
 
+    def has_result(self) -> bool:
+        with self._as_input_error():
+            return self._database.execute("SELECT 1 FROM results LIMIT 1").fetchone() is not None
+
     def results(self) -> list[StoredResult]:
         """The daemon's final result, then each later analysis that was kept."""
         query = "SELECT ts, config, result FROM results ORDER BY id"

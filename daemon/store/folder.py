@@ -1,0 +1,81 @@
+"""The data folder, which one daemon owns at a time."""
+
+import hashlib
+import secrets
+import sqlite3
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Self
+
+from peakwire.daemon.store import database
+from peakwire.daemon.store.format import SUFFIX
+from peakwire.daemon.store.reader import RunFile
+from peakwire.processing.errors import InputError
+
+
+class DataFolder:
+    def __init__(self, path: Path, spare: Path) -> None:
+        self.path = path.expanduser().absolute()
+        self.state = self.path / ".peakwire-state"
+        """The daemon's own files: undelivered results, the sample queue, files already read."""
+        owner = hashlib.sha256(bytes(self.path.resolve())).hexdigest()[:12]
+        self.spare = spare.expanduser() / owner
+        """Where runs go while the folder cannot be written."""
+
+    def __enter__(self) -> Self:
+        # SQLite's lock works on every system, and ends with the process.
+        try:
+            self.state.mkdir(parents=True, exist_ok=True)
+            self._lock = sqlite3.connect(self.state / "lock", timeout=1)
+            self._lock.executescript(
+                "PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; PRAGMA user_version = 1; COMMIT;"
+            )
+        except (OSError, sqlite3.Error) as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                problem = "another peakwire is using this data folder. Stop it, or"
+            else:
+                problem = f"runs cannot be recorded here ({error}). Make room, or"
+            raise InputError(f"{self.path}: {problem} choose another with --data.") from error
+        for draft in self.path.glob(f"*{SUFFIX}{database.DRAFT_SUFFIX}"):
+            database.remove(draft)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.close()
+
+    def run_path(self, run_id: str) -> Path:
+        return self.path / f"{run_id}{SUFFIX}"
+
+    def bring_back(self, path: Path) -> Path:
+        """Move a run from the spare folder to this one if that works, and say where it is."""
+        if path.parent != self.spare:
+            return path
+        home = self.path / path.name
+        try:
+            with closing(database.open_to_read(path)) as rescued:
+                database.copy(rescued, home)
+        except (OSError, sqlite3.Error):
+            return path
+        with suppress(OSError):
+            database.remove(path)
+        return home
+
+    def unfinished_runs(self) -> list[Path]:
+        """The run files that a stopped daemon left without a final result."""
+        paths = {path.name: path for path in self.path.glob(f"*{SUFFIX}")}
+        paths |= {path.name: self.bring_back(path) for path in self.spare.glob(f"*{SUFFIX}")}
+        return [path for _, path in sorted(paths.items()) if lacks_result(path)]
+
+
+def new_run_id(instrument: str) -> str:
+    # The random part keeps ids apart when the system clock is set back.
+    return f"{instrument}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
+
+
+def lacks_result(path: Path) -> bool:
+    try:
+        with RunFile(path) as run_file:
+            return not run_file.has_result()
+    except InputError:
+        return False
