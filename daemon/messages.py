@@ -33,6 +33,8 @@ class StatusMessage(Message):
     """Sent on each change, and every 5 s."""
 
     status: Literal["online", "offline"]
+    daemon_id: str | None = None
+    """New at each start of the daemon."""
     devices: tuple[DeviceHealth, ...] = ()
     next_sample: str | None = None
     queued_samples: int = 0
@@ -46,12 +48,15 @@ class ChannelMeta(Result):
     position: float | None = None
     """The angle in degrees or the wavelength in nm."""
     rate_hz: float
+    delay_s: float = 0.0
+    """How long after the first detector this one sees the sample."""
 
 
 class MetaMessage(Message):
     version: str
     channels: tuple[ChannelMeta, ...] = ()
     flow_ml_min: float | None = None
+    uv_wavelength_nm: float | None = None
     clock_speed: float = 1.0
     look_ahead_s: float | None = None
     """How long after the last detector has seen a slice it can be published."""

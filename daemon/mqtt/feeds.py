@@ -1,0 +1,78 @@
+"""The streaming topics, `live` and `block/<name>`, at up to ten messages a second."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from peakwire.daemon.messages import BlockMessage, LiveMessage
+from peakwire.daemon.mqtt.publisher import Publisher
+from peakwire.daemon.pacer import Pacer
+from peakwire.processing.blocks import join_by_stream, pieces
+from peakwire.processing.results import Slices
+from peakwire.processing.signals import Block, Stream
+
+INTERVAL_S = 0.1
+MAX_VALUES = 25_000
+SLICES = "slices"
+
+
+class BlockFeed:
+    def __init__(self, publisher: Publisher, streams: Sequence[Stream], run_id: str | None) -> None:
+        self._publisher = publisher
+        self._names = {stream.name: [c.name for c in stream.channels] for stream in streams}
+        self._run_id = run_id
+        self._sent: Counter[str] = Counter()
+        self._held: list[Block] = []
+        self.pacer = Pacer(INTERVAL_S, self._send_held)
+
+    def push(self, block: Block) -> None:
+        self._held.append(block)
+        self.pacer.request()
+
+    def send(self, block: Block, names: Sequence[str]) -> None:
+        for piece in pieces(block, MAX_VALUES):
+            message = BlockMessage.model_construct(
+                run_id=self._run_id,
+                first_index=self._sent[block.stream],
+                time_s=piece.time_s.tolist(),
+                columns=dict(zip(names, piece.values.T.tolist(), strict=True)),
+            )
+            self._publisher.send(f"block/{block.stream}", message)
+            self._sent[block.stream] += len(piece)
+
+    def _send_held(self) -> bool:
+        held, self._held = self._held, []
+        for block in join_by_stream(held):
+            self.send(block, self._names[block.stream])
+        return bool(held)
+
+
+class SliceFeed:
+    def __init__(self, publisher: Publisher, run_id: str) -> None:
+        self._publisher = publisher
+        self._run_id = run_id
+        self._blocks = BlockFeed(publisher, (), run_id)
+        self._held: list[Slices] = []
+        self.pacer = Pacer(INTERVAL_S, self._send_held)
+
+    def push(self, slices: Slices) -> None:
+        self._held.append(slices)
+        self.pacer.request()
+
+    def _send_held(self) -> bool:
+        held, self._held = self._held, []
+        if not held:
+            return False
+        newest = {name: float(v[-1]) for name, v in held[-1].items() if np.isfinite(v[-1])}
+        self._publisher.send("live", LiveMessage.model_validate(newest | {"run_id": self._run_id}))
+        names = list(dict.fromkeys(name for part in held for name in part if name != "time_s"))
+        if names:
+            self._blocks.send(join_by_stream([_as_block(part, names) for part in held])[0], names)
+        return True
+
+
+def _as_block(slices: Slices, names: Sequence[str]) -> Block:
+    missing = np.full(len(slices["time_s"]), np.nan)
+    values = np.column_stack([slices.get(name, missing) for name in names])
+    return Block(SLICES, slices["time_s"], values)
