@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from peakwire.config.document import Document, parse_yaml, read_yaml
-from peakwire.config.files import FileSettings
 from peakwire.config.schema import Config
 from peakwire.config.validation import locate, validate
 from peakwire.processing.errors import InputError
@@ -57,11 +56,11 @@ class Layers:
             data = merge(data, source.data)
         return data
 
-    def files(self) -> FileSettings:
-        """The section that must be known before a data file can be read."""
-        given = _without_empty(self.merged()).get("files", {})
+    def only(self, *keys: str) -> Config:
+        """These keys alone, for what must be known before a data file can be read."""
+        data = {key: value for key, value in self.merged().items() if key in keys}
         sources = [source for source in (self.config, *self.changes) if source]
-        return validate(FileSettings, given, sources, ("files",))
+        return validate(Config, _without_empty(data), sources)
 
     def resolve(
         self,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from peakwire.config.document import Document
 from peakwire.config.loader import Layers
-from peakwire.config.schema import Config
+from peakwire.config.schema import LONGEST_RUN_S, Config
 from peakwire.daemon.store.reader import RunFile, is_run_file
 from peakwire.drivers.files.library import read_library
 from peakwire.drivers.files.reader import join_recordings, read_recording
@@ -31,6 +31,12 @@ class Source:
     blocks: Callable[[], Iterator[Block]]
     outcome: Outcome = "complete"
     warnings: tuple[str, ...] = ()
+
+    def config_as_recorded(self) -> Config:
+        """The configuration of a run that copies this one, and so has its length."""
+        end_s = max((float(block.time_s[-1]) for block in self.blocks() if len(block)), default=0)
+        run = self.config.run.model_copy(update={"length_s": min(max(end_s, 1), LONGEST_RUN_S)})
+        return self.config.model_copy(update={"run": run})
 
 
 def open_source(paths: Sequence[Path], layers: Layers) -> Source:
@@ -56,8 +62,8 @@ def plain_name(text: str) -> str:
 
 
 def _from_exports(paths: Sequence[Path], layers: Layers) -> Source:
-    settings = layers.files()
-    recordings = [read_recording(path, settings) for path in paths]
+    given = layers.only("files", "flow_ml_min")
+    recordings = [read_recording(path, given.files, given.flow_ml_min) for path in paths]
     recording = recordings[0] if len(paths) == 1 else join_recordings(recordings)
     config = layers.resolve(constants=Document(recording.settings, str(paths[0])))
     return Source(

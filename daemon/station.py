@@ -22,8 +22,18 @@ class Station(Protocol):
     def ensure_run(self) -> str:
         """The current run's id. A run is started if there is none."""
 
-    def record(self, kind: str, details: dict[str, Any], array: NDArray[Any] | None = None) -> None:
-        """Add an event to the current run's file."""
+    def record(
+        self,
+        kind: str,
+        details: dict[str, Any],
+        array: NDArray[Any] | None = None,
+        key: str | None = None,
+        run_id: str | None = None,
+    ) -> None:
+        """Add an event to the file of that run, else of the newest, while the file is open.
+
+        An event with a `key` replaces the earlier one with that key.
+        """
 
     async def compute(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a module-level function in the worker process."""
