@@ -31,6 +31,9 @@ SpeedOption = Annotated[
     float | None,
     typer.Option("--speed", min=0.01, max=10_000, help="How many times faster than real time."),
 ]
+RunsOption = Annotated[
+    int | None, typer.Option("--runs", min=1, metavar="N", help="Exit after this many runs.")
+]
 PeakOption = Annotated[
     list[str] | None,
     typer.Option("--peak", metavar="START:END", help="A peak's limits in seconds."),

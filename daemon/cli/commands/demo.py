@@ -1,0 +1,48 @@
+"""`peakwire demo`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from peakwire.daemon.cli import options
+from peakwire.daemon.cli.commands.run import acquire
+
+
+def demo(
+    scenario: Annotated[
+        str, typer.Option(metavar="NAME", help="A scenario's name, or a YAML file.")
+    ] = "bsa",
+    speed: options.SpeedOption = None,
+    runs: options.RunsOption = None,
+    sample: options.SampleOption = None,
+    sets: options.SetOption = None,
+    data: options.DataOption = None,
+    brokers: options.BrokerOption = None,
+    no_dashboard: options.NoDashboardOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Start simulated instruments, a broker, the daemon and the dashboard."""
+    from dataclasses import replace
+
+    from peakwire.config.document import Document
+    from peakwire.config.loader import Layers
+    from peakwire.daemon.children import python_child
+    from peakwire.daemon.cli.layers import with_site
+
+    layers = with_site(Layers.read(None, sample, sets or ()), data, brokers, no_dashboard)
+    arguments = [f"--scenario={scenario}", "--json", "--exit-with-stdin"]
+    arguments += [f"--speed={speed}"] if speed else []
+    arguments += [f"--runs={runs}"] if runs else []
+    # The simulators have their own process: the daemon gets a configuration and bytes, no truth.
+    with python_child("peakwire.daemon", "simulate", *arguments) as simulators:
+        assert simulators.stdout
+        ready = simulators.stdout.readline()
+        if not ready:
+            raise typer.Exit(simulators.wait() or 1)
+        config = Document(json.loads(ready)["config"], f"scenario {scenario}")
+        acquire(replace(layers, config=config), runs, as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)

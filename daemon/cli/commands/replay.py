@@ -1,0 +1,39 @@
+"""`peakwire replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakwire.daemon.cli import options
+
+
+def replay(
+    files: Annotated[
+        list[Path], typer.Argument(help="A recorded run, or the files of its detectors.")
+    ],
+    speed: options.SpeedOption = None,
+    config: options.ConfigOption = None,
+    sample: options.SampleOption = None,
+    sets: options.SetOption = None,
+    peaks: options.PeakOption = None,
+    data: options.DataOption = None,
+    brokers: options.BrokerOption = None,
+    no_dashboard: options.NoDashboardOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Play a recorded run through the daemon, then exit."""
+    from peakwire.config.loader import Layers
+    from peakwire.daemon.cli.layers import with_peaks, with_site
+    from peakwire.daemon.launch import launch
+    from peakwire.daemon.replay import replay as play
+    from peakwire.daemon.sources import open_source
+
+    layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)
+    layers = with_site(layers, data, brokers, no_dashboard)
+    source = open_source(files, layers.with_value("clock_speed", speed or 1.0, "--speed"))
+    launch(source.config_as_recorded(), lambda core: play(core, source), as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(replay)

@@ -1,0 +1,49 @@
+"""`peakwire run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from peakwire.daemon.cli import options
+
+if TYPE_CHECKING:
+    from peakwire.config.loader import Layers
+
+
+def run(
+    config: Annotated[Path, typer.Argument(help="The rig's configuration.")],
+    sample: options.SampleOption = None,
+    sets: options.SetOption = None,
+    data: options.DataOption = None,
+    brokers: options.BrokerOption = None,
+    runs: options.RunsOption = None,
+    no_dashboard: options.NoDashboardOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run the daemon until Ctrl-C."""
+    from peakwire.config.loader import Layers
+    from peakwire.daemon.cli.layers import with_site
+
+    layers = with_site(Layers.read(config, sample, sets or ()), data, brokers, no_dashboard)
+    acquire(layers, runs, as_json)
+
+
+def acquire(layers: "Layers", runs: int | None, as_json: bool) -> None:
+    from peakwire.daemon.acquisition import Acquisition
+    from peakwire.daemon.launch import launch
+    from peakwire.daemon.sources import with_library
+    from peakwire.drivers.registry import driver_type
+    from peakwire.processing.errors import InputError
+
+    config = layers.resolve(device_settings=lambda name: driver_type(name).settings_type)
+    if not config.devices and not config.watch:
+        raise InputError(
+            f"{layers.config.origin if layers.config else 'the configuration'}: there is nothing "
+            "to read. Add `devices` or `watch`; `peakwire init` writes examples."
+        )
+    launch(with_library(config), lambda core: Acquisition(core, layers, runs).run(), as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
