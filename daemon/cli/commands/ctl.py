@@ -1,0 +1,135 @@
+"""`peakwire ctl`."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from peakwire.daemon.cli import options
+from peakwire.processing.errors import InputError
+
+if TYPE_CHECKING:
+    from peakwire.config.loader import Layers
+    from peakwire.config.mqtt import MqttSettings
+    from peakwire.daemon.messages import ReplyMessage
+
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+TIMEOUT_S = 10.0
+
+
+class Verb(StrEnum):
+    STATUS = "status"
+    START = "start"
+    STOP = "stop"
+    ABORT = "abort"
+    NEXT = "next"
+    QUEUE = "queue"
+    SPOT = "spot"
+    END_SPOT = "end-spot"
+    REFERENCE = "reference"
+
+
+def ctl(
+    verb: Verb,
+    argument: Annotated[
+        str | None,
+        typer.Argument(help="A sample's name, a sample sheet (queue) or a spot's label."),
+    ] = None,
+    config: options.ConfigOption = None,
+    sample: options.SampleOption = None,
+    sets: options.SetOption = None,
+    brokers: options.BrokerOption = None,
+    instrument: Annotated[
+        str | None, typer.Option(help="Needed when several share the broker.")
+    ] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Empty the queue.")] = False,
+    peak_id: Annotated[int | None, typer.Option(help="The peak that a spot came from.")] = None,
+    fraction: Annotated[str | None, typer.Option(help="The fraction on a spot.")] = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Steer a running daemon: runs, the next sample, a queue of samples, TOF spots."""
+    from dataclasses import replace
+
+    from peakwire.config.loader import Layers
+    from peakwire.daemon.cli.layers import with_site
+    from peakwire.daemon.tasks import run_loop
+
+    layers = with_site(Layers.read(config, sample, sets or ()), None, brokers, False)
+    if instrument:
+        layers = layers.with_value("instrument", instrument, "--instrument")
+    settings = layers.resolve()
+    name = settings.instrument if config or "instrument" in layers.merged() else None
+    if verb is Verb.QUEUE:
+        arguments = {"samples": _queued_samples(argument, clear)}
+    elif verb in (Verb.START, Verb.NEXT):
+        arguments = _sample_arguments(verb, argument, replace(layers, config=None))
+    else:
+        given = {"label": argument, "peak_id": peak_id, "fraction": fraction}
+        arguments = {key: value for key, value in given.items() if value is not None}
+    topic = "sample" if verb is Verb.NEXT else verb.replace("-", "_")
+    reply = run_loop(_ask(settings.mqtt, name, topic, arguments))
+    if not reply.ok:
+        raise InputError(reply.error or "the daemon refused")
+    if as_json:
+        print(json.dumps(reply.result))
+    else:
+        _print_result(reply.result)
+
+
+def _queued_samples(sheet: str | None, clear: bool) -> list[dict[str, Any]]:
+    from peakwire.config.sheet import read_sheet
+
+    if (sheet is not None) == clear:
+        raise InputError("ctl queue: give a sample sheet, or --clear.")
+    samples = read_sheet(Path(sheet)) if sheet else []
+    return [sample.model_dump(mode="json", exclude_unset=True) for sample in samples]
+
+
+def _sample_arguments(verb: Verb, name: str | None, layers: "Layers") -> dict[str, Any]:
+    if name:
+        layers = layers.with_value("sample.name", name, "the name")
+    if details := layers.merged().get("sample"):
+        return {"sample": details}
+    if verb is Verb.NEXT:
+        raise InputError("ctl next: give a name, --sample FILE or --set sample.KEY=VALUE.")
+    return {}
+
+
+async def _ask(
+    mqtt: "MqttSettings", instrument: str | None, verb: str, arguments: dict[str, Any]
+) -> "ReplyMessage":
+    from peakwire.daemon.mqtt.request import Remote
+    from peakwire.daemon.tasks import running
+
+    if not mqtt.brokers:
+        address = f"mqtt://127.0.0.1:{mqtt.listen_port}" if mqtt.listen_port else DEFAULT_BROKER
+        mqtt = mqtt.model_copy(update={"brokers": (address,)})
+    remote = Remote(mqtt, instrument or "+")
+    async with running(remote.run()):
+        online = await remote.online(TIMEOUT_S / 2, expect_one=instrument is None)
+        if instrument is None and len(online) != 1:
+            found = ", ".join(online) or "none"
+            raise InputError(f"Instruments online: {found}. Choose one with --instrument.")
+        return await remote.ask(instrument or online[0], verb, arguments, TIMEOUT_S)
+
+
+def _print_result(result: dict[str, Any]) -> None:
+    from peakwire.daemon.terminal.tables import new_console, plain
+
+    lines = [
+        f"{key}: {value:.1f}" if isinstance(value, float) else f"{key}: {value}"
+        for key, value in result.items()
+        if key not in ("devices", "alarms", "daemon_id")
+    ]
+    lines += [
+        f"device {device['name']}: {device['state']}, {device.get('identity', device['driver'])}"
+        for device in result.get("devices", ())
+    ]
+    lines += [f"alarm: {message}" for message in result.get("alarms", ())]
+    new_console().print(plain("\n".join(lines) or "Done."))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(ctl)
