@@ -1,0 +1,1 @@
+"""What `peakwire calibrate` does around the science: files in, a configuration out."""

@@ -1,0 +1,180 @@
+"""From the run of a standard to its monomer's areas, with the detectors laid over each other."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.calibration import quality
+from peakwire.processing.calibration.findings import (
+    NORMALISATION,
+    Findings,
+    PoorStandardError,
+    with_settings,
+)
+from peakwire.processing.calibration.geometry import find_geometry, unaligned
+from peakwire.processing.calibration.overlay import fit_overlay
+from peakwire.processing.calibration.region import Areas, Region, choose_region, integrate
+from peakwire.processing.calibration.standard import required
+from peakwire.processing.calibration.traces import (
+    Bump,
+    Traces,
+    find_monomer,
+    signals_of,
+    traces_of,
+)
+from peakwire.processing.method import Method
+from peakwire.processing.pipeline.final import align
+from peakwire.processing.signals import Block, BoolArray, Channel, FloatArray, Stream
+
+LARGEST_AREA_SD = 0.02
+LARGEST_OLIGOMER_EXCESS = 0.05
+SMALLEST_REGION_SLICES = 4
+OLIGOMER_REACH_WIDTHS = 12
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    method: Method
+    streams: tuple[Stream, ...]
+    blocks: Callable[[], Iterable[Block]]
+
+    def channels(self, detector: str) -> list[Channel]:
+        return [c for stream in self.streams for c in stream.channels if c.detector == detector]
+
+    def in_volts(self, detector: str) -> bool:
+        return all(channel.unit in ("v", "mv") for channel in self.channels(detector))
+
+
+@dataclass(frozen=True)
+class Monomer:
+    """Signals are scaled by the constants that the run came with, and are not normalised."""
+
+    run: Run
+    geometry: Findings
+    """The volumes and the broadening."""
+    region: Region
+    peak: Aligned
+    areas: dict[str, Areas]
+    with_oligomers: dict[str, Areas]
+    """From the first oligomer to the end of the monomer: all that was injected."""
+    live: BoolArray
+    """For each angle."""
+    oligomer_excess: float
+    """By how much oligomers raise the region's Mw over the monomer's."""
+
+    @property
+    def angles_deg(self) -> FloatArray:
+        return self.peak.ls.positions if self.peak.ls else np.empty(0)
+
+
+def measure_monomer(run: Run, height_fraction: float | None) -> Monomer:
+    """UV may be blind to a standard that states no extinction, such as a dextran."""
+    try:
+        return _measure(run, height_fraction, with_uv=True)
+    except PoorStandardError:
+        absorbs = run.method.sample.extinction_at(run.method.detectors.uv.wavelength_nm)
+        if absorbs or not (run.channels("uv") and (run.channels("ls") or run.channels("ri"))):
+            raise
+    monomer = _measure(run, height_fraction, with_uv=False)
+    monomer.geometry.warnings.append(
+        "UV does not see this standard well, so its volume and broadening are kept as they were. "
+        "Calibrate on a protein before using UV."
+    )
+    return monomer
+
+
+def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
+    findings = Findings()
+    limits_s = _limits_s(run.method)
+    as_recorded = {**unaligned(["ls", "uv", "ri"]), NORMALISATION: (), "peaks.limits_s": ()}
+    method = with_settings(run.method, {**as_recorded, "mass.exclude_angles_deg": ()})
+    aligned, traces = _observe(run, method, with_uv)
+    bumps = find_monomer(traces, limits_s)
+    quality.check_recording(aligned, traces, bumps)
+    if limits_s is None:
+        quality.check_narrow(bumps)
+    if len(bumps) > 1:
+        find_geometry(traces, bumps, required(method.flow_ml_min, "flow_ml_min", "0.5"), findings)
+        aligned, traces = _observe(run, with_settings(method, findings.settings), with_uv)
+        first = min(bumps.values(), key=lambda bump: bump.apex_s)
+        bumps = find_monomer(traces, (first.apex_s - first.width_s, first.apex_s + first.width_s))
+
+    region = choose_region(traces, bumps, height_fraction)
+    peak = aligned.between(region.start_s, region.end_s)
+    if len(peak) < SMALLEST_REGION_SLICES:
+        raise PoorStandardError("so little of the peak holds too few points. Raise --top.")
+    areas = _areas(peak)
+    live = _live_angles(peak.ls, areas["ls"]) if peak.ls else np.empty(0, np.bool_)
+    _check_strong(areas, live)
+    if peak.ls:
+        quality.check_one_size(peak, live)
+    everything = aligned.between(*_span_with_oligomers_s(traces, bumps))
+    excess = _oligomer_excess(traces, bumps, region)
+    return Monomer(run, findings, region, peak, areas, _areas(everything), live, excess)
+
+
+def _limits_s(method: Method) -> tuple[float, float] | None:
+    if len(method.peaks.limits_s) > 1:
+        raise PoorStandardError("several peaks are named. Give one --peak, around the monomer.")
+    return next(iter(method.peaks.limits_s), None)
+
+
+def _observe(run: Run, method: Method, with_uv: bool) -> tuple[Aligned, Traces]:
+    aligned = align(method, run.streams, run.blocks())
+    aligned = Aligned(aligned.time_s, aligned.ls, aligned.uv if with_uv else None, aligned.ri)
+    if aligned.ls and np.isnan(aligned.ls.positions).any():
+        required(None, "detectors.ls.angles_deg", "[90]")
+    return aligned, traces_of(aligned, float(np.sign(method.sample.dndc_ml_g or 1.0)))
+
+
+def _areas(peak: Aligned) -> dict[str, Areas]:
+    return {name: integrate(peak, signal) for name, signal in signals_of(peak).items()}
+
+
+def _live_angles(ls: Signal, areas: Areas) -> BoolArray:
+    """Those that see the peak well above their noise, and more than crosstalk would give."""
+    clear = (areas.values > 0) & (areas.relative_sd < LARGEST_AREA_SD)
+    if not clear.any():
+        return clear
+    return np.asarray(clear & (areas.values > 0.01 * np.median(areas.values[clear])))
+
+
+def _check_strong(areas: dict[str, Areas], live: BoolArray) -> None:
+    for name, area in areas.items():
+        if not (live.any() if name == "ls" else area.relative_sd[0] < LARGEST_AREA_SD):
+            raise PoorStandardError(
+                f"the {name.upper()} peak is too weak: its area is uncertain by more than "
+                f"{LARGEST_AREA_SD:.0%}. Inject more, or wait for a steadier baseline."
+            )
+
+
+def _span_with_oligomers_s(traces: Traces, monomer: dict[str, Bump]) -> tuple[float, float]:
+    detector = list(monomer)[-1]
+    main = monomer[detector]
+    earliest_s = main.apex_s - OLIGOMER_REACH_WIDTHS * main.width_s
+    starts_s = [
+        bump.apex_s - 2 * bump.width_s
+        for bump in traces.bumps(detector)
+        if earliest_s < bump.apex_s <= main.apex_s
+    ]
+    return min(starts_s), choose_region(traces, monomer, 1.0).end_s
+
+
+def _oligomer_excess(traces: Traces, monomer: dict[str, Bump], region: Region) -> float:
+    if "ls" not in monomer or len(monomer) == 1:
+        return 0.0
+    detector = list(monomer)[-1]
+    overlay = fit_overlay(traces, monomer, "ls", detector)
+    time_s = np.linspace(region.start_s, region.end_s, 200)
+    peak = np.interp(time_s, traces.time_s, traces.heights[detector]) / monomer[detector].height
+    oligomer = np.interp(time_s, overlay.time_s, overlay.oligomer_excess)
+    excess = max(float(oligomer.sum() / peak.sum()), 0.0)
+    if excess > LARGEST_OLIGOMER_EXCESS:
+        raise PoorStandardError(
+            f"oligomers overlap the monomer and raise its mass by {excess:.0%}. Use less of the "
+            "peak (--top 0.3), a fresh standard or a better column."
+        )
+    return excess

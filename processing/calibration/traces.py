@@ -1,0 +1,141 @@
+"""One trace for each detector, and the standard's monomer in each of them."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.calibration.findings import PoorStandardError
+from peakwire.processing.signals import FloatArray
+
+CANDIDATES = 6
+LEAST_SIGNAL_TO_NOISE = 20.0
+LEAST_SLICES_WIDE = 3
+LARGEST_LAG_WIDTHS = 5.0
+LAG_SD_WIDTHS = 2.0
+"""How far apart two detectors usually see one peak, in units of its width."""
+
+
+@dataclass(frozen=True)
+class Bump:
+    apex_s: float
+    height: float
+    width_s: float
+    """At half of its prominence."""
+
+
+@dataclass(frozen=True)
+class Traces:
+    time_s: FloatArray
+    """Evenly spaced."""
+    heights: dict[str, FloatArray]
+    """By detector, in units of its noise; LS first."""
+
+    @property
+    def step_s(self) -> float:
+        return float(self.time_s[1] - self.time_s[0])
+
+    def bumps(self, detector: str) -> list[Bump]:
+        """The peaks that stand clear of the noise, tallest first."""
+        heights = self.heights[detector]
+        least = LEAST_SIGNAL_TO_NOISE
+        apexes, found = find_peaks(heights, least, prominence=least, width=LEAST_SLICES_WIDE)
+        bumps = [
+            Bump(float(self.time_s[apex]), float(heights[apex]), float(width) * self.step_s)
+            for apex, width in zip(apexes, found["widths"], strict=True)
+        ]
+        return sorted(bumps, key=lambda bump: -bump.height)
+
+    def around(self, bump: Bump, before: float, after: float) -> slice:
+        """The rows within so many widths of the apex."""
+        limits_s = [bump.apex_s - before * bump.width_s, bump.apex_s + after * bump.width_s]
+        start, stop = self.time_s.searchsorted(limits_s)
+        return slice(int(start), int(stop))
+
+
+def signals_of(aligned: Aligned) -> dict[str, Signal]:
+    signals = {"ls": aligned.ls, "uv": aligned.uv, "ri": aligned.ri}
+    return {name: signal for name, signal in signals.items() if signal is not None}
+
+
+def traces_of(aligned: Aligned, ri_sign: float) -> Traces:
+    signals = signals_of(aligned)
+    if not signals or len(aligned) < 10 * LEAST_SLICES_WIDE:
+        raise PoorStandardError("the file holds no run of an LS, UV or RI detector.")
+    first_s, last_s = aligned.time_s[[0, -1]]
+    steps = min((last_s - first_s) / np.median(np.diff(aligned.time_s)), 4 * len(aligned))
+    time_s = np.linspace(first_s, last_s, round(steps) + 1)
+    heights = {}
+    for name, signal in signals.items():
+        columns = [
+            _in_noise_units(time_s, aligned.time_s, values, noise)
+            for values, noise in zip(signal.values.T, signal.noise_sd.T, strict=True)
+        ]
+        # Weighting each angle by its own signal to noise silences the dead ones.
+        weights = np.maximum(np.percentile(np.abs(columns), 99, axis=1), 1e-9)
+        sign = ri_sign if name == "ri" else 1.0
+        heights[name] = sign * weights @ columns / np.linalg.norm(weights)
+    return Traces(time_s, heights)
+
+
+def _in_noise_units(
+    even_s: FloatArray, time_s: FloatArray, values: FloatArray, noise_sd: FloatArray
+) -> FloatArray:
+    known = np.isfinite(values) & np.isfinite(noise_sd)
+    if not values[known].any():
+        return np.zeros(len(even_s))
+    noise = max(np.median(noise_sd[known]), 1e-7 * np.abs(values[known]).max())
+    return np.asarray(np.interp(even_s, time_s[known], values[known] / noise))
+
+
+def find_monomer(traces: Traces, limits_s: tuple[float, float] | None) -> dict[str, Bump]:
+    """The tallest peak that every detector sees at about the same time and width.
+
+    No detector can choose alone: aggregates tower in LS, and salt in RI.
+    """
+    candidates = {}
+    for name in traces.heights:
+        bumps = [bump for bump in traces.bumps(name) if not _beside_dip(traces, name, bump)]
+        if limits_s:
+            bumps = [bump for bump in bumps if _near(bump, limits_s, name == "ls")]
+        if not bumps:
+            raise PoorStandardError(
+                f"the {name.upper()} detector shows no peak that is {LEAST_SIGNAL_TO_NOISE:.0f} "
+                f"times its noise, {LEAST_SLICES_WIDE} points wide and clear of solvent dips"
+                f"{' within the given limits' if limits_s else ''}. Check that this is the "
+                "standard's run and that the detector is on, or inject more."
+            )
+        candidates[name] = bumps[:CANDIDATES]
+    best = max(itertools.product(*candidates.values()), key=_likeness)
+    if np.ptp([bump.apex_s for bump in best]) > LARGEST_LAG_WIDTHS * max(b.width_s for b in best):
+        seen = ", ".join(
+            f"{name.upper()} at {bump.apex_s:.0f} s"
+            for name, bump in zip(candidates, best, strict=True)
+        )
+        raise PoorStandardError(
+            f"the detectors do not see the same peak: {seen}. Check that each is on and was "
+            "started by the same injection."
+        )
+    return dict(zip(candidates, best, strict=True))
+
+
+def _near(bump: Bump, limits_s: tuple[float, float], strictly: bool) -> bool:
+    margin_s = 0.0 if strictly else bump.width_s
+    return limits_s[0] - margin_s <= bump.apex_s <= limits_s[1] + margin_s
+
+
+def _beside_dip(traces: Traces, detector: str, bump: Bump) -> bool:
+    return bool(traces.heights[detector][traces.around(bump, 2, 2)].min() < -0.3 * bump.height)
+
+
+def _likeness(bumps: tuple[Bump, ...]) -> float:
+    """A log likelihood, up to a constant."""
+    score = sum(math.log(bump.height) for bump in bumps)
+    for one, other in itertools.combinations(bumps, 2):
+        lag = (one.apex_s - other.apex_s) / (LAG_SD_WIDTHS * min(one.width_s, other.width_s))
+        mismatch = math.log(one.width_s / other.width_s) / 0.4
+        score -= (lag**2 + mismatch**2) / len(bumps)
+    return score
