@@ -1,0 +1,70 @@
+"""Settings that name channels, shared by the drivers."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from peakwire.processing.models import Settings
+from peakwire.processing.signals import UNITS, Channel, FloatArray, Stream
+
+_LOOKS_LIKE_A_DETECTOR = re.compile(r"(ls|uv|ri)(?![a-z])")
+_EXAMPLES = {"ls": "ls_90_v", "uv": "uv_280_v", "ri": "ri_v"}
+
+
+def _checked_name(name: str) -> str:
+    name = name.lower()
+    if not re.fullmatch(r"[a-z][a-z0-9_.]{0,63}", name):
+        raise ValueError("a channel's name has letters, digits, _ and ., such as ls_90_v")
+    detector = _LOOKS_LIKE_A_DETECTOR.match(name)
+    if detector and Channel.named(name).detector == "other":
+        units = ", ".join(UNITS[detector[1]])
+        raise ValueError(f"name it like {_EXAMPLES[detector[1]]}, ending in one of {units}")
+    return name
+
+
+def _checked_volts(name: str) -> str:
+    channel = Channel.named(name)
+    if channel.detector != "other" and channel.unit != "v":
+        raise ValueError(
+            f"an analog input reads volts: name it like {_EXAMPLES[channel.detector]}, "
+            f"and give the scale under detectors.{channel.detector}"
+        )
+    return name
+
+
+ChannelName = Annotated[str, AfterValidator(_checked_name)]
+VoltageName = Annotated[ChannelName, AfterValidator(_checked_volts)]
+
+
+def stream_of(name: str, channel_names: Iterable[str], rate_hz: float) -> Stream:
+    return Stream(name, tuple(map(Channel.named, channel_names)), rate_hz)
+
+
+def require_distinct(inputs: Mapping[str, int]) -> None:
+    users: dict[int, str] = {}
+    for name, number in inputs.items():
+        if users.setdefault(number, name) != name:
+            raise ValueError(f"{users[number]} and {name} are both on input {number}")
+
+
+class SpectrumRange(Settings):
+    first_nm: int = Field(220, ge=180, le=1100)
+    last_nm: int = Field(340, ge=180, le=1100)
+    step_nm: int = Field(2, ge=1, le=20)
+
+    @model_validator(mode="after")
+    def _ascends(self) -> Self:
+        if self.last_nm < self.first_nm:
+            raise ValueError("last_nm must not be below first_nm")
+        return self
+
+    @property
+    def wavelengths_nm(self) -> FloatArray:
+        return np.arange(self.first_nm, self.last_nm + 1, self.step_nm, dtype=np.float64)
+
+    @property
+    def channel_names(self) -> list[str]:
+        return [f"uv_{nm:g}_mau" for nm in self.wavelengths_nm]

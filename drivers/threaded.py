@@ -1,0 +1,153 @@
+"""The base of drivers that talk to their device with blocking calls, in a thread of its own.
+
+Requests and time stamps then keep their pace whatever the event loop is doing.
+"""
+
+import asyncio
+import contextlib
+import threading
+from abc import abstractmethod
+from collections import deque
+from collections.abc import AsyncGenerator, Iterator
+
+from peakwire.drivers.contract import DeviceError, Driver, Event, SettingsT, Trace
+from peakwire.processing.signals import Block
+
+MAX_WAITING_BYTES = 64_000_000
+_EVENT_OVERHEAD_BYTES = 1000
+_CLOSE_WAIT_S = 0.5
+_REOPEN_WAIT_S = 10.0
+
+
+class Closed(Exception):
+    """Unwinds the device's thread once the driver has been closed."""
+
+
+def _size_bytes(item: object) -> int:
+    if isinstance(item, Block):
+        return item.values.nbytes + _EVENT_OVERHEAD_BYTES
+    if isinstance(item, Trace):
+        return item.volts.nbytes + _EVENT_OVERHEAD_BYTES
+    return _EVENT_OVERHEAD_BYTES
+
+
+class _Mailbox:
+    """From one thread to the event loop, in order."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._items: deque[Event | str | Exception] = deque()
+        self._filled = asyncio.Event()
+        self._put_bytes = 0
+        self._taken_bytes = 0
+
+    @property
+    def full(self) -> bool:
+        return self._put_bytes - self._taken_bytes > MAX_WAITING_BYTES
+
+    def put(self, item: Event | str | Exception) -> None:
+        self._put_bytes += _size_bytes(item)
+        self._items.append(item)
+        if len(self._items) == 1:
+            self.call_soon(self._filled)
+
+    def call_soon(self, event: asyncio.Event) -> None:
+        with contextlib.suppress(RuntimeError):  # The loop has ended before the thread.
+            self._loop.call_soon_threadsafe(event.set)
+
+    async def take(self) -> Event | str:
+        while not self._items:
+            self._filled.clear()
+            await self._filled.wait()
+        item = self._items.popleft()
+        self._taken_bytes += _size_bytes(item)
+        if isinstance(item, Exception):
+            raise item
+        return item
+
+
+class _Connection:
+    def __init__(self) -> None:
+        self.mailbox = _Mailbox()
+        self.wanted = threading.Event()
+        self.closing = threading.Event()
+        self.ended = asyncio.Event()
+
+    async def has_ended(self, within_s: float) -> bool:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(within_s):
+                await self.ended.wait()
+        return self.ended.is_set()
+
+
+class ThreadedDriver(Driver[SettingsT]):
+    """Subclasses write `open`, `read` and `release`, which all run in the device's thread."""
+
+    _connection: _Connection | None = None
+
+    @abstractmethod
+    def open(self) -> str:
+        """Open and set up the device and return its identity, or raise `DeviceError`."""
+
+    @abstractmethod
+    def read(self) -> Iterator[Event]:
+        """Yield for ever. Wait only in `pause` or on a port, so that closing is quick."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Called once after each `open`, also after one that failed."""
+
+    def pause(self, real_s: float = 0.0) -> None:
+        """Sleep in the device's thread, which ends here if the driver has been closed."""
+        assert self._connection
+        closing = self._connection.closing
+        if closing.wait(real_s) if real_s > 0 else closing.is_set():
+            raise Closed
+
+    async def connect(self) -> str:
+        await self.close()
+        if self._connection and not await self._connection.has_ended(_REOPEN_WAIT_S):
+            raise DeviceError("silent", "The last request to the device has still not ended.")
+        self._connection = connection = _Connection()
+        threading.Thread(target=self._serve, args=[connection], name=self.name, daemon=True).start()
+        identity = await connection.mailbox.take()
+        assert isinstance(identity, str)
+        return identity
+
+    async def events(self) -> AsyncGenerator[Event, None]:
+        connection = self._connection
+        assert connection, "connect first"
+        connection.wanted.set()
+        while True:
+            event = await connection.mailbox.take()
+            assert not isinstance(event, str)
+            yield event
+
+    async def close(self) -> None:
+        connection = self._connection
+        if connection and not connection.closing.is_set():
+            connection.closing.set()
+            connection.wanted.set()
+            await connection.has_ended(_CLOSE_WAIT_S)
+
+    def _serve(self, connection: _Connection) -> None:
+        try:
+            self._acquire(connection)
+        except Closed:
+            pass
+        except Exception as error:
+            connection.mailbox.put(error)
+        finally:
+            with contextlib.suppress(DeviceError, Closed):
+                self.release()
+            connection.mailbox.call_soon(connection.ended)
+
+    def _acquire(self, connection: _Connection) -> None:
+        connection.mailbox.put(self.open())
+        connection.wanted.wait()
+        self.pause()
+        for event in self.read():
+            if connection.mailbox.full:
+                raise DeviceError("overflow", "The computer does not keep up with the device.")
+            connection.mailbox.put(event)
+            self.pause()
