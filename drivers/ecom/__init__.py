@@ -1,0 +1,1 @@
+"""ECOM TOY18 diode-array detector and ECOM UV detectors."""
