@@ -1,0 +1,109 @@
+"""`peakwire simulate`: the simulated devices alone."""
+
+import json
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from peakwire.daemon.cli.options import JsonOption, SpeedOption
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)
+
+
+def simulate(
+    scenario: Annotated[
+        str, typer.Option(metavar="NAME|FILE", help="A built-in scenario or a YAML file.")
+    ] = "bsa",
+    speed: SpeedOption = None,
+    runs: Annotated[
+        int | None, typer.Option(min=0, help="How many injections; without end by default.")
+    ] = None,
+    pty: Annotated[bool, typer.Option("--pty", help="Pseudo-terminals in place of TCP.")] = False,
+    write_config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a configuration for `peakwire run`.")
+    ] = None,
+    as_json: JsonOption = False,
+    exit_with_stdin: Annotated[bool, typer.Option("--exit-with-stdin", hidden=True)] = False,
+) -> None:
+    """Serve simulated instruments, for `peakwire run` or any other software."""
+    from peakwire.processing.errors import InputError
+    from peakwire.simulators.bench import Bench, BenchError
+    from peakwire.simulators.scenario import load_scenario
+
+    loaded = load_scenario(scenario)
+    try:
+        bench = Bench(loaded, speed, runs, pty)
+    except (BenchError, InputError) as error:
+        raise InputError(f"{scenario}: {error}") from None
+    stopping = _stop_requests(exit_with_stdin)
+    with bench:
+        _check(bench.config, scenario)
+        if write_config:
+            _write(bench.config, write_config)
+        if as_json:
+            print(json.dumps({"config": bench.config}), flush=True)
+        else:
+            _describe(bench.config, write_config)
+        while not stopping.wait(0.2):
+            if not bench.server.is_running:
+                raise typer.Exit(1)
+
+
+_HEADING = "# Written by peakwire simulate. The addresses hold while that command runs.\n"
+
+
+def _stop_requests(watch_stdin: bool) -> threading.Event:
+    stopping = threading.Event()
+
+    def wait_for_end_of_input() -> None:
+        # Unbuffered, because a buffer's lock would be held when the interpreter exits.
+        with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as stream:
+            stream.read()
+        stopping.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    if watch_stdin:
+        threading.Thread(target=wait_for_end_of_input, daemon=True).start()
+    return stopping
+
+
+def _check(config: dict[str, Any], scenario: str) -> None:
+    from peakwire.config.document import Document
+    from peakwire.config.loader import Layers
+    from peakwire.drivers.registry import settings_type
+
+    Layers(Document(config, f"{scenario}: config")).resolve(device_settings=settings_type)
+
+
+def _write(config: dict[str, Any], path: Path) -> None:
+    import yaml
+
+    from peakwire.processing.errors import InputError
+
+    text = _HEADING + yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
+    try:
+        held = path.read_bytes() if path.exists() else b""
+        if held and not held.startswith(_HEADING.strip().encode()):
+            raise InputError(f"{path} exists, and is not the simulator's. Name another file.")
+        # Whoever waits for the file must never see half of it.
+        unfinished = path.with_name(path.name + ".part")
+        unfinished.write_text(text, encoding="utf-8")
+        unfinished.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+def _describe(config: dict[str, Any], path: Path | None) -> None:
+    for name, keys in config["devices"].items():
+        address = keys.get("port") or keys.get("resource") or keys.get("broker")
+        print(f"{name}: {keys['driver']} at {address}")
+    print(f"Speed {config['clock_speed']:g}. The first injection follows once all are being read.")
+    hint = f"Next: peakwire run {path}" if path else "--write-config FILE gives a configuration"
+    print(f"{hint}. Ctrl-C ends the simulation.", flush=True)

@@ -1,0 +1,176 @@
+"""A scenario's devices, served together, with the configuration that reaches them."""
+
+import copy
+import math
+import sys
+import tempfile
+import zlib
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel
+
+from peakwire.config.clock import Clock
+from peakwire.config.validation import validate
+from peakwire.simulators.contract import Device
+from peakwire.simulators.devices.catalogue import MODELS, Keys, Model, Order
+from peakwire.simulators.devices.wiring import output_of
+from peakwire.simulators.faults import DeviceInputs, Fault, Schedule, Wire
+from peakwire.simulators.model.rig import SimulatedRig
+from peakwire.simulators.scenario import Scenario
+from peakwire.simulators.server import HOST, Endpoint, PtyEndpoint, Server, TcpEndpoint
+
+_CRYSTAL_PPM = 50
+
+
+class BenchError(ValueError):
+    """The scenario asks for something that cannot be simulated."""
+
+
+class _FaultSection(BaseModel):
+    faults: dict[str, list[Fault]]
+
+
+def default_devices(scenario: Scenario) -> dict[str, Keys]:
+    """A DATAQ for every eight analog outputs, and an ECOM if there are spectra."""
+    rig = scenario.rig
+    outputs = [name for name in rig.outputs if not (rig.has_spectra and name.startswith("uv"))]
+    devices: dict[str, Keys] = {}
+    for first in range(0, len(outputs), 8):
+        group = enumerate(outputs[first : first + 8])
+        channels = {f"{name}_v": {"input": number, "range_v": 2} for number, name in group}
+        daq = {"driver": "dataq", "model": "DI-4108", "rate_hz": 5, "channels": channels}
+        devices[f"daq{first // 8 + 1}" if first else "daq"] = daq
+    if devices:
+        devices["daq"]["inject"] = {"input": 0}
+    if rig.has_spectra and rig.uv.spectra_nm:
+        first_nm, last_nm = map(round, rig.uv.spectra_nm)
+        devices["dad"] = {"driver": "ecom", "first_nm": first_nm, "last_nm": last_nm}
+    return devices
+
+
+class Bench:
+    """While entered, the devices are served. The first injection follows once all are read."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        speed: float | None = None,
+        runs: int | None = None,
+        pty: bool = False,
+        lead_s: float | None = None,
+    ) -> None:
+        """`lead_s` is the baseline before the first injection: 10 s, or a real second if longer."""
+        if pty and sys.platform == "win32":
+            raise BenchError("Windows has no pseudo-terminals. Leave out --pty.")
+        self.scenario = scenario
+        self.clock = Clock(speed or scenario.speed)
+        self.rig = SimulatedRig(scenario, math.inf, runs)
+        self.config: dict[str, Any] = copy.deepcopy(scenario.config)
+        """The daemon's whole configuration, with the devices' addresses once entered."""
+        given = self.config.get("devices")
+        if given is None:
+            given = default_devices(scenario)
+        self.config["devices"] = {
+            name: {key: value for key, value in keys.items() if value is not None}
+            for name, keys in given.items()
+            if keys is not None
+        }
+        self.config["clock_speed"] = self.clock.speed
+        self._lead_s = lead_s or max(10.0, self.clock.speed)
+        self._pty = pty
+        self._awaited: list[tuple[DeviceInputs, Wire | None]] = []
+        faults = self._read_faults()
+        self._wires = {
+            name: self._wire(name, keys, faults.get(name, []))
+            for name, keys in self.config["devices"].items()
+        }
+
+    def __enter__(self) -> Self:
+        self._folder = tempfile.TemporaryDirectory(prefix="peakwire-") if self._pty else None
+        endpoints = [self._endpoint(name) for name in self._wires]
+        self.server = Server(endpoints, self.clock, self._inject_when_ready)
+        self.server.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.server.stop()
+        if self._folder:
+            self._folder.cleanup()
+
+    def _read_faults(self) -> dict[str, list[Fault]]:
+        faults = {
+            name: given if isinstance(given, list) else [given]
+            for name, given in self.scenario.faults.items()
+            if given is not None
+        }
+        for name in faults.keys() - self.config["devices"].keys():
+            known = ", ".join(self.config["devices"])
+            raise BenchError(f"faults.{name}: there is no such device, only {known}.")
+        return validate(_FaultSection, {"faults": faults}, []).faults
+
+    def _wire(self, name: str, keys: Keys, faults: list[Fault]) -> tuple[Wire, Schedule]:
+        model = MODELS.get(keys.get("driver", ""))
+        if model is None:
+            raise BenchError(f"devices.{name}.driver: there are simulators of {', '.join(MODELS)}.")
+        seed = zlib.crc32(f"{self.scenario.seed} {name}".encode())
+        schedule = Schedule(faults, lambda: self.rig.first_injection_s)
+        clock_rate = 1 + (seed % (2 * _CRYSTAL_PPM + 1) - _CRYSTAL_PPM) * 1e-6
+        delay_s = 0.0
+        for fault in schedule.of_kind("wrong_rate"):
+            if model.is_polled(keys):
+                delay_s = 1 / (keys.get("rate_hz", 1.0) * fault.factor)
+            else:
+                clock_rate *= fault.factor
+        inputs = DeviceInputs(self.rig, schedule, clock_rate)
+        self._check_wiring(name, keys, model, schedule)
+        device = self._built(
+            name, model, Order(keys, inputs, self.scenario, seed, self.clock.speed)
+        )
+        wire = Wire(device, schedule, clock_rate, seed, delay_s)
+        if not schedule.of_kind("absent"):
+            self._awaited.append((inputs, wire if keys["driver"] == "tektronix" else None))
+        return wire, schedule
+
+    def _check_wiring(self, name: str, keys: Keys, model: Model, schedule: Schedule) -> None:
+        outputs = self.scenario.rig.outputs
+        for channel in [
+            *keys.get("channels", ()),
+            *keys.get("columns", ()),
+            *keys.get("fields", ()),
+        ]:
+            is_detector = str(channel)[:3] in ("ls_", "ri_")
+            if is_detector and output_of(channel) not in outputs:
+                known = ", ".join(f"{output}_v" for output in outputs)
+                raise BenchError(f"devices.{name}: the rig has no {channel}, only {known}.")
+        if schedule.of_kind("overflow") and not model.can_overflow:
+            raise BenchError(f"faults.{name}: this device has no buffer that could overflow.")
+        if schedule.of_kind("lamp_off") and not model.has_lamp:
+            raise BenchError(f"faults.{name}: this device has no lamp.")
+
+    @staticmethod
+    def _built(name: str, model: Model, order: Order) -> Device:
+        try:
+            return model.build(order)
+        except KeyError as error:
+            raise BenchError(f"devices.{name}: the key {error} is required. Add it.") from None
+        except (ValueError, TypeError, AttributeError) as error:
+            raise BenchError(f"devices.{name}: {error}") from None
+
+    def _endpoint(self, name: str) -> Endpoint:
+        keys = self.config["devices"][name]
+        model = MODELS[keys["driver"]]
+        wire, schedule = self._wires[name]
+        if self._folder and model.pty_address:
+            path = Path(self._folder.name) / f"tty{list(self._wires).index(name)}"
+            keys[model.address_key] = model.pty_address.format(path=path)
+            return PtyEndpoint(wire, schedule.is_plugged, path)
+        endpoint = TcpEndpoint(wire, schedule.is_plugged)
+        keys[model.address_key] = model.tcp_address.format(host=HOST, port=endpoint.port)
+        return endpoint
+
+    def _inject_when_ready(self) -> None:
+        if self.rig.first_injection_s == math.inf and all(
+            inputs.were_read or (scope and scope.was_addressed) for inputs, scope in self._awaited
+        ):
+            self.rig.first_injection_s = self.clock.now_s() + self._lead_s

@@ -1,0 +1,1 @@
+"""Devices that speak each wire protocol. They share no code with the drivers."""
