@@ -1,6 +1,6 @@
 """Every setting that a result depends on."""
 
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat, field_validator
 
 from peakwire.processing.mass.settings import MassSettings
 from peakwire.processing.models import Settings
@@ -12,6 +12,20 @@ from peakwire.processing.spectral.settings import SpectralSettings
 class PeakSettings(Settings):
     limits_s: tuple[tuple[float, float], ...] = ()
     """Start and end of each peak, in place of automatic limits."""
+    threshold_sd: float = Field(8.0, ge=3.0)
+    """How far a peak must stand out, in standard deviations of the measured noise."""
+    min_height_fraction: float = Field(0.002, ge=0.0, lt=1.0)
+    """Peaks that stand out less than this share of the tallest sample peak are not reported."""
+    solvent_after_s: PositiveFloat | None = None
+    """Peaks with a later apex are system peaks."""
+
+    @field_validator("limits_s")
+    @classmethod
+    def _in_order(cls, limits: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        for start_s, end_s in limits:
+            if end_s <= start_s:
+                raise ValueError(f"a peak must end after it starts, not {start_s:g}:{end_s:g}")
+        return limits
 
 
 class Method(Settings):

@@ -11,7 +11,17 @@ from peakwire.processing.spectral import results as spectral
 
 Outcome = Literal["complete", "aborted", "interrupted"]
 
-FLAGS: dict[str, str] = {**mass.FLAGS, **spectral.FLAGS}
+FLAGS: dict[str, str] = {
+    "gap": "Samples are missing in or next to this peak, so its sums are incomplete.",
+    "cut_short": "The run began or ended inside this peak.",
+    "not_aligned": "The flow rate is unknown, so the detectors' delays and broadening were not "
+    "corrected. Set flow_ml_min.",
+    "solvent_peak": "Solvent or salt: a negative peak, or one that scatters too little light to "
+    "be a macromolecule.",
+    "injection_artefact": "A disturbance from the injection, such as particles shed by the column.",
+    **mass.FLAGS,
+    **spectral.FLAGS,
+}
 """Every flag that a peak can carry, with its meaning in words."""
 
 

@@ -1,0 +1,136 @@
+"""The pipeline on a whole run, with baselines from both sides."""
+
+from collections.abc import Iterable, Sequence
+
+from peakwire.processing.aligned import Aligned
+from peakwire.processing.blocks import gather
+from peakwire.processing.mass.levels import level_warnings
+from peakwire.processing.mass.peak import analyse_mass
+from peakwire.processing.mass.run import compare_peaks
+from peakwire.processing.method import Method
+from peakwire.processing.pipeline.aligner import Aligner
+from peakwire.processing.pipeline.assemble import (
+    Candidate,
+    join_slices,
+    make_peak,
+    make_slices,
+    resolve_cluster,
+)
+from peakwire.processing.pipeline.rows import Rows, RowStore
+from peakwire.processing.pipeline.selection import automatic_peaks, manual_peaks, numbered
+from peakwire.processing.pipeline.summary import ChannelTally, acquisition_warnings
+from peakwire.processing.pipeline.survey import survey_run
+from peakwire.processing.pipeline.watcher import Sighting, Watcher
+from peakwire.processing.results import Analysis, Peak, RunResult, Slices
+from peakwire.processing.signals import Block, Stream
+from peakwire.processing.spectral.results import SpectralResult
+from peakwire.processing.spectral.trace import PurityTracer
+
+_VALUES_PER_PASS = 2**17
+
+
+def align(method: Method, streams: Sequence[Stream], blocks: Iterable[Block]) -> Aligned:
+    """The signals of a run on one time axis, less their baselines."""
+    aligner = Aligner(method, streams)
+    rows = _collect(aligner, blocks, ChannelTally(streams))
+    return survey_run(rows, aligner.columns, method).aligned
+
+
+def analyze(
+    method: Method, streams: Sequence[Stream], blocks: Iterable[Block], run_id: str
+) -> Analysis:
+    """Everything that a run can tell. Its outcome is `complete`; the caller may know better."""
+    aligner = Aligner(method, streams)
+    tally = ChannelTally(streams)
+    rows = _collect(aligner, blocks, tally)
+    manual = bool(method.peaks.limits_s)
+    seen_live = [] if manual else _watch(rows, aligner, method)
+    survey = survey_run(rows, aligner.columns, method)
+    aligned = survey.aligned
+    if manual:
+        candidates = manual_peaks(survey, method)
+    else:
+        candidates = numbered(automatic_peaks(survey, method), seen_live)
+    warnings = [
+        *aligner.warnings,
+        *acquisition_warnings(aligned, aligner.plans, method),
+        *level_warnings(aligned),
+        *_limit_warnings(aligned, method),
+    ]
+    run = RunResult(
+        run_id=run_id,
+        outcome="complete",
+        channels=tally.summaries(),
+        peaks=_peaks(aligned, candidates, method, run_id),
+        warnings=tuple(warnings),
+    )
+    return Analysis(run, aligned, _slices(aligned, aligner.width, method))
+
+
+def _collect(aligner: Aligner, blocks: Iterable[Block], tally: ChannelTally) -> Rows:
+    store = RowStore(aligner.width)
+    for block in gather(iter(blocks), _VALUES_PER_PASS):
+        tally.add(block)
+        for rows in aligner.push(block):
+            store.append(rows)
+    for rows in aligner.flush():
+        store.append(rows)
+    return store.close()
+
+
+def _watch(rows: Rows, aligner: Aligner, method: Method) -> list[Sighting]:
+    """The peaks as they were seen live, so that each can keep its id."""
+    watcher = Watcher(method, aligner.columns, aligner.interval_s, all_columns=False)
+    per_step = watcher.slices_per_step
+    rows = rows[: len(rows) // per_step * per_step]
+    per_pass = per_step * (_VALUES_PER_PASS // (per_step * aligner.width + 1) + 1)
+    seen: list[Sighting] = []
+    for start in range(0, len(rows), per_pass):
+        part = rows[start : start + per_pass]
+        seen += watcher.push(part.time_s, part.values)
+    return seen + watcher.flush()
+
+
+def _slices(aligned: Aligned, width: int, method: Method) -> Slices:
+    tracer = PurityTracer(method)
+    per_pass = _VALUES_PER_PASS // (width + 1) + 1
+    parts = [aligned.rows(slice(i, i + per_pass)) for i in range(0, len(aligned), per_pass)]
+    return join_slices([make_slices(part, method, tracer) for part in parts])
+
+
+def _peaks(
+    aligned: Aligned, candidates: list[Candidate], method: Method, run_id: str
+) -> tuple[Peak, ...]:
+    samples = sorted((c for c in candidates if not c.system_flag), key=lambda c: c.extent.start_s)
+    masses = [analyse_mass(aligned, c.extent.start_s, c.extent.end_s, method) for c in samples]
+    spectral: list[SpectralResult] = []
+    for cluster in _clusters(samples):
+        others = [c.extent for c in candidates if c not in cluster]
+        spectral += resolve_cluster(aligned, [c.extent for c in cluster], others, method)
+    results = {
+        sample.peak_id: pair
+        for sample, *pair in zip(samples, compare_peaks(masses, method), spectral, strict=True)
+    }
+    return tuple(
+        make_peak(aligned, candidate, results.get(candidate.peak_id, ()), method, run_id, "final")
+        for candidate in candidates
+    )
+
+
+def _clusters(samples: list[Candidate]) -> list[list[Candidate]]:
+    """Runs of peaks that share a limit. Manual limits that overlap are each on their own."""
+    clusters: list[list[Candidate]] = []
+    for sample in samples:
+        if clusters and abs(clusters[-1][-1].extent.end_s - sample.extent.start_s) < 1e-6:
+            clusters[-1].append(sample)
+        else:
+            clusters.append([sample])
+    return clusters
+
+
+def _limit_warnings(aligned: Aligned, method: Method) -> list[str]:
+    return [
+        f"The peak {start_s:g}:{end_s:g} holds fewer than three slices. Limits are in seconds."
+        for start_s, end_s in method.peaks.limits_s
+        if len(aligned.between(start_s, end_s)) < 3
+    ]

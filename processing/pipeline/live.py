@@ -1,0 +1,159 @@
+"""The pipeline while a run goes on. It uses only the past and a stated look-ahead."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.method import Method
+from peakwire.processing.pipeline.aligner import Aligner, Columns
+from peakwire.processing.pipeline.assemble import join_slices, make_slices
+from peakwire.processing.pipeline.classify import INJECTION_S, Context
+from peakwire.processing.pipeline.finder import Extent
+from peakwire.processing.pipeline.job import (
+    MAX_EARLIER_PEAKS,
+    PeakJob,
+    less_line,
+    touching_before,
+)
+from peakwire.processing.pipeline.ring import Ring
+from peakwire.processing.pipeline.rows import Rows, join
+from peakwire.processing.pipeline.traces import signals_of
+from peakwire.processing.pipeline.watcher import MAX_PEAK_STEPS, Sighting, Watcher
+from peakwire.processing.results import Slices
+from peakwire.processing.signals import Block, Stream
+from peakwire.processing.spectral.trace import PurityTracer
+
+__all__ = ["LivePipeline", "PeakJob", "Update"]
+
+MAX_WAITING_VALUES = 8_000_000
+"""With this many values held up by a silent stream, the others go on without it."""
+_HISTORY_STEPS = MAX_PEAK_STEPS + 100
+_ROWS_PER_CALL = 256
+
+
+@dataclass(frozen=True)
+class Update:
+    slices: Slices = field(default_factory=dict)
+    jobs: list[PeakJob] = field(default_factory=list)
+
+
+class LivePipeline:
+    """The results do not depend on how the samples are cut into blocks, or on their order."""
+
+    def __init__(self, method: Method, streams: Sequence[Stream], run_id: str) -> None:
+        self._method = method
+        self._run_id = run_id
+        self._stream_names = [stream.name for stream in streams]
+        self._aligner = aligner = Aligner(method, streams)
+        self._watcher = Watcher(method, aligner.columns, aligner.interval_s, all_columns=True)
+        self._tracer = PurityTracer(method)
+        self._open_step = Rows.empty(aligner.width)
+        self._step_times = Ring(_HISTORY_STEPS, 1, np.float64)
+        self._step_values = Ring(_HISTORY_STEPS, aligner.width, np.float64)
+        self._step_saturated = Ring(_HISTORY_STEPS, aligner.width, np.bool_)
+        self._earlier: deque[Extent] = deque(maxlen=MAX_EARLIER_PEAKS + 1)
+        self._context = Context()
+        self.delay_s = aligner.delay_s
+        """From the first detector to the last."""
+        self.look_ahead_s = aligner.look_ahead_s
+        """A slice comes out at most this long after it has passed the last detector."""
+
+    def push(self, block: Block) -> Update:
+        if self._aligner.waiting_values > MAX_WAITING_VALUES and len(block):
+            return self._process(self._push_past_silent_streams(block))
+        return self._process(self._aligner.push(block))
+
+    def skip_to(self, stream_name: str, time_s: float) -> Update:
+        """That stream has nothing more before `time_s`, so the others need not wait for it."""
+        return self._process(self._aligner.skip_to(stream_name, time_s))
+
+    def flush(self) -> Update:
+        update = self._process(self._aligner.flush())
+        jobs = [self._job(sighting) for sighting in self._watcher.flush()]
+        return Update(update.slices, update.jobs + jobs)
+
+    def _push_past_silent_streams(self, block: Block) -> Iterable[Rows]:
+        for name in self._stream_names:
+            yield from self._aligner.skip_to(name, float(block.time_s[0]) - self.look_ahead_s)
+        yield from self._aligner.push(block)
+
+    def _process(self, chunks: Iterable[Rows]) -> Update:
+        slices, jobs = [], []
+        for rows in chunks:
+            parts: list[Aligned] = []
+            while len(rows):
+                room = self._watcher.slices_per_step - len(self._open_step)
+                part, rows = rows[:room], rows[room:]
+                parts.append(self._less_baselines(part))
+                self._open_step = join([self._open_step, part])
+                if len(part) == room:
+                    jobs += self._close_step()
+                if not len(rows) or len(parts) * self._watcher.slices_per_step >= _ROWS_PER_CALL:
+                    slices.append(make_slices(_join(parts), self._method, self._tracer))
+                    parts = []
+        return Update(join_slices(slices), jobs)
+
+    def _less_baselines(self, rows: Rows) -> Aligned:
+        levels = replace(rows, values=rows.values - self._watcher.zero)
+        signals = {signal.name: self._signal(levels, signal) for signal in self._aligner.columns}
+        return Aligned(rows.time_s, **signals)
+
+    def _signal(self, levels: Rows, signal: Columns) -> Signal:
+        tracker = self._watcher.trackers[signal.name]
+        correlation = signal.correlation_slices
+        if line := tracker.line:
+            variance = line.slice_variance
+            return less_line(levels, signal, line, variance, correlation, tracker.correlation_steps)
+        unknown = np.full((len(levels), len(signal.positions)), np.nan)
+        saturated = levels.saturated[:, signal.span]
+        return Signal(
+            signal.positions, unknown, unknown, unknown, saturated, correlation, signal.absolute
+        )
+
+    def _close_step(self) -> list[PeakJob]:
+        step, self._open_step = self._open_step, Rows.empty(self._aligner.width)
+        sightings = list(self._watcher.push(step.time_s, step.values))
+        self._step_times.append(step.time_s.mean(keepdims=True))
+        self._step_values.append(step.values.mean(axis=0) - self._watcher.zero)
+        self._step_saturated.append(step.saturated.any(axis=0))
+        return [self._job(sighting) for sighting in sightings]
+
+    def _job(self, sighting: Sighting) -> PeakJob:
+        extent, earlier = sighting.extent, tuple(self._earlier)
+        start_s = touching_before(extent, earlier)[0].start_s - (extent.end_s - extent.start_s)
+        time_s = self._step_times.newest(_HISTORY_STEPS)[:, 0]
+        count = len(time_s) - int(time_s.searchsorted(start_s))
+        steps = Rows(
+            time_s[len(time_s) - count :],
+            self._step_values.newest(count),
+            self._step_saturated.newest(count),
+        )
+        context = self._context
+        if not sighting.is_dip:
+            self._earlier.append(extent)
+            self._context = replace(context, is_first=False)
+        elif extent.apex_s > 3 * INJECTION_S:
+            noise_riu = float(np.sqrt(sighting.lines["ri"].step_variance[0]))
+            deepest_riu = max(context.deepest_dip_riu, extent.height * noise_riu)
+            self._context = replace(context, deepest_dip_riu=deepest_riu)
+        columns = tuple(self._aligner.columns)
+        per_step = self._watcher.slices_per_step
+        return PeakJob(
+            self._method, self._run_id, sighting, earlier, context, steps, columns, per_step
+        )
+
+
+def _join(parts: list[Aligned]) -> Aligned:
+    if len(parts) == 1:
+        return parts[0]
+    signals = {}
+    for name, first in signals_of(parts[0]).items():
+        arrays = {
+            array: np.concatenate([getattr(getattr(part, name), array) for part in parts])
+            for array in ("values", "noise_sd", "baseline_sd", "saturated")
+        }
+        signals[name] = replace(first, **arrays)
+    return Aligned(np.concatenate([part.time_s for part in parts]), **signals)

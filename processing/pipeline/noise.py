@@ -1,0 +1,146 @@
+"""Noise, its correlation and the baseline's error, measured on the quiet parts of a run."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from peakwire.processing.pipeline.baseline import Baseline
+from peakwire.processing.pipeline.rows import mean_of_finite
+from peakwire.processing.signals import FloatArray
+
+MAX_VARYING_COLUMNS = 32
+"""Wider signals get one error for each column, which takes no memory."""
+_PIECE_CORRELATIONS = 40
+_MIN_PIECE_ROWS = 48
+_CORRELATION_COLUMNS = 16
+_NEARBY_PIECES = 5
+_UNEVEN_RATIO = 2.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    noise_sd: FloatArray
+    baseline_sd: FloatArray
+    correlation_slices: float
+
+
+def measure_noise(
+    time_s: FloatArray, values: FloatArray, baseline: Baseline, least_correlation: float
+) -> Noise:
+    """`values` still have their baseline in. `least_correlation` is that of white noise."""
+    pieces = _pieces(baseline.anchors, least_correlation)
+    if not pieces:
+        unknown = np.broadcast_to(np.nan, values.shape)
+        return Noise(unknown, unknown, least_correlation)
+    lengths = np.array([piece.stop - piece.start for piece in pieces])
+    variances = np.array([mean_of_finite(_residuals(values[p]) ** 2, axis=0) for p in pieces])
+    correlation = max(least_correlation, _correlation(values, pieces))
+    # The straight line fitted to each piece takes up a part of its noise.
+    variances /= np.maximum(1 - 2 * correlation / lengths, 0.4)[:, None]
+    variance, unevenness = _pool(variances, lengths)
+    piece_s = np.array([time_s[piece].mean() for piece in pieces])
+    local = np.interp(time_s, piece_s, unevenness)
+    anchor_share, bridge_s = _interpolation_errors(time_s, baseline, correlation)
+    wander = _wander_per_s(baseline, variance * correlation)
+    if values.shape[1] > MAX_VARYING_COLUMNS:
+        worst = variance * np.median(anchor_share) + wander * bridge_s.max()
+        noise_sd, baseline_sd = (np.broadcast_to(v**0.5, values.shape) for v in (variance, worst))
+        return Noise(noise_sd, baseline_sd, correlation)
+    baseline_variance = np.outer(local * anchor_share, variance) + np.outer(bridge_s, wander)
+    return Noise(np.outer(local, variance) ** 0.5, baseline_variance**0.5, correlation)
+
+
+def _pieces(anchors: list[slice], correlation: float) -> list[slice]:
+    """The quiet stretches, in pieces that are long beside the correlation of the noise."""
+    joined: list[list[int]] = []
+    for anchor in anchors:
+        if joined and joined[-1][1] == anchor.start:
+            joined[-1][1] = anchor.stop
+        else:
+            joined.append([anchor.start, anchor.stop])
+    length = max(_MIN_PIECE_ROWS, _PIECE_CORRELATIONS * correlation)
+    longest = max(stop - start for start, stop in joined)
+    pieces = []
+    for start, stop in joined:
+        if stop - start >= max(3, min(length, longest) / 3):
+            edges = np.linspace(start, stop, max(1, round((stop - start) / length)) + 1)
+            pieces += [slice(*pair) for pair in pairwise(edges.round().astype(int).tolist())]
+    return pieces
+
+
+def _residuals(values: FloatArray) -> FloatArray:
+    ramp = np.arange(len(values)) - (len(values) - 1) / 2
+    centred = values - mean_of_finite(values, axis=0)
+    residuals: FloatArray = centred - np.outer(ramp, ramp @ np.nan_to_num(centred) / (ramp @ ramp))
+    return residuals
+
+
+def _pool(variances: FloatArray, lengths: np.ndarray) -> tuple[FloatArray, FloatArray]:
+    """The usual variance of each column, and how many times that there is around each piece."""
+    mean = mean_of_finite(variances, axis=0)
+    ratios = np.nan_to_num(mean_of_finite(variances / np.where(mean > 0, mean, np.nan), axis=1))
+    typical = float(np.median(ratios))
+    usual = ratios <= _UNEVEN_RATIO * typical
+    weights = lengths[usual] / lengths[usual].mean()
+    variance = mean_of_finite(variances[usual] * weights[:, None], axis=0)
+    variance = np.where(np.isnan(variance), mean, variance)
+    padded = np.pad(ratios, _NEARBY_PIECES // 2, mode="edge")
+    nearby = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEARBY_PIECES), axis=1)
+    return variance, np.where(nearby > _UNEVEN_RATIO * typical, nearby / (typical or 1.0), 1.0)
+
+
+def _correlation(values: FloatArray, pieces: list[slice]) -> float:
+    """The sum of the autocorrelation over all lags, up to where it first dies away."""
+    columns = values[:, :: math.ceil(values.shape[1] / _CORRELATION_COLUMNS)]
+    length = float(np.mean([piece.stop - piece.start for piece in pieces]))
+    lags = max(1, int(length) // 6)
+    products = np.zeros(lags + 1)
+    for piece in pieces:
+        residuals = np.nan_to_num(_residuals(columns[piece]))
+        sizes = np.sqrt((residuals**2).mean(axis=0))
+        residuals /= np.where(sizes > 0, sizes, 1.0)
+        power = np.abs(np.fft.rfft(residuals, 2 * len(residuals) + lags, axis=0)) ** 2
+        products += np.fft.irfft(power.sum(axis=1), 2 * len(residuals) + lags)[: lags + 1]
+    if products[0] <= 0:
+        return 1.0
+    coefficients = products[1:] / products[0]
+    faded = np.flatnonzero(coefficients < 0.02)
+    count = int(faded[0]) if len(faded) else lags
+    return float((1 + 2 * coefficients[:count].sum()) / max(1 - 4 * count / length, 0.5))
+
+
+def _anchor_shares(baseline: Baseline, correlation: float) -> FloatArray:
+    """The variance of each anchor's mean, as a share of that of one slice."""
+    lengths = np.array([anchor.stop - anchor.start for anchor in baseline.anchors])
+    return np.asarray(np.minimum(correlation / lengths, 1.0))
+
+
+def _interpolation_errors(
+    time_s: FloatArray, baseline: Baseline, correlation: float
+) -> tuple[FloatArray, FloatArray]:
+    """For each slice: the anchors' share of the noise variance, and the time left to wander."""
+    shares = _anchor_shares(baseline, correlation)
+    before, share = baseline.neighbours(time_s)
+    after = np.minimum(before + 1, len(shares) - 1)
+    inside = np.clip(share, 0.0, 1.0)
+    bridge_s = inside * (1 - inside) * (baseline.time_s[after] - baseline.time_s[before])
+    bridge_s += np.abs(time_s - np.clip(time_s, baseline.time_s[0], baseline.time_s[-1]))
+    return (1 - share) ** 2 * shares[before] + share**2 * shares[after], bridge_s
+
+
+def _wander_per_s(baseline: Baseline, sum_variance: FloatArray) -> FloatArray:
+    """Treats the baseline as a random walk: how well two anchors foretell the one between."""
+    if len(baseline.anchors) < 3:
+        return np.zeros(len(sum_variance))
+    time_s, levels = baseline.time_s, baseline.levels
+    span_s = time_s[2:] - time_s[:-2]
+    share = (time_s[1:-1] - time_s[:-2]) / span_s
+    misses = levels[1:-1] - levels[:-2] - share[:, None] * (levels[2:] - levels[:-2])
+    inverse = _anchor_shares(baseline, 1.0)
+    from_noise = inverse[1:-1] + (1 - share) ** 2 * inverse[:-2] + share**2 * inverse[2:]
+    excess = (misses**2).sum(axis=0) - from_noise.sum() * sum_variance
+    # Only an excess beyond chance counts. Averaging hides half of a walk from its anchors.
+    chance = from_noise.sum() * sum_variance * math.sqrt(4 / len(misses))
+    return np.where(excess > chance, 2 * excess / (share * (1 - share) * span_s).sum(), 0.0)

@@ -1,0 +1,100 @@
+"""Which peaks of a whole run are reported, of what kind, and under which number."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from peakwire.processing.method import Method
+from peakwire.processing.pipeline.assemble import Candidate, with_apex
+from peakwire.processing.pipeline.classify import (
+    INJECTION_S,
+    SOLVENT,
+    Context,
+    dip_depth_riu,
+    system_flag,
+)
+from peakwire.processing.pipeline.finder import Extent
+from peakwire.processing.pipeline.survey import Survey
+from peakwire.processing.pipeline.watcher import Sighting
+
+MAX_PEAKS = 500
+"""The most prominent are kept."""
+
+
+def manual_peaks(survey: Survey, method: Method) -> list[Candidate]:
+    extents = [Extent(start, (start + end) / 2, end) for start, end in method.peaks.limits_s]
+    return [
+        Candidate(with_apex(survey.aligned, extent, survey.score), peak_id=peak_id)
+        for peak_id, extent in enumerate(extents, 1)
+    ]
+
+
+def automatic_peaks(survey: Survey, method: Method) -> list[Candidate]:
+    aligned = survey.aligned
+    prominent = sorted(survey.peaks, key=lambda extent: -extent.prominence)[:MAX_PEAKS]
+    dips = [
+        (dip, dip_depth_riu(aligned, dip.start_s, dip.end_s, method))
+        for dip in survey.dips
+        if dip.apex_s > 3 * INJECTION_S
+    ]
+    candidates = []
+    for extent in prominent:
+        context = Context(
+            max((depth for dip, depth in dips if dip.apex_s < extent.apex_s), default=0.0),
+            is_first=not any(
+                other.apex_s < extent.apex_s and other.height > 0.1 * extent.height
+                for other in prominent
+            ),
+        )
+        extent = with_apex(aligned, extent, survey.score)
+        candidates.append(Candidate(extent, system_flag(aligned, extent, method, context)))
+    samples = [c.extent.height for c in candidates if not c.system_flag]
+    least = method.peaks.min_height_fraction * max(samples, default=0.0)
+    deepest = max((dip.height for dip in survey.dips), default=0.0)
+    least_dip = max(least, method.peaks.min_height_fraction * deepest)
+    candidates = _absorb_minor(sorted(candidates, key=lambda c: c.extent.apex_s), least)
+    candidates += [Candidate(dip, SOLVENT) for dip in survey.dips if dip.prominence >= least_dip]
+    return sorted(candidates, key=lambda candidate: candidate.extent.apex_s)
+
+
+def _absorb_minor(candidates: list[Candidate], least: float) -> list[Candidate]:
+    """A ripple on a peak's flank is part of that peak; one on the baseline is dropped."""
+    kept = list(candidates)
+    while minor := [i for i, c in enumerate(kept) if c.extent.prominence < least]:
+        index = min(minor, key=lambda i: kept[i].extent.prominence)
+        ripple = kept.pop(index).extent
+        hosts = [
+            i
+            for i in (index - 1, index)
+            if 0 <= i < len(kept) and kept[i].extent.touches(ripple) and ripple.height > 2 * least
+        ]
+        if hosts:
+            host = max(hosts, key=lambda i: kept[i].extent.height)
+            extent = kept[host].extent
+            start_s, end_s = min(extent.start_s, ripple.start_s), max(extent.end_s, ripple.end_s)
+            prominence = max(extent.prominence, extent.height - ripple.height)
+            merged = replace(extent, start_s=start_s, end_s=end_s, prominence=prominence)
+            kept[host] = replace(kept[host], extent=merged)
+    return kept
+
+
+def numbered(candidates: Sequence[Candidate], seen_live: Sequence[Sighting]) -> list[Candidate]:
+    """A peak takes the id of the provisional peak that held its apex; new ones follow on."""
+    unused = list(seen_live)
+    ids: dict[int, int] = {}
+    for index in np.argsort([-c.extent.height for c in candidates], kind="stable").tolist():
+        extent = candidates[index].extent
+        same = [
+            sighting
+            for sighting in unused
+            if sighting.extent.start_s <= extent.apex_s <= sighting.extent.end_s
+            or extent.start_s <= sighting.extent.apex_s <= extent.end_s
+        ]
+        if same:
+            nearest = min(same, key=lambda sighting: abs(sighting.extent.apex_s - extent.apex_s))
+            ids[index] = nearest.peak_id
+            unused = [sighting for sighting in unused if sighting is not nearest]
+    new = [index for index in range(len(candidates)) if index not in ids]
+    ids |= {index: peak_id for peak_id, index in enumerate(new, len(seen_live) + 1)}
+    return [replace(candidate, peak_id=ids[index]) for index, candidate in enumerate(candidates)]

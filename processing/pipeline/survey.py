@@ -1,0 +1,176 @@
+"""The view of a whole run: baselines from both sides, noise, and the limits of every peak."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.method import Method
+from peakwire.processing.pipeline.aligner import Columns
+from peakwire.processing.pipeline.baseline import choose_anchors, fit_baseline
+from peakwire.processing.pipeline.finder import Extent, find_extents
+from peakwire.processing.pipeline.layout import SignalName
+from peakwire.processing.pipeline.noise import measure_noise
+from peakwire.processing.pipeline.quiet import MIN_QUIET_ROWS, RESOLUTION, Quiet, find_quiet
+from peakwire.processing.pipeline.rows import Rows
+from peakwire.processing.pipeline.traces import combined_score, moving_mean, sample_sign, trace_of
+from peakwire.processing.signals import BoolArray, FloatArray
+
+MIN_WIDTH_SLICES = 1.8
+"""At half height. Anything narrower is a spike."""
+_SMOOTHING_PER_WIDTH = 1 / 6
+_SHARED_PEAK_SD = 20.0
+_SHARED_MARGIN = 0.1
+_ROWS_PER_PASS = 1024
+
+
+@dataclass(frozen=True)
+class Survey:
+    aligned: Aligned
+    score: FloatArray
+    """The trace in which the peaks were found."""
+    peaks: list[Extent]
+    dips: list[Extent]
+    """Negative peaks in RI."""
+
+
+@dataclass(frozen=True)
+class _Trace:
+    levels: FloatArray
+    quiet: Quiet
+
+    def excess(self, time_s: FloatArray) -> FloatArray:
+        anchors = choose_anchors(self.levels, self.quiet)
+        return self.levels - fit_baseline(time_s, self.levels[:, None], anchors).at(time_s)[:, 0]
+
+    def score(self, time_s: FloatArray, smoothing: int) -> FloatArray:
+        """The smoothed height in units of the noise, wander included."""
+        excess = moving_mean(self.excess(time_s), smoothing)
+        stiff = replace(self.quiet, averaging_rows=max(self.quiet.averaging_rows, 16 * smoothing))
+        wander = moving_mean(replace(self, quiet=stiff).excess(time_s), smoothing)
+        noise = 1.48 * float(np.median(np.abs(wander[self.quiet.rows])))
+        noise = max(noise, RESOLUTION * float(np.nanmax(np.abs(excess))), _step(self.levels) / 3)
+        return excess / noise if noise > 0 else excess
+
+
+def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey:
+    """Takes the baselines out of `rows` in place."""
+    time_s = rows.time_s
+    traces = {}
+    for signal in columns:
+        levels = sample_sign(signal.name, method) * _levels(signal, rows)
+        if np.isfinite(levels).any():
+            traces[signal.name] = _Trace(levels, find_quiet(levels))
+    if not traces:
+        return Survey(Aligned(time_s), np.full(len(time_s), np.nan), [], [])
+    smoothing = _smoothing(time_s, traces)
+    busy = _rows_in_peaks(time_s, traces, smoothing, method)
+    traces = {name: _keeping_clear(trace, busy) for name, trace in traces.items()}
+    scores = {name: trace.score(time_s, smoothing) for name, trace in traces.items()}
+    threshold = method.peaks.threshold_sd
+    score = _sum_over_gaps(scores)
+    peaks = _find(time_s, score, threshold)
+    dips = _find(time_s, -scores["ri"], threshold) if "ri" in scores else []
+    signals = {c.name: _finish(c, rows, traces[c.name]) for c in columns if c.name in traces}
+    return Survey(Aligned(time_s, **signals), score, peaks, dips)
+
+
+def _levels(signal: Columns, rows: Rows) -> FloatArray:
+    values = rows.values[:, signal.span]
+    zero = np.full(values.shape[1], np.nan)
+    parts = [np.empty(0)]
+    for start in range(0, len(values), _ROWS_PER_PASS):
+        part = values[start : start + _ROWS_PER_PASS]
+        if np.isnan(zero).any():
+            zero = np.where(np.isnan(zero), _lower_quartile(part), zero)
+        parts.append(trace_of(signal.name, part - zero))
+    return np.concatenate(parts)
+
+
+def _lower_quartile(values: FloatArray) -> FloatArray:
+    ranks = np.isfinite(values).sum(axis=0) // 4
+    return np.asarray(np.sort(values, axis=0)[ranks, np.arange(values.shape[1])])
+
+
+def _step(levels: FloatArray) -> float:
+    """The least step of a trace that mostly stands still, as a coarse digitiser's does."""
+    steps = np.abs(np.diff(levels[np.isfinite(levels)]))
+    moves = steps[steps > 0]
+    return float(np.quantile(moves, 0.1)) if 0 < len(moves) < len(steps) / 2 else 0.0
+
+
+def _find(time_s: FloatArray, score: FloatArray, threshold: float) -> list[Extent]:
+    if len(time_s) < 2:
+        return []
+    narrowest_s = MIN_WIDTH_SLICES * float(np.diff(time_s).min())
+    found = find_extents(time_s.tolist(), score.tolist(), threshold)
+    return [e for e in found if e.width_s >= narrowest_s or e.end_s == time_s[-1] > e.start_s]
+
+
+def _smoothing(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> int:
+    """An odd number of rows, small beside the narrower of the main peaks."""
+    if len(time_s) < 2:
+        return 1
+    interval_s = float(np.diff(time_s).min())
+    for trial in (1, 9, 81):
+        scores = {name: trace.score(time_s, trial) for name, trace in traces.items()}
+        found = _find(time_s, combined_score(scores), _SHARED_PEAK_SD)
+        if found:
+            tallest = max(extent.prominence for extent in found)
+            widths_s = [e.width_s for e in found if e.prominence >= 0.1 * tallest]
+            return int(_SMOOTHING_PER_WIDTH * min(widths_s) / interval_s) // 2 * 2 + 1
+    return int(2.0 / interval_s) // 2 * 2 + 1
+
+
+def _rows_in_peaks(
+    time_s: FloatArray, traces: dict[SignalName, _Trace], smoothing: int, method: Method
+) -> BoolArray:
+    """A peak that one detector sees clearly is kept out of the baselines of all."""
+    busy = np.zeros(len(time_s), bool)
+    for start_s, end_s in method.peaks.limits_s:
+        busy |= (time_s >= start_s) & (time_s <= end_s)
+    for trace in traces.values():
+        found = _find(time_s, trace.score(time_s, smoothing), _SHARED_PEAK_SD)
+        tallest = max((extent.height for extent in found), default=0.0)
+        for extent in found:
+            if extent.prominence >= method.peaks.min_height_fraction * tallest:
+                margin_s = _SHARED_MARGIN * (extent.end_s - extent.start_s)
+                limits_s = [extent.start_s - margin_s, extent.end_s + margin_s]
+                busy[slice(*time_s.searchsorted(limits_s))] = True
+    return busy
+
+
+def _keeping_clear(trace: _Trace, busy: BoolArray) -> _Trace:
+    """The outermost quiet rows always stay, so that there is a baseline on both sides."""
+    quiet = np.flatnonzero(trace.quiet.rows)
+    edge = max(MIN_QUIET_ROWS, len(quiet) // 50)
+    rows = trace.quiet.rows & ~busy
+    rows[quiet[:edge]] = rows[quiet[-edge:]] = True
+    return replace(trace, quiet=replace(trace.quiet, rows=rows))
+
+
+def _sum_over_gaps(scores: dict[SignalName, FloatArray]) -> FloatArray:
+    """A gap in one detector must not split a peak. The bridge only ever sets limits."""
+    bridged = {}
+    for name, score in scores.items():
+        rows = np.arange(len(score))
+        valid = np.isfinite(score)
+        bridged[name] = np.interp(rows, rows[valid], score[valid], np.nan, np.nan)
+    return combined_score(bridged)
+
+
+def _finish(signal: Columns, rows: Rows, trace: _Trace) -> Signal:
+    values = rows.values[:, signal.span]
+    baseline = fit_baseline(rows.time_s, values, choose_anchors(trace.levels, trace.quiet))
+    noise = measure_noise(rows.time_s, values, baseline, signal.correlation_slices)
+    baseline.subtract_from(rows.time_s, values)
+    return Signal(
+        signal.positions,
+        values,
+        noise.noise_sd,
+        noise.baseline_sd,
+        rows.saturated[:, signal.span],
+        noise.correlation_slices,
+        signal.absolute,
+    )

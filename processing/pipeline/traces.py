@@ -1,0 +1,73 @@
+"""One trace for each signal, and the single trace in which peaks are sought."""
+
+from collections.abc import Mapping
+from typing import get_args
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.method import Method
+from peakwire.processing.pipeline.layout import SignalName
+from peakwire.processing.pipeline.rows import mean_of_finite
+from peakwire.processing.signals import FloatArray
+
+_LOWEST_SCORE = -2.0
+"""A dip in one detector must not cancel a peak in another."""
+
+
+def signals_of(aligned: Aligned) -> dict[SignalName, Signal]:
+    signals = {name: getattr(aligned, name) for name in get_args(SignalName)}
+    return {name: signal for name, signal in signals.items() if signal is not None}
+
+
+def trace_of(name: SignalName, values: FloatArray) -> FloatArray:
+    """The columns must be near zero on the baseline, so that losing one makes no step."""
+    if values.shape[1] == 1 or name == "other":
+        return values[:, 0]
+    if name != "ls":
+        return mean_of_finite(values, axis=1)
+    # The median is deaf to a dead angle and to the dust that the lowest angles see.
+    ordered = np.sort(values, axis=1)
+    count = np.isfinite(values).sum(axis=1)
+    rows = np.arange(len(values))
+    return np.asarray((ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2)
+
+
+def sample_sign(name: SignalName, method: Method) -> float:
+    """Which way the sample moves a signal: down in RI, if its dn/dc is negative."""
+    return -1.0 if name == "ri" and (method.sample.dndc_ml_g or 0.0) < 0 else 1.0
+
+
+def combined_score(scores: Mapping[SignalName, FloatArray]) -> FloatArray:
+    """Adds the concentration signals, each in units of its noise. LS stands in for them."""
+    concentration = [score for name, score in scores.items() if name != "ls"]
+    if not concentration:
+        return scores["ls"]
+    stacked = np.maximum(np.array(concentration), _LOWEST_SCORE)
+    combined: FloatArray = mean_of_finite(stacked, axis=0) * len(stacked) ** 0.5
+    if "ls" in scores:
+        return np.where(np.isnan(combined), scores["ls"], combined)
+    return combined
+
+
+def moving_mean(trace: FloatArray, length: int) -> FloatArray:
+    """Centred, over the finite values among an odd number of rows. NaN stays NaN."""
+    valid = np.isfinite(trace)
+    total = moving_sum(np.where(valid, trace, 0.0), length)
+    return total / np.where(valid, moving_sum(valid.astype(np.float64), length), np.nan)
+
+
+def moving_sum(trace: FloatArray, length: int) -> FloatArray:
+    half = length // 2
+    sums = np.cumsum(np.concatenate([np.zeros(half + 1), trace, np.zeros(half)]))
+    return sums[2 * half + 1 :] - sums[: len(trace)]
+
+
+def score_of(aligned: Aligned, method: Method) -> FloatArray:
+    """`combined_score` of slices that are already free of their baselines."""
+    scores = {}
+    for name, signal in signals_of(aligned).items():
+        noise = float(trace_of(name, mean_of_finite(signal.noise_sd[::64], axis=0)[None])[0])
+        trace = sample_sign(name, method) * trace_of(name, signal.values)
+        scores[name] = trace / noise if noise > 0 else trace
+    return combined_score(scores) if scores else np.full(len(aligned), np.nan)
