@@ -39,6 +39,7 @@ class Table:
     """Columns of words, such as names or dates."""
     faults: dict[int, str]
     """For a column with a cell that is no number, the message for the first one."""
+    decimal_mark: str
     warnings: tuple[str, ...]
 
     @property
@@ -149,6 +150,7 @@ class _Body:
             lines,
             layout.text_columns,
             self.faults,
+            self.mark or ".",
             warnings,
         )
 

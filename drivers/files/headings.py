@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -18,8 +19,8 @@ _SPELLINGS = {
     "v": ("volt", "volts"),
     "mv": ("millivolt", "millivolts", "mvolts"),
     "uv": ("microvolt", "microvolts"),
-    "au": ("abs", "od"),
-    "mau": ("mabs", "milliabsorbance"),
+    "au": ("abs", "od", "absorbance units"),
+    "mau": ("mabs", "milliabsorbance", "milli-au"),
     "per_cm": ("1/cm", "/cm", "cm-1", "cm^-1", "cm−1"),
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
@@ -92,7 +93,11 @@ def split_unit(heading: str) -> tuple[str, str]:
     # As a last word, UV is the detector far more often than microvolts.
     if suffixed and is_unit(suffixed[2]) and suffixed[2] not in ("UV", "uv", "Abs"):
         return suffixed[1], suffixed[2]
-    return ("", heading) if is_unit(heading) and heading.lower() != "uv" else (heading, "")
+    return (
+        ("", heading)
+        if is_unit(heading) and heading.lower() not in ("uv", "abs")
+        else (heading, "")
+    )
 
 
 def axis_of(heading: str) -> Axis | None:
@@ -126,14 +131,25 @@ def describe(label: str, unit: str, wavelength_nm: float | None = None) -> Colum
     words, key = _words(label), unit_key(unit)
     key, scale = _CONVERSIONS.get(key, (key, 1.0))
     detector = "uv" if wavelength_nm else _detector(words, key)
-    status = key in _STATUS_UNITS or (detector == "other" and bool(_STATUS.search(words)))
-    if detector == "other" or status or key not in UNITS[detector]:
-        channel = Channel(printable(label or unit) or "signal", unit=printable(unit))
-        return Column(label, channel, status=status or bool(_STATUS.search(words)))
+    name = printable(label or unit) or "signal"
+    status = key in _STATUS_UNITS or bool(_STATUS.search(words))
+    if detector == "other" or (key and key not in UNITS[detector]):
+        return Column(label, Channel(name, unit=printable(unit)), status=status)
     position = wavelength_nm or _position(label, detector)
-    if detector == "ls" and position is None:
-        return Column(label, Channel(printable(label) or "ls", unit=printable(unit)))
+    if not key or (detector == "ls" and position is None):
+        return Column(label, Channel(name, detector, key, position), scale)
     return Column(label, detector_channel(detector, key, position), scale)
+
+
+def wavelength_columns(headings: Sequence[str], unit: str, per_nm: float = 1.0) -> list[Column]:
+    """The columns of a spectrum, or none unless each heading is a wavelength."""
+    texts = [folded(heading).removesuffix("nm").strip() for heading in headings]
+    if not all(re.fullmatch(r"[0-9]{3,6}([.,][0-9]+)?", text) for text in texts):
+        return []
+    wavelengths_nm = [float(text.replace(",", ".")) / per_nm for text in texts]
+    if not all(150 <= wavelength_nm <= 1200 for wavelength_nm in wavelengths_nm):
+        return []
+    return [describe(f"{nm:g} nm", unit, nm) for nm in wavelengths_nm]
 
 
 def detector_channel(detector: Detector, unit: str, position: float | None = None) -> Channel:
@@ -154,6 +170,8 @@ def _detector(words: str, unit: str) -> Detector:
     owners = [detector for detector, units in UNITS.items() if unit in units]
     if len(owners) == 1:
         return cast(Detector, owners[0])
+    if _STATUS.search(words):
+        return "other"
     named = [detector for detector, pattern in _DETECTORS.items() if pattern.search(words)]
     return named[0] if len(named) == 1 else "other"
 

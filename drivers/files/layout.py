@@ -14,7 +14,7 @@ _MAX_HEAD_CHARS = 400_000
 _TELLING_ROWS = 30
 # The comma comes last, because it is also found inside numbers.
 _SEPARATORS = ("\t", ";", "|", BLANKS, ",")
-_STARTS_WITH_NUMBER = re.compile(r"""[\s"']*[-+]?[.,]?[0-9]""")
+_STARTS_WITH_NUMBER = re.compile(r"""[\s"'=]*[-+−]?[.,]?[0-9]""")
 _BRACKETED = re.compile(r"\s+(?=[(\[])")
 
 
@@ -37,11 +37,15 @@ def take_head(lines: Iterator[str]) -> list[str]:
         head.append(line)
         characters += len(line)
         if line.strip():
-            numeric_run = numeric_run + 1 if _STARTS_WITH_NUMBER.match(line) else 0
+            numeric_run = numeric_run + 1 if starts_with_number(line) else 0
         enough = numeric_run >= _TELLING_ROWS or len(head) >= MAX_HEAD_LINES
         if enough or characters > _MAX_HEAD_CHARS:
             break
     return head
+
+
+def starts_with_number(line: str) -> bool:
+    return bool(_STARTS_WITH_NUMBER.match(line))
 
 
 def is_comment(line: str) -> bool:

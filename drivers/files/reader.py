@@ -1,34 +1,129 @@
-"""Any data file as a `Recording`. The content decides the format, never the name."""
+"""Any data file as a `Recording`. The content decides the format, not the name."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
 from peakwire.config.loader import merge
 from peakwire.config.text import open_binary, read_lines
+from peakwire.drivers.files.astra import exports as astra_exports
 from peakwire.drivers.files.astra.database import GZIP_MAGIC, SQLITE_MAGIC
 from peakwire.drivers.files.astra.experiment import read_experiment
 from peakwire.drivers.files.builder import Builder, named_apart, unused_name
-from peakwire.drivers.files.limits import MAX_FILE_BYTES
+from peakwire.drivers.files.layout import starts_with_number, take_head
+from peakwire.drivers.files.limits import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES
 from peakwire.drivers.files.table import read_plain
+from peakwire.drivers.files.vendors import (
+    agilent,
+    andi,
+    chemstation,
+    chromeleon,
+    empower,
+    labsolutions,
+    omnisec,
+    unicorn,
+)
 from peakwire.processing.signals import Block, Recording, Stream
+
+TextReader = Callable[[Builder, Iterable[str]], None]
+
+# Those with the surest markers come first.
+_TEXT_FORMATS: tuple[tuple[str, Callable[[Sequence[str]], bool], TextReader], ...] = (
+    ("labsolutions", labsolutions.recognises, labsolutions.read),
+    ("chromeleon", chromeleon.recognises, chromeleon.read),
+    ("omnisec", omnisec.recognises, omnisec.read),
+    ("astra-graph", astra_exports.is_graph, astra_exports.read_graph),
+    ("astra-data-set", astra_exports.is_data_set, astra_exports.read_data_set),
+    ("unicorn", unicorn.recognises, unicorn.read),
+    ("empower", empower.recognises, empower.read),
+    ("chemstation", chemstation.recognises, chemstation.read),
+)
+_FOREIGN = {
+    b"PK\x03\x04": "a zip archive, such as an Excel workbook or an OpenLab or UNICORN result",
+    b"\xd0\xcf\x11\xe0": "a compound document, such as an Excel workbook or a Shimadzu .lcd",
+    b"\x89HDF": "an HDF5 or netCDF-4 file",
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"<?xml": "an XML document",
+}
 
 
 def read_recording(
     path: Path, settings: FileSettings | None = None, flow_ml_min: float | None = None
 ) -> Recording:
-    """`flow_ml_min`, where the user gave one, turns a volume axis into time."""
+    """A file or an Agilent folder. `flow_ml_min` turns a volume axis into time."""
     builder = Builder(path, settings or FileSettings(), flow_ml_min)
+    try:
+        format_name = _read_folder(builder) if path.is_dir() else _read_file(builder, path)
+    except OSError as error:
+        raise builder.error(f"cannot be read: {error.strerror or error}.") from error
+    return builder.finish(format_name)
+
+
+def _read_file(builder: Builder, path: Path) -> str:
     with open_binary(path, MAX_FILE_BYTES) as file:
-        head = file.read(16)
-    if head.startswith((GZIP_MAGIC, SQLITE_MAGIC)):
+        magic = file.read(16)
+    if magic.startswith((GZIP_MAGIC, SQLITE_MAGIC)):
         read_experiment(builder)
-        return builder.finish("astra")
+        return "astra"
+    if magic.startswith(andi.MAGIC):
+        andi.read(builder)
+        return "andi"
+    if magic.startswith(agilent.MAGIC):
+        agilent.read(builder, path)
+        return "agilent"
+    for start, kind in _FOREIGN.items():
+        if magic.startswith(start):
+            raise builder.error(f"unsupported format: {kind}. Export the signals as CSV or ANDI.")
     with closing(read_lines(path, MAX_FILE_BYTES, builder.settings.encoding)) as lines:
-        read_plain(builder, lines)
-    return builder.finish("table")
+        head = take_head(lines)
+        format_name, read = _text_format(head, path)
+        read(builder, chain(head, lines))
+    return format_name
+
+
+def _text_format(head: Sequence[str], path: Path) -> tuple[str, TextReader]:
+    for name, recognises, read in _TEXT_FORMATS:
+        if recognises(head):
+            return name, read
+    # Exported with no fields, Empower's file is bare numbers, and only its name can tell.
+    if path.suffix.lower() == ".arw" and all(map(starts_with_number, head)):
+        return "empower", empower.read
+    return "table", read_plain
+
+
+def _read_folder(builder: Builder) -> str:
+    entries = sorted(islice(builder.path.iterdir(), MAX_FOLDER_ENTRIES + 1))
+    if len(entries) > MAX_FOLDER_ENTRIES:
+        raise builder.error(f"past the limit of {MAX_FOLDER_ENTRIES} files. Name a run's folder.")
+    files = [path for path in entries if path.is_file()]
+    signals = [path for path in files if _is_agilent(builder, path)]
+    for path in signals:
+        agilent.read(builder, path)
+    if signals:
+        return "agilent"
+    tables = [path for path in files if path.suffix.lower() == ".csv"]
+    if builder.path.suffix.lower() == ".d" and len(tables) == 1:
+        return _read_file(builder, tables[0])
+    names = ", ".join(quoted(path.name) for path in entries[:8]) + ", ..." * (len(entries) > 8)
+    raise builder.error(
+        f"no readable channel in this folder, which holds {names or 'nothing'}. A folder is read "
+        "as one Agilent run, and needs a .ch or .uv file. Name other files one by one."
+    )
+
+
+def _is_agilent(builder: Builder, path: Path) -> bool:
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if not magic.startswith(agilent.MAGIC) and path.suffix.lower() in (".ch", ".uv"):
+        builder.warn(f"{quoted(path.name)} is empty, damaged or of an unknown version: left out.")
+    return magic.startswith(agilent.MAGIC)
 
 
 def join_recordings(recordings: Sequence[Recording]) -> Recording:
@@ -44,5 +139,24 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
             streams.append(Stream(name, named_apart(stream.channels, taken), stream.rate_hz))
             blocks.append(Block(name, block.time_s, block.values, block.saturated))
     formats = dict.fromkeys(recording.format for recording in recordings)
-    warnings = dict.fromkeys(text for recording in recordings for text in recording.warnings)
+    warnings = [text for recording in recordings for text in recording.warnings]
+    warnings += _doubts_on_joining(recordings)
     return Recording("+".join(formats), tuple(streams), tuple(blocks), settings, tuple(warnings))
+
+
+def _doubts_on_joining(recordings: Sequence[Recording]) -> list[str]:
+    doubts = []
+    signals: Counter[tuple[str, float | None]] = Counter()
+    for recording in recordings:
+        channels = (channel for stream in recording.streams for channel in stream.channels)
+        signals.update({(channel.detector, channel.position) for channel in channels})
+    repeated = {name for (name, _), count in signals.items() if count > 1} - {"other"}
+    if repeated:
+        doubts.append(
+            f"Several of the joined files hold the same {' and '.join(sorted(repeated)).upper()} "
+            "signal. Join only the detectors of one injection."
+        )
+    samples = {recording.settings.get("sample", {}).get("name") for recording in recordings}
+    if len(samples - {None}) > 1:
+        doubts.append("The joined files name different samples. Check that they are one injection.")
+    return doubts

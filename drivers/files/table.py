@@ -11,7 +11,10 @@ from peakwire.drivers.files.headings import Axis, Column, axis_of, column_of, fo
 
 
 def read_plain(builder: Builder, lines: Iterable[str]) -> None:
-    table = table_of(builder, lines)
+    add_plain(builder, table_of(builder, lines))
+
+
+def add_plain(builder: Builder, table: Table) -> None:
     headings = _headings(table)
     mapped = [builder.mapped_name(name, str(n)) for n, name in enumerate(headings, 1)]
     axes = _axes(builder, table, headings, mapped)
@@ -48,6 +51,22 @@ def add_table(
         filled = ~np.isnan(values[:, [index, *columns]]).all(axis=1)
         values, lines = values[filled], lines[filled]
     builder.add_stream(name, columns, builder.seconds(values[:, index], axis), values, lines)
+
+
+def add_vendor_table(
+    builder: Builder, name: str, table: Table, index: int, axis: Axis, columns: dict[int, Column]
+) -> None:
+    """Like `add_table`, for columns that `files.columns` has yet to be asked about."""
+    chosen = {i: kept for i, column in columns.items() if (kept := builder.chosen(column))}
+    add_table(builder, name, table, index, axis, chosen)
+
+
+def warn_of_early_end(builder: Builder, table: Table, axes: Sequence[int]) -> None:
+    """Curves side by side end together, so one that stops early at the last row was cut off."""
+    ends = [axis[valid][-1] for i in axes if (valid := ~np.isnan(axis := table.values[:, i])).any()]
+    last = [end for end in table.values[-1, axes] if not np.isnan(end)]
+    if last and min(last) < 0.9 * max(ends):
+        builder.warn("its curves end far apart. It may be truncated: copy or export it again.")
 
 
 def _headings(table: Table) -> list[str]:
@@ -141,8 +160,10 @@ def _refuse_twins(builder: Builder, columns: dict[int, Column]) -> None:
     seen: dict[str, int] = {}
     for index, column in columns.items():
         first = seen.setdefault(column.channel.name, index)
-        if first != index and column.channel.detector != "other":
-            raise builder.error(
-                f"columns {first + 1} and {index + 1} both stand for {column.channel.name}. Give "
-                "each its wavelength or angle, or set one to ignore in files.columns."
-            )
+        if first == index or column.channel.detector == "other":
+            continue
+        twins = f"columns {first + 1} and {index + 1} both stand for {column.channel.name}"
+        cure = "Give each its wavelength or angle, or set one to ignore in files.columns."
+        if folded(columns[first].label) == folded(column.label):
+            raise builder.error(f"{twins}. {cure}")
+        builder.warn(f"{twins}, and the first is analysed. {cure}")

@@ -1,0 +1,50 @@
+"""Text exports of Thermo Chromeleon: one channel, or a field of spectra."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from peakwire.drivers.files.builder import Builder
+from peakwire.drivers.files.delimited import Table
+from peakwire.drivers.files.headings import axis_of, describe, split_unit, wavelength_columns
+from peakwire.drivers.files.table import add_plain, add_vendor_table, table_of
+from peakwire.drivers.files.vendors.fields import Fields, check_count
+
+
+def recognises(head: Sequence[str]) -> bool:
+    fields = Fields(head)
+    titled = fields.has("Chromatogram Data", "Raw Data") and fields.has("Channel")
+    return titled or fields.has("Chromatogram Data Information", "Generating Data System")
+
+
+def read(builder: Builder, lines: Iterable[str]) -> None:
+    table = table_of(builder, lines)
+    fields = Fields(table.preamble)
+    check_count(builder, table, fields.count("Data Points", "Points", "Spectra"), "the signal")
+    builder.name_sample(fields.text("Injection", "Name", "Sample Name"))
+    axis = axis_of(table.names[0]) if table.names else None
+    if axis is None:
+        add_plain(builder, table)
+        return
+    unit = fields.text("Signal Unit", "Unit") or "mAU"
+    # The second column is the step or the integration time.
+    if spectrum := wavelength_columns(table.names[2:], unit):
+        add_vendor_table(builder, "spectra", table, 0, axis, dict(enumerate(spectrum, 2)))
+        return
+    last = len(table.names) - 1
+    _check_maximum(builder, table, fields.number("Signal Max.", table))
+    quantity, unit = split_unit(table.names[last])
+    wavelength = re.search(r"WVL:\s*([0-9]{3})", fields.text("Signal Info"), re.IGNORECASE)
+    column = describe(
+        fields.text("Channel") or quantity,
+        unit or fields.text("Signal Unit"),
+        float(wavelength[1]) if wavelength else None,
+    )
+    add_vendor_table(builder, column.channel.name, table, 0, axis, {last: column})
+
+
+def _check_maximum(builder: Builder, table: Table, stated: float) -> None:
+    found = np.fmax.reduce(table.values[:, -1])
+    if abs(found - stated) > 1e-3 * (abs(stated) + 1):
+        builder.warn(f"its largest value is {found:g}, but its header states {stated:g}.")
