@@ -135,11 +135,13 @@ class Pacer:
 class RateWatch:
     """Compares the rate at which samples come with the one that was asked for."""
 
-    TOLERATED = 0.6
-
-    def __init__(self, clock: Clock, rate_hz: float) -> None:
+    def __init__(
+        self, clock: Clock, rate_hz: float, tolerated: float = 0.6, floor_real_s: float = 2.0
+    ) -> None:
+        """The defaults allow for a busy host. Times from the device itself need less."""
         self._rate_hz = rate_hz
-        self._window_s = max(10 / rate_hz, 5.0, 2.0 * clock.speed)
+        self._tolerated = tolerated
+        self._window_s = max(10 / rate_hz, 5.0, floor_real_s * clock.speed)
         self._start_s: float | None = None
         self._count = 0
         self._wrong = False
@@ -154,7 +156,7 @@ class RateWatch:
         rate_hz = self._count / (now_s - self._start_s)
         self._start_s, self._count = now_s, 0
         was_wrong = self._wrong
-        self._wrong = not self.TOLERATED < rate_hz / self._rate_hz < 1 / self.TOLERATED
+        self._wrong = not self._tolerated < rate_hz / self._rate_hz < 1 / self._tolerated
         if was_wrong or not self._wrong:
             return None
         return Notice(

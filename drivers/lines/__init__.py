@@ -1,0 +1,1 @@
+"""Any instrument that pushes or answers lines of text, described in the configuration."""

@@ -1,0 +1,1 @@
+"""Samples that some other program publishes on an MQTT topic."""

@@ -1,0 +1,1 @@
+"""The Ocean Optics STS spectrometer."""
