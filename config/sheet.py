@@ -1,0 +1,214 @@
+"""A sample sheet as people type it: a row for each injection, in the order of injection."""
+
+import csv
+import difflib
+import io
+import logging
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from peakwire.config import cells as cell_text
+from peakwire.config.cells import quoted, trimmed
+from peakwire.config.document import Document
+from peakwire.config.text import read_text
+from peakwire.config.validation import validate
+from peakwire.processing.errors import InputError
+from peakwire.processing.sample import Modifier, Sample
+
+MAX_BYTES = 2**20
+MAX_SAMPLES = 1000
+MAX_COLUMNS = 200
+_MAX_TITLE_ROWS = 50
+
+_log = logging.getLogger(__name__)
+_KEYS = [
+    *(key for key in Sample.model_fields if key != "modifier"),
+    *(f"modifier.{key}" for key in Modifier.model_fields),
+]
+_TEXT_KEYS = ("name", "sequence", "standard")
+# By the ending of a key: the units that a heading may name, and the factor to the key's own.
+_UNITS = {
+    "_ml_g": {"mlg": 1.0},
+    "_ml_mg_cm": {"mlmgcm": 1.0, "mlgcm": 1e-3},
+    "_g_mol": {"gmol": 1.0, "da": 1.0, "kda": 1e3, "kgmol": 1e3},
+    "_ug": {"ug": 1.0, "mg": 1e3, "ng": 1e-3},
+    "_nm": {"nm": 1.0},
+}
+_SYNONYMS = {
+    "name": ("sample", "sample name"),
+    "extinction_ml_mg_cm": ("extinction coefficient", "ε"),
+    "sequence_mass_g_mol": ("molar mass", "molecular weight", "mw"),
+}
+_MARKED = {"x": "true", "✓": "true", "ja": "true", "wahr": "true", "nein": "no", "falsch": "no"}
+
+
+@dataclass(frozen=True)
+class _Heading:
+    key: str
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    cells: list[str]
+
+
+def read_sheet(path: Path, encoding: str | None = None) -> list[Sample]:
+    text = read_text(path, MAX_BYTES, encoding)
+    separator, start = _find_header(text, path)
+    header, *rows = _rows(text, separator, start, path)
+    headings = _headings(header, path)
+    rows = [row for row in rows if not _is_aside(row, header)]
+    if not rows:
+        raise InputError(f"{path}: no samples below the header. Add a row for each injection.")
+    if len(rows) > MAX_SAMPLES:
+        raise InputError(f"{path}: past the limit of {MAX_SAMPLES:,} samples. Split the sheet.")
+    numeric = [index for index, heading in headings.items() if heading.key not in _TEXT_KEYS]
+    numbers = [row.cells[i] for row in rows for i in numeric if i < len(row.cells)]
+    mark = cell_text.decimal_mark(numbers)
+    if mark is None and separator == "," and not any("," in cell for cell in numbers):
+        mark = "."
+    return [_sample(row, header, headings, mark, path) for row in rows]
+
+
+def _squeezed(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text[:200]).casefold().replace("μ", "u")
+    return re.sub(r"[\W_]", "", plain)
+
+
+def _spellings() -> dict[str, _Heading]:
+    spellings = {}
+    for key in _KEYS:
+        ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
+        # Masses are as often in kDa or mg, so their headings must name the unit.
+        units = {**_UNITS.get(ending, {}), **({} if ending in ("_g_mol", "_ug") else {"": 1.0})}
+        for name in (key.removesuffix(ending), *_SYNONYMS.get(key, ())):
+            for unit, scale in units.items():
+                spellings[_squeezed(name) + unit] = _Heading(key, scale)
+    return spellings
+
+
+_SPELLINGS = _spellings()
+_QUANTITIES = {
+    **{_squeezed(name): key for key, names in _SYNONYMS.items() for name in names if key != "name"},
+    **{
+        _squeezed(key.removesuffix(end)): key
+        for key in _KEYS
+        for end in _UNITS
+        if key.endswith(end)
+    },
+}
+
+
+def _find_header(text: str, path: Path) -> tuple[str, int]:
+    """The separator and the index of the line at which most headings are known."""
+    most, found = 0, None
+    for separator in "\t;,|":
+        for index, line in enumerate(text.split("\n", _MAX_TITLE_ROWS)[:_MAX_TITLE_ROWS]):
+            cells = cell_text.split_cells(line, separator)[:MAX_COLUMNS]
+            known = sum(_squeezed(cell) in _SPELLINGS for cell in cells)
+            if known > most and (len(cells) > 1 or not re.search(r"[\t;,|]", line)):
+                most, found = known, (separator, index)
+    if found is None:
+        raise InputError(
+            f"{path}: no header found. Begin the sheet with a line such as "
+            "name,dndc_ml_g,extinction_ml_mg_cm, and save it as CSV."
+        )
+    return found
+
+
+def _rows(text: str, separator: str, start: int, path: Path) -> list[_Row]:
+    body = text.split("\n", start)[-1]
+    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
+    rows, line = [], start + 1
+    try:
+        for cells in reader:
+            rows.append(_Row(line, [cell.strip() for cell in cells]))
+            line = start + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}. Check its quotes.") from None
+    if body.count('"') % 2 and line > rows[-1].line + 1:
+        raise InputError(f"{path}, line {rows[-1].line}: a quote is never closed. Close it.")
+    if len(rows[0].cells) > MAX_COLUMNS:
+        raise InputError(f"{path}: past the limit of {MAX_COLUMNS} columns. Remove some.")
+    return rows
+
+
+def _headings(header: _Row, path: Path) -> dict[int, _Heading]:
+    place = f"{path}, line {header.line}"
+    headings: dict[int, _Heading] = {}
+    unused = []
+    for index, cell in enumerate(header.cells):
+        heading = _SPELLINGS.get(_squeezed(cell))
+        if heading and any(heading.key == earlier.key for earlier in headings.values()):
+            raise InputError(f"{place}: two columns stand for {heading.key}. Keep one of them.")
+        if heading:
+            headings[index] = heading
+        elif meant := _meant(cell):
+            raise InputError(
+                f"{place}: unknown heading or unit {quoted(cell)}. Did you mean {meant}?"
+            )
+        elif cell:
+            unused.append(quoted(cell))
+    if unused:
+        _log.warning("%s: these columns are not used: %s.", path, ", ".join(unused))
+    return headings
+
+
+def _meant(heading: str) -> str | None:
+    """The key that a heading is close to. To pass over such a column would lose its numbers."""
+    squeezed = _squeezed(heading)
+    close = difflib.get_close_matches(squeezed, _SPELLINGS, n=1, cutoff=0.85)
+    if close and _SPELLINGS[close[0]].key != "name":
+        return _SPELLINGS[close[0]].key
+    return next((key for name, key in _QUANTITIES.items() if squeezed.startswith(name)), None)
+
+
+def _is_aside(row: _Row, header: _Row) -> bool:
+    cells = trimmed(row.cells)
+    return not cells or cells == trimmed(header.cells) or cells[0].startswith("# ")
+
+
+def _sample(
+    row: _Row, header: _Row, headings: dict[int, _Heading], mark: str | None, path: Path
+) -> Sample:
+    place = f"{path}, line {row.line}"
+    if len(trimmed(row.cells)) > len(trimmed(header.cells)):
+        raise InputError(
+            f"{place}: more fields than headings. Put a name or a number that holds a comma in "
+            "quotes, and give every column a heading."
+        )
+    data: dict[str, Any] = {}
+    for index, heading in headings.items():
+        cell = row.cells[index] if index < len(row.cells) else ""
+        if not cell or (heading.key != "name" and cell_text.is_missing(cell)):
+            continue
+        section, _, key = heading.key.rpartition(".")
+        target = data.setdefault(section, {}) if section else data
+        if heading.key in _TEXT_KEYS:
+            target[key] = _MARKED.get(cell.lower(), cell) if key == "standard" else cell
+        else:
+            target[key] = _number(cell, heading, mark, place)
+    if not data:
+        raise InputError(f"{place}: the row describes no sample. Give it a name, or remove it.")
+    return validate(Sample, data, [Document(data, place)])
+
+
+def _number(cell: str, heading: _Heading, mark: str | None, place: str) -> float:
+    place = f"{place}: {heading.key}: {quoted(cell)}"
+    try:
+        value = cell_text.parse_number(cell, cell_text.decimal_mark([cell]) or mark or ".")
+    except ValueError:
+        raise InputError(f"{place} is not a number. Write it alone, with no unit.") from None
+    # Of these quantities, molar masses are in the thousands and the others are not.
+    large = heading.key.endswith("_g_mol") and heading.scale == 1
+    if cell_text.is_ambiguous(cell) and (mark is None or large != (abs(value) >= 1000)):
+        raise InputError(
+            f"{place} could hold a decimal mark or a thousands separator. Leave out the "
+            "separator, or add a 0 after the decimals."
+        )
+    return value * heading.scale
