@@ -22,6 +22,8 @@ Purity = Literal["no_impurity_detected", "impure", "unknown"]
 class SpectralSlice(Result):
     purity_angle_deg: float | None = None
     """Between the newest spectra and the mean spectrum of the peak so far."""
+    purity_threshold_deg: float | None = None
+    """The largest such angle that noise, baseline and detector could give a pure peak."""
     one_minus_sigma: float | None = None
     """The share of the newest spectra's variance outside their first principal component."""
 

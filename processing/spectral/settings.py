@@ -7,6 +7,8 @@ from pydantic import Field, PositiveFloat, model_validator
 from peakwire.processing.models import Settings
 
 MOST_COMPONENTS = 8
+MOST_KNOWN_SPECTRA = 200
+FEWEST_WAVELENGTHS = 4
 
 
 class KnownSpectra(Settings):
@@ -23,8 +25,8 @@ class KnownSpectra(Settings):
 
 
 class SpectralSettings(Settings):
-    method: Literal["ensemble", "dismer"] = "ensemble"
-    """How overlapping peaks are resolved; `dismer` is the published moving-window method."""
+    method: Literal["ensemble", "moving_window"] = "ensemble"
+    """How overlapping peaks are resolved; `moving_window` is the published method."""
     components: int | None = Field(None, ge=1, le=MOST_COMPONENTS)
     """The number of components in each cluster of overlapping peaks; counted when absent."""
     library: str | None = None
