@@ -1,0 +1,36 @@
+"""`peakwire report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakwire.daemon.cli import options
+
+
+def report(
+    file: Annotated[Path, typer.Argument(help="A run file, a table or a vendor's file.")],
+    out: Annotated[Path, typer.Option(metavar="RUN.html", help="The page to write.")],
+    config: options.ConfigOption = None,
+    sample: options.SampleOption = None,
+    sets: options.SetOption = None,
+    peaks: options.PeakOption = None,
+) -> None:
+    """Write a run as one self-contained page that prints well."""
+    from peakwire.config.loader import Layers
+    from peakwire.daemon.analysis import analyze_file
+    from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.report.page import write_report
+    from peakwire.processing.errors import InputError
+
+    inputs = [path for path in (file, config, sample) if path and path.exists()]
+    if out.exists() and any(out.samefile(path) for path in inputs):
+        raise InputError(f"--out {out}: that is an input file. Choose another name.")
+    layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)
+    write_report(file, analyze_file(file, layers), out)
+    print(f"Wrote {out}", file=sys.stderr)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)

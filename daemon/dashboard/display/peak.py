@@ -1,0 +1,187 @@
+"""A peak's row in the table, its large readouts and its details."""
+
+from collections.abc import Iterable
+
+from peakwire.daemon.dashboard.display.chart import Details, Tone, sections
+from peakwire.daemon.dashboard.display.numbers import kg_mol, minutes, number, percent, with_unit
+from peakwire.daemon.dashboard.display.peak_charts import named_components, peak_charts
+from peakwire.processing.models import Result
+from peakwire.processing.results import FLAGS, Peak
+from peakwire.processing.spectral.results import Component
+
+MOST_FLAGS = 32
+_PURITY: dict[str | None, tuple[str, Tone]] = {
+    "no_impurity_detected": ("✓ No impurity detected", "good"),
+    "impure": ("⚠ Impure", "warn"),
+    "unknown": ("? Unknown", "soft"),
+    None: ("", "soft"),
+}
+_CONCENTRATION_SOURCES = {"ri": "RI", "uv": "UV", "uv_ri": "UV and RI", None: ""}
+
+
+class Flag(Result):
+    name: str
+    meaning: str
+
+
+class Readout(Result):
+    value: str
+    unit: str = ""
+    note: str = ""
+    tone: Tone = "soft"
+
+
+class PeakView(Details):
+    peak_id: int
+    grade: str
+    kind: str
+    start_s: float
+    apex_s: float
+    end_s: float
+    size: float
+    """Largest for a run's main peak."""
+    flags: list[Flag]
+    cells: dict[str, str]
+    """The text under every heading of the peak table; empty where there is none."""
+    readouts: dict[str, Readout]
+
+
+def peak_view(peak: Peak) -> PeakView:
+    name = "Peak" if peak.kind == "sample" else "System peak"
+    return PeakView(
+        **peak.model_dump(include={"peak_id", "grade", "kind", "start_s", "apex_s", "end_s"}),
+        title=f"{name} {peak.peak_id} at {minutes(peak.apex_s)} min, {peak.grade}",
+        size=peak_size(peak),
+        flags=[_flag(flag) for flag in peak.flags[:MOST_FLAGS]],
+        cells=_cells(peak),
+        readouts=_readouts(peak),
+        sections=sections(_facts(peak)),
+        charts=peak_charts(peak),
+    )
+
+
+def peak_size(peak: Peak) -> float:
+    area_mau_s = sum(part.area_mau_s or 0 for part in peak.components)
+    return peak.mass_ug or peak.ri_area_riu_ml or peak.uv_area_au_ml or area_mau_s
+
+
+def main_peak_text(peaks: Iterable[Peak]) -> str:
+    """The largest sample peak in a few words."""
+    main = max((peak for peak in peaks if peak.kind == "sample"), key=peak_size, default=None)
+    if main is None:
+        return ""
+    mass = kg_mol(main.mw_g_mol, main.mw_g_mol_sd)
+    remarks = [main.grade] if main.grade == "provisional" else []
+    remarks += ["⚠ flagged"] if main.flags else []
+    return ", ".join([f"{mass} at {minutes(main.apex_s)} min".strip(), *remarks])
+
+
+def _flag(flag: str) -> Flag:
+    meaning = FLAGS.get(flag, "This version of peakwire does not know this flag.")
+    return Flag(name=flag.replace("_", " "), meaning=meaning.replace("`", ""))
+
+
+def _cells(peak: Peak) -> dict[str, str]:
+    return {
+        "Apex (min)": minutes(peak.apex_s),
+        "Mw (kg/mol)": number(peak.mw_g_mol, peak.mw_g_mol_sd, 1e-3),
+        "Mw/Mn": number(peak.dispersity),
+        "Protein (kg/mol)": number(peak.protein_mass_g_mol, peak.protein_mass_g_mol_sd, 1e-3),
+        "Modifier (%)": number(peak.modifier_fraction, peak.modifier_fraction_sd, 100, 3),
+        "Rg (nm)": number(peak.rg_nm, peak.rg_nm_sd, digits=3),
+        "Mass (µg)": number(peak.mass_ug, peak.mass_ug_sd, digits=3),
+        "Share (%)": number(peak.mass_fraction, scale=100, digits=3),
+        "dn/dc (mL/g)": number(peak.dndc_measured_ml_g, peak.dndc_measured_ml_g_sd),
+        "Spectral purity": _PURITY[peak.purity][0],
+    }
+
+
+def _readouts(peak: Peak) -> dict[str, Readout]:
+    cells = _cells(peak)
+    note = f"peak {peak.peak_id}, {peak.grade}{', ⚠ flagged' if peak.flags else ''}"
+
+    def measured(heading: str, unit: str) -> Readout:
+        value, _, sd = cells[heading].partition(" ± ")
+        return Readout(value=value, unit=f"± {sd} {unit}" if sd else unit, note=value and note)
+
+    verdict, tone = _PURITY[peak.purity]
+    return {
+        "Molar mass, Mw": measured("Mw (kg/mol)", "kg/mol"),
+        "dn/dc": measured("dn/dc (mL/g)", "mL/g"),
+        "Spectral purity": Readout(value=verdict, tone=tone, note=verdict and note),
+        "Eluted mass": measured("Mass (µg)", "µg"),
+    }
+
+
+def _facts(peak: Peak) -> dict[str, dict[str, str | None]]:
+    parts = named_components(peak)
+    is_resolved = len(parts) > 1 or any(part.name for _, part in parts)
+    return {
+        "Molar mass and size": _mass_facts(peak),
+        "Amount": _amount_facts(peak),
+        "Conjugate": _conjugate_facts(peak),
+        "Spectral purity": {
+            "Verdict": _PURITY[peak.purity][0],
+            "Purity angle": with_unit(number(peak.purity_angle_deg, digits=3), "°"),
+            "Threshold": with_unit(number(peak.purity_threshold_deg, digits=3), "°"),
+            "Match factor": with_unit(number(peak.match_factor, digits=5), "of 1000"),
+        },
+        **{name: _component_facts(part) for name, part in parts if is_resolved},
+    }
+
+
+def _mass_facts(peak: Peak) -> dict[str, str | None]:
+    degree = "" if peak.fit_degree is None else f", degree {peak.fit_degree}"
+    return {
+        "Mw": kg_mol(peak.mw_g_mol, peak.mw_g_mol_sd),
+        "Mn": kg_mol(peak.mn_g_mol, peak.mn_g_mol_sd),
+        "Mz": kg_mol(peak.mz_g_mol, peak.mz_g_mol_sd),
+        "Mp": kg_mol(peak.mp_g_mol),
+        "Rg, z-average": with_unit(number(peak.rg_nm, peak.rg_nm_sd, digits=3), "nm"),
+        "Sphere diameter": with_unit(number(peak.diameter_nm, digits=3), "nm"),
+        "Slope of Rg on M": number(peak.conformation_slope, peak.conformation_slope_sd, digits=2),
+        "Fit": peak.fit and f"{peak.fit}{degree}",
+        "Angles left out": ", ".join(f"{angle:g}°" for angle in peak.excluded_angles_deg),
+    }
+
+
+def _amount_facts(peak: Peak) -> dict[str, str | None]:
+    dndc = number(peak.dndc_measured_ml_g, peak.dndc_measured_ml_g_sd)
+    limits_s = f"{peak.start_s:.1f}–{peak.end_s:.1f} s"
+    return {
+        "Limits": f"{minutes(peak.start_s)}–{minutes(peak.end_s)} min ({limits_s})",
+        "Eluted mass": with_unit(number(peak.mass_ug, peak.mass_ug_sd), "µg"),
+        "Concentration from": _CONCENTRATION_SOURCES[peak.concentration_source],
+        "Run's recovery": percent(peak.recovery),
+        "Run's aggregates": percent(peak.aggregate_fraction),
+        "Measured dn/dc": with_unit(dndc, "mL/g"),
+        "Measured extinction": with_unit(number(peak.extinction_measured_ml_mg_cm), "mL/(mg cm)"),
+    }
+
+
+def _conjugate_facts(peak: Peak) -> dict[str, str | None]:
+    state = peak.association_state
+    return {
+        "Conjugate": kg_mol(peak.conjugate_mass_g_mol, peak.conjugate_mass_g_mol_sd),
+        "Protein, from LS": kg_mol(peak.protein_mass_g_mol, peak.protein_mass_g_mol_sd),
+        "Association state": None if state is None else str(state),
+        "Modifier, by weight": percent(peak.modifier_fraction, peak.modifier_fraction_sd),
+        "Modifier units": number(peak.modifier_units, digits=3),
+        "From UV and RI (eq. 19)": kg_mol(peak.conjugate_mass_eq19_g_mol),
+        "From LS and RI (eq. 20)": kg_mol(peak.conjugate_mass_eq20_g_mol),
+        "From its own dn/dc (eq. 21)": kg_mol(peak.conjugate_mass_eq21_g_mol),
+    }
+
+
+def _component_facts(part: Component) -> dict[str, str | None]:
+    apexes = [minutes(time_s) for time_s in (part.apex_low_s, part.apex_high_s) if time_s]
+    areas = [number(area, digits=3) for area in (part.area_low_mau_s, part.area_high_mau_s)]
+    return {
+        "Apex": f"{minutes(part.apex_s)} min",
+        "Apex, 90% range": with_unit("–".join(apexes), "min"),
+        "Area": with_unit(number(part.area_mau_s, digits=3), "mAU s"),
+        "Area, 90% range": with_unit("–".join(filter(None, areas)), "mAU s"),
+        "Mw": kg_mol(part.mw_g_mol, part.mw_g_mol_sd),
+        "Eluted mass": with_unit(number(part.mass_ug, digits=3), "µg"),
+        "⚠ Flags": ", ".join(_flag(flag).name for flag in part.flags),
+    }

@@ -1,0 +1,119 @@
+"""What the dashboard remembers. Each store has a fixed size, however long it is fed."""
+
+import json
+import math
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+def to_json(data: object) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False)
+
+
+def join_object(texts: Mapping[str, str]) -> str:
+    """A JSON object from values that are JSON already."""
+    return "{" + ",".join(f"{to_json(key)}:{text}" for key, text in texts.items()) + "}"
+
+
+def for_display(values: Iterable[float | None]) -> list[float | None]:
+    """Seven digits, and null where there is no number."""
+    return [
+        float(f"{value:.7g}") if value is not None and abs(value) < 1e300 else None
+        for value in values
+    ]
+
+
+class Cursor(NamedTuple):
+    """How much of a series a browser has."""
+
+    generation: int = -1
+    rows: int = 0
+
+
+class Series:
+    """Columns against time. When it is full, every second row goes, and the step doubles."""
+
+    def __init__(self, most_rows: int, most_columns: int) -> None:
+        self._most_rows = most_rows
+        self._most_columns = most_columns
+        self._generation = 0
+        self._step_s = 0.0
+        self._time_s = array("d")
+        self._columns: dict[str, array[float]] = {}
+
+    @property
+    def cursor(self) -> Cursor:
+        return Cursor(self._generation, len(self._time_s))
+
+    def clear(self) -> None:
+        self._generation += 1
+        self._step_s = 0.0
+        self._time_s = array("d")
+        self._columns = {}
+
+    def extend(
+        self, time_s: Sequence[float], columns: Mapping[str, Sequence[float | None]]
+    ) -> None:
+        for name in columns:
+            if name not in self._columns and len(self._columns) < self._most_columns:
+                self._columns[name] = array("d", [math.nan]) * len(self._time_s)
+                self._generation += 1
+        for row, now_s in enumerate(time_s):
+            if not self._is_due(now_s):
+                continue
+            self._time_s.append(now_s)
+            for name, kept in self._columns.items():
+                value = columns[name][row] if name in columns else None
+                kept.append(math.nan if value is None else value)
+            if len(self._time_s) >= self._most_rows:
+                self._thin()
+
+    def since(self, cursor: Cursor) -> dict[str, Any]:
+        """The rows after `cursor`, or all of them if those before it have changed."""
+        replace = cursor.generation != self._generation
+        start = 0 if replace else cursor.rows
+        columns = {"time_s": self._time_s, **self._columns}
+        return {
+            "replace": replace,
+            "columns": {name: for_display(kept[start:]) for name, kept in columns.items()},
+        }
+
+    def _is_due(self, now_s: float) -> bool:
+        if not math.isfinite(now_s):
+            return False
+        return not self._time_s or now_s > self._time_s[-1] + 0.99 * self._step_s
+
+    def _thin(self) -> None:
+        self._generation += 1
+        self._time_s = self._time_s[::2]
+        self._columns = {name: kept[::2] for name, kept in self._columns.items()}
+        self._step_s = (self._time_s[-1] - self._time_s[0]) / (len(self._time_s) - 1)
+
+
+class Recent:
+    """The newest objects, as JSON. A repeated key replaces the earlier object."""
+
+    def __init__(self, most_items: int, most_bytes: int) -> None:
+        self._most_items = most_items
+        self._most_bytes = most_bytes
+        self._texts: dict[object, str] = {}
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+    def put(self, key: object, data: object) -> None:
+        self._texts.pop(key, None)
+        self._texts[key] = to_json(data)
+        size = sum(map(len, self._texts.values()))
+        while len(self._texts) > self._most_items or size > self._most_bytes:
+            size -= len(self._texts.pop(next(iter(self._texts))))
+
+    def discard(self, key: object) -> None:
+        self._texts.pop(key, None)
+
+    def clear(self) -> None:
+        self._texts.clear()
+
+    def json(self) -> str:
+        return "[" + ",".join(self._texts.values()) + "]"

@@ -1,0 +1,113 @@
+"""The raw signals of one instrument, cut down to a diode-array map and a few monitors."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from statistics import median
+from typing import Any
+
+from peakwire.daemon.dashboard.display.run import MAP_ROWS, MAP_WAVELENGTHS, channel_title, spread
+from peakwire.daemon.dashboard.history import Series, for_display
+from peakwire.daemon.messages import BlockMessage, ChannelMeta, MetaMessage
+
+MONITOR_POINTS = 600
+MONITOR_STEP_S = 1.0
+_FEWEST_WAVELENGTHS = 5
+_BLANK_ROWS = 9
+_MAU_PER_UNIT = {"mau": 1.0, "au": 1000.0}
+_UNIT_NAMES = {
+    **{"v": "V", "mv": "mV", "au": "AU", "mau": "mAU", "per_cm": "1/cm"},
+    **{"riu": "RIU", "uriu": "µRIU", "nriu": "nRIU"},
+}
+
+
+class SpectraMap:
+    """Absorbance in mAU by wavelength, less that at the start of the run."""
+
+    def __init__(self) -> None:
+        self.series = Series(MAP_ROWS, MAP_WAVELENGTHS)
+        self._channels: list[ChannelMeta] = []
+        self._blanks: dict[str, float] = {}
+
+    @property
+    def stream(self) -> str | None:
+        return self._channels[0].stream if self._channels else None
+
+    def describe(self, meta: MetaMessage) -> None:
+        found = [
+            channel
+            for channel in meta.channels
+            if channel.detector == "uv" and channel.position and channel.unit in _MAU_PER_UNIT
+        ]
+        streams = [channel.stream for channel in found]
+        widest = max(sorted(set(streams)), key=streams.count, default=None)
+        found = [channel for channel in found if channel.stream == widest]
+        is_array = len(found) >= _FEWEST_WAVELENGTHS
+        self._channels = found[spread(len(found), MAP_WAVELENGTHS)] if is_array else []
+
+    def clear(self) -> None:
+        self.series.clear()
+        self._blanks = {}
+
+    def extend(self, block: BlockMessage) -> None:
+        columns = {
+            f"{channel.position:g}": self._absorbance_mau(channel, block.columns[channel.name])
+            for channel in self._channels
+            if channel.name in block.columns
+        }
+        delay_s = self._channels[0].delay_s
+        self.series.extend([time_s - delay_s for time_s in block.time_s], columns)
+
+    def _absorbance_mau(
+        self, channel: ChannelMeta, values: Sequence[float | None]
+    ) -> list[float | None]:
+        if channel.name not in self._blanks:
+            first = [value for value in values if value is not None][:_BLANK_ROWS]
+            if first:
+                self._blanks[channel.name] = median(first)
+        blank, factor = self._blanks.get(channel.name, 0.0), _MAU_PER_UNIT[channel.unit]
+        return [None if value is None else (value - blank) * factor for value in values]
+
+
+class Monitor:
+    """The last ten minutes of one channel, across the start and the end of runs."""
+
+    def __init__(self, channel: ChannelMeta) -> None:
+        self.channel = channel
+        self._points: deque[tuple[float, float | None]] = deque(maxlen=MONITOR_POINTS)
+        self._run_id: str | None = None
+        self._offset_s = 0.0
+        self._newest_s = -math.inf
+
+    def extend(self, block: BlockMessage) -> None:
+        # Time starts anew with each run.
+        if self._points and (block.run_id != self._run_id or block.time_s[0] < self._newest_s):
+            self._offset_s = self._points[-1][0] + MONITOR_STEP_S - block.time_s[0]
+        self._run_id, self._newest_s = block.run_id, block.time_s[-1]
+        values = block.columns.get(self.channel.name, ())
+        for time_s, value in zip(block.time_s, values, strict=False):
+            now_s = time_s + self._offset_s
+            if not self._points or now_s >= self._points[-1][0] + 0.99 * MONITOR_STEP_S:
+                self._points.append((now_s, value))
+
+    def view(self) -> dict[str, Any]:
+        unit = _UNIT_NAMES.get(self.channel.unit, self.channel.unit) or "unit unknown"
+        name = channel_title(self.channel.detector, self.channel.position) or self.channel.name
+        return {
+            "title": name,
+            "y_title": f"{name} ({unit})",
+            "time_s": for_display(time_s for time_s, _ in self._points),
+            "values": for_display(value for _, value in self._points),
+        }
+
+
+def main_channels(meta: MetaMessage) -> dict[str, ChannelMeta]:
+    """The channel that stands for each detector."""
+    wanted = {"ls": 90.0, "uv": meta.uv_wavelength_nm or 280.0, "ri": 0.0, "other": 0.0}
+    chosen = {}
+    for detector, position in wanted.items():
+        candidates = [channel for channel in meta.channels if channel.detector == detector]
+        if candidates and not (detector == "other" and chosen):
+            distances = [abs((channel.position or 0) - position) for channel in candidates]
+            chosen[detector] = candidates[distances.index(min(distances))]
+    return chosen

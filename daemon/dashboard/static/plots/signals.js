@@ -1,0 +1,74 @@
+// From a run's slices to what is drawn: gaps, scales and the rows that belong to a sample.
+
+import { hasValues } from "./plot.js";
+
+const SIGNALS = [
+  { field: "ls_per_cm", name: "LS", unit: "10⁻⁶/cm", factor: 1e6, color: "#d55e00", dash: "solid" },
+  { field: "uv_mau", name: "UV", unit: "mAU", factor: 1, color: "#008a64", dash: "dash" },
+  { field: "ri_riu", name: "RI", unit: "µRIU", factor: 1e6, color: "#0072b2", dash: "dot" },
+  {
+    field: "other",
+    name: "Signal",
+    unit: "as recorded",
+    factor: 1,
+    color: "#b5558c",
+    dash: "dashdot",
+  },
+];
+
+/** The signals that the run has. One whose constant is unknown has no physical unit. */
+export function signalsOf({ slices, labels = {} }) {
+  return SIGNALS.filter(({ field }) => hasValues(slices[field])).map((signal) => ({
+    ...signal,
+    ...labels[signal.field],
+  }));
+}
+
+export function quantile(values, share) {
+  const sorted = Float64Array.from(values).sort();
+  return sorted[Math.round(share * (sorted.length - 1))];
+}
+
+const steps = (values) => values.slice(1).map((value, index) => Math.abs(value - values[index]));
+
+/** Adds an empty row wherever rows are missing, so that no line is drawn across lost data. */
+export function withGaps(columns) {
+  const time_s = columns.time_s ?? [];
+  const intervals = steps(time_s);
+  const longest_s = 4 * quantile(intervals, 0.75);
+  const result = Object.fromEntries(
+    Object.entries(columns).map(([name, values]) => [name, [...values]]),
+  );
+  for (let row = intervals.length - 1; row >= 0; row--) {
+    if (intervals[row] <= longest_s) continue;
+    for (const values of Object.values(result)) values.splice(row + 1, 0, null);
+    result.time_s[row + 1] = time_s[row] + longest_s / 4;
+  }
+  return { ...result, time_s: result.time_s ?? [] };
+}
+
+/** For each row, whether it lies in a sample peak or in one that may still be eluting. */
+export function sampleRows(time_s, peaks, isRunning) {
+  const samples = peaks.filter(({ kind }) => kind === "sample");
+  const judged_s = Math.max(-Infinity, ...peaks.map(({ end_s }) => end_s));
+  const isOpen = (now_s) => (isRunning ? now_s > judged_s : peaks.length === 0);
+  return time_s.map(
+    (now_s) =>
+      isOpen(now_s) || samples.some(({ start_s, end_s }) => start_s <= now_s && now_s <= end_s),
+  );
+}
+
+/** The height that counts as 100%. Solvent peaks may leave the plot, and noise stays small. */
+export function fullScale(values, inSample) {
+  const present = values.filter((value) => value !== null);
+  const wanted = values.filter((value, row) => value !== null && inSample[row]);
+  const noise = quantile(steps(present), 0.5) || 0;
+  return Math.max(...(wanted.length ? wanted : present), 30 * noise) || 1;
+}
+
+/** A range of at least a factor of four, which the scatter in a peak's tails does not stretch. */
+export function massRange(masses) {
+  const present = masses.filter((mass) => mass > 0);
+  if (present.length === 0) return [10, 1000];
+  return [quantile(present, 0.02) / 2, quantile(present, 0.98) * 2];
+}

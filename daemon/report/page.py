@@ -1,0 +1,169 @@
+"""The report of one run. Its text and tables need no script; its plots need no network."""
+
+import time
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from peakwire.daemon.analysis import FileAnalysis
+from peakwire.daemon.dashboard.display.chart import Chart, Details
+from peakwire.daemon.dashboard.display.numbers import local_time, minutes, number
+from peakwire.daemon.dashboard.display.peak import PeakView, peak_view
+from peakwire.daemon.dashboard.display.run import run_view
+from peakwire.daemon.dashboard.display.tof import TofView, stored_tof_views
+from peakwire.daemon.export.output import replacing
+from peakwire.daemon.report.gel import virtual_gel
+from peakwire.daemon.report.markup import Markup, facts, hint, joined, notes, table, tag
+from peakwire.daemon.report.method import Rows, calibration_rows, method_rows
+from peakwire.daemon.report.scripts import scripts, styles
+from peakwire.daemon.store.reader import RunFile, is_run_file
+from peakwire.processing.results import ChannelSummary, RunResult
+
+_MOST_CHANNELS = 24
+_HEAD = Markup(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
+    "script-src 'unsafe-inline' data:; style-src 'unsafe-inline'; img-src data: blob:\">"
+    '<link rel="icon" href="data:,">'
+)
+
+
+def write_report(source: Path, found: FileAnalysis, out: Path) -> None:
+    page = _Report(source, found).html()
+    with replacing(out) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+class _Report:
+    def __init__(self, source: Path, found: FileAnalysis) -> None:
+        self._source = source
+        self._config = found.config
+        self._run = found.analysis.run
+        self._view = run_view(found.analysis, found.config)
+        self._charts: list[Chart] = []
+        self._started = ""
+        self._tof: list[TofView] = []
+        if is_run_file(source):
+            with RunFile(source) as run_file:
+                self._started = local_time(run_file.header.started_ts)
+                self._tof = stored_tof_views(run_file)
+
+    def html(self) -> str:
+        title = self._config.sample.name or self._source.name
+        peaks = [peak_view(peak) for peak in self._run.peaks if peak.kind == "sample"]
+        body = [
+            tag("h1", title),
+            self._identity(),
+            _section("Warnings", _warnings(self._run, peaks)),
+            _section("Chromatogram", tag("div", id="chromatogram", class_="plot tall")),
+            _section("Results", _peak_table(peaks), _system_peaks(self._run)),
+            *(self._peak(peak) for peak in peaks),
+            self._spectra(),
+            *(self._tof_result(result) for result in self._tof if result.verdict),
+            _spot_table(self._tof),
+            _section("Method", _settings(method_rows(self._config))),
+            _section("Calibration", _settings(calibration_rows(self._config))),
+            _section("Channels", _channel_table(self._run.channels)),
+            tag("footer", f"Made by peakwire {version('peakwire')} on {_now()}."),
+        ]
+        data = {"run": self._view, "charts": [chart.to_dict() for chart in self._charts]}
+        head = tag("head", _HEAD, tag("title", title), styles())
+        return "<!doctype html>" + tag("html", head, tag("body", *body, scripts(data)), lang="en")
+
+    def _identity(self) -> Markup:
+        rows = {
+            "File": self._source.name,
+            "Instrument": self._started and self._config.instrument,
+            "Injected": self._started,
+            "Outcome": self._run.outcome,
+        }
+        return facts(rows.items())
+
+    def _peak(self, peak: PeakView) -> Markup:
+        flags = notes(f"{flag.name}: {flag.meaning}" for flag in peak.flags)
+        return _section(peak.title, flags, self._details(peak))
+
+    def _tof_result(self, result: TofView) -> Markup:
+        verdict = tag("p", tag("b", f"{result.verdict}. "), result.explanation)
+        return _section(
+            f"TOF: {result.title}", verdict, notes(result.warnings), self._details(result)
+        )
+
+    def _details(self, details: Details) -> Markup:
+        lists = [tag("div", tag("h3", part.title), facts(part.rows)) for part in details.sections]
+        return tag("div", *lists, *map(self._figure, details.charts), class_="tiles")
+
+    def _figure(self, chart: Chart) -> Markup:
+        self._charts.append(chart)
+        plot = tag("div", class_="plot", data_chart=str(len(self._charts) - 1))
+        return tag("figure", tag("h3", chart.title), plot, hint(chart.note))
+
+    def _spectra(self) -> Markup:
+        parts = []
+        if len(self._view["map"].get("time_s", ())) > 1:
+            parts.append(_section("Diode array", tag("div", id="map", class_="plot tall")))
+        if gel := virtual_gel(self._run.peaks):
+            words = "A band for each maximum of the chromatogram, and for each component that the "
+            words += "spectra resolve. Darker and thicker bands have more UV area."
+            parts.append(
+                tag("div", _section("Virtual gel", hint(words), Markup(gel)), class_="together")
+            )
+        return joined(parts)
+
+
+def _now() -> str:
+    return local_time(time.time_ns() // 1_000_000)
+
+
+def _section(title: str, *children: str) -> Markup:
+    return tag("section", tag("h2", title), *children)
+
+
+def _warnings(run: RunResult, peaks: Sequence[PeakView]) -> Markup:
+    flagged = [
+        f"Peak {peak.peak_id} is flagged: {', '.join(flag.name for flag in peak.flags)}."
+        for peak in peaks
+        if peak.flags
+    ]
+    return notes([*run.warnings, *flagged]) if run.warnings or flagged else hint("None.")
+
+
+def _peak_table(peaks: Sequence[PeakView]) -> Markup:
+    if not peaks:
+        return hint("No sample peak was found.")
+    rows = [{"Peak": f"{peak.peak_id}{' ⚠' if peak.flags else ''}", **peak.cells} for peak in peaks]
+    return joined([_filled_table(rows), hint("± is one standard deviation.")])
+
+
+def _system_peaks(run: RunResult) -> Markup:
+    apexes = [minutes(peak.apex_s) for peak in run.peaks if peak.kind == "system"]
+    words = f"Solvent or system peaks, numbered in brackets, are at {', '.join(apexes)} min."
+    return hint(words if apexes else "")
+
+
+def _spot_table(results: Sequence[TofView]) -> Markup:
+    spots = [result for result in results if result.cells]
+    if not spots:
+        return Markup()
+    return _section("TOF spots", _filled_table([spot.cells for spot in spots]))
+
+
+def _filled_table(rows: Sequence[dict[str, str]]) -> Markup:
+    """Without the columns that are empty in every row."""
+    used = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    return table(used, ([row[heading] or "–" for heading in used] for row in rows), "peaks")
+
+
+def _settings(groups: dict[str, Rows]) -> Markup:
+    lists = (tag("div", tag("h3", title), facts(rows)) for title, rows in groups.items())
+    return tag("div", *lists, class_="tiles settings")
+
+
+def _channel_table(channels: Sequence[ChannelSummary]) -> Markup:
+    rows = (
+        [part.name, f"{part.samples:,}", minutes(part.end_s or 0), number(part.max), part.unit]
+        for part in channels[:_MOST_CHANNELS]
+    )
+    hidden = len(channels) - _MOST_CHANNELS
+    headings = ["Channel", "Samples", "Last sample (min)", "Largest reading", "Unit"]
+    return joined([table(headings, rows), hint(f"And {hidden} more." if hidden > 0 else "")])

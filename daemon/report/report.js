@@ -1,0 +1,13 @@
+import { drawChart } from "plots/chart.js";
+import { drawChromatogram } from "plots/chromatogram.js";
+import { drawMap } from "plots/map.js";
+import { MINUTES } from "plots/plot.js";
+
+const { run, charts } = JSON.parse(document.getElementById("data").textContent);
+const map = document.getElementById("map");
+
+drawChromatogram(document.getElementById("chromatogram"), run, { xAxis: MINUTES });
+if (map) drawMap(map, run, MINUTES);
+for (const element of document.querySelectorAll("[data-chart]")) {
+  drawChart(element, charts[element.dataset.chart], "report");
+}
