@@ -1,0 +1,1 @@
+"""Readers of time-of-flight spectra."""
