@@ -75,9 +75,10 @@ class AngularFit:
         """(q Rg)² at 180°; NaN for a fit with no slope."""
         return self.parameters[:, 0] if self.parameters.shape[1] else np.full(len(self.r0), np.nan)
 
-    def misfit(self) -> FloatArray:
-        """Like χ² over all angles, but one wild angle adds little."""
-        misfit: FloatArray = np.log1p((self.residuals / self.tolerance) ** 2).sum(axis=1)
+    def misfit(self, angles: BoolArray) -> FloatArray:
+        """Like χ² over these angles, but a wild one adds little."""
+        terms = np.log1p((self.residuals / self.tolerance) ** 2)
+        misfit: FloatArray = terms.sum(axis=1, where=angles)
         return misfit
 
     def rows(self, rows: BoolArray) -> "AngularFit":

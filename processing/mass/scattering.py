@@ -18,7 +18,7 @@ PRESENT_SIGMAS = 5.0
 """A sum closer to its error than this is no signal."""
 
 _SEGMENT_SIGMAS = 100.0
-_MOST_SEGMENTS = 24
+_MOST_SEGMENTS = 100
 _CORE = 0.3
 _POOR_SCATTER = 0.03
 _CURVE_ANGLES_DEG = np.linspace(0, 180, 37)

@@ -20,6 +20,7 @@ _OUTLIER_SHARE = 0.02
 _FEWEST_TO_JUDGE = 5
 _STRAIGHT_BELOW = 0.1
 """Below this (q Rg)² all shapes give the same radius within 1%."""
+_BERRY_BELOW = 0.5
 
 
 def angles_of(ls: Signal) -> FloatArray:
@@ -79,24 +80,19 @@ def _worst_outlier(fit: AngularFit, shape: Shape) -> BoolArray:
 def suitable_fit(readings: Readings) -> tuple[Shape, AngularFit]:
     """The shape that suits one row of readings at two or more angles, and its fit.
 
-    Zimm's line serves small molecules. For larger ones Berry's is exact to second order for
-    coils and nearer than Zimm's for spheres, so it stands unless another is clearly better.
+    Zimm's line serves small molecules. For larger ones Berry's line, and then the coil that it
+    approximates, lie between Zimm's and the sphere, so they stand unless another is clearly better.
     """
     fits = {
         shape: screened_fit(readings, shape, len(readings.x))
         for shape in (BERRY, ZIMM, COIL, SPHERE)
     }
     berry = fits[BERRY]
-    least_size = berry.size[0] - 2 * berry.size_sd[0]
-    if least_size * readings.x[berry.used[0]].max() < _STRAIGHT_BELOW:
+    reach = (berry.size[0] - 2 * berry.size_sd[0]) * readings.x[berry.used[0]].max()
+    if reach < _STRAIGHT_BELOW:
         return ZIMM, fits[ZIMM]
-    misfits = {
-        shape: replace(fit, residuals=fit.residuals * readings.used, tolerance=berry.tolerance)
-        .misfit()
-        .item()
-        for shape, fit in fits.items()
-    }
-    misfits[BERRY] -= CLEARLY_BETTER
+    misfits = {shape: fit.misfit(readings.used).item() for shape, fit in fits.items()}
+    misfits[BERRY if reach < _BERRY_BELOW else COIL] -= CLEARLY_BETTER
     best = min(misfits, key=misfits.__getitem__)
     return best, fits[best]
 

@@ -23,6 +23,8 @@ from peakwire.processing.signals import FloatArray
 CLEAR_SIGMAS = 10.0
 """A slice has a ratio of two signals only where both stand this far above their error."""
 
+_FAINTEST = 1e-13
+"""In RIU or AU. Computed signals may have no noise at all."""
 _ROWS_AT_ONCE = 4096
 _MOST_OUTLIERS = 2
 _CURVED_ABOVE = 1.0
@@ -83,7 +85,7 @@ def _column(signal: Signal | None, count: int, divisor: float) -> tuple[FloatArr
         missing = np.full(count, np.nan)
         return missing, missing
     values = np.where(signal.saturated[:, 0], np.nan, signal.values[:, 0])
-    variance = signal.noise_sd[:, 0] ** 2 + signal.baseline_sd[:, 0] ** 2
+    variance = signal.noise_sd[:, 0] ** 2 + signal.baseline_sd[:, 0] ** 2 + _FAINTEST**2
     return values / divisor, variance / divisor**2
 
 
@@ -136,10 +138,11 @@ def _fit(readings: Readings, requested: Shape | None) -> tuple[AngularFit, Float
     largest = np.full(len(fit.r0), BERRY.largest_qrg_squared)
     curved = fit.size > _CURVED_ABOVE
     if curved.any():
-        curved &= fit.misfit() > screening.CLEARLY_BETTER
+        curved &= fit.misfit(fit.used) > screening.CLEARLY_BETTER
     if curved.any():
         spheres = screening.screened_fit(readings.rows(curved), SPHERE, 0)
-        better = spheres.misfit() < fit.misfit()[curved] - screening.CLEARLY_BETTER
+        gain = fit.misfit(readings.used)[curved] - spheres.misfit(readings.used[curved])
+        better = gain > screening.CLEARLY_BETTER
         curved[curved] = better
         fit = fit.with_rows(curved, spheres.rows(better))
         largest[curved] = SPHERE.largest_qrg_squared

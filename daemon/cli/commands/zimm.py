@@ -1,0 +1,83 @@
+"""`peakwire zimm`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from peakwire.daemon.cli import options
+from peakwire.processing.errors import InputError
+
+if TYPE_CHECKING:
+    from peakwire.config.loader import Layers
+    from peakwire.processing.mass.batch.analysis import BatchAnalysis
+
+
+def zimm(
+    files: Annotated[list[Path], typer.Argument(help="Plain tables or Brookhaven exports.")],
+    config: options.ConfigOption = None,
+    sample: options.SampleOption = None,
+    sets: options.SetOption = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OUT.html",
+            help="Where the plot goes. By default NAME-zimm.html here, and none with --json.",
+        ),
+    ] = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Mw, Rg, A2 and dn/dc from a series of concentrations, with its Zimm plot."""
+    from peakwire.config.loader import Layers
+    from peakwire.daemon.terminal.batch import print_batch
+
+    if plot and len(files) > 1:
+        raise InputError("--plot holds one series. Give one file, or leave --plot out.")
+    if plot and plot.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--plot {plot}: the plot is a web page. End its name in .html.")
+    layers = Layers.read(config, sample, sets or ())
+    failed = False
+    for path in files:
+        try:
+            analysis = _analyse(path, layers)
+            if as_json:
+                print(json.dumps(analysis.result.to_dict()), flush=True)
+            else:
+                print_batch(analysis.result)
+            if plot or not as_json:
+                _write_plot(analysis, plot or Path(f"{path.stem}-zimm.html"))
+        except InputError as error:
+            failed = True
+            print(f"peakwire: {error}", file=sys.stderr)
+    if failed:
+        raise typer.Exit(2)
+
+
+def _analyse(path: Path, layers: "Layers") -> "BatchAnalysis":
+    from peakwire.config.document import Document
+    from peakwire.config.loader import merge
+    from peakwire.drivers.files.batch import read_batch
+    from peakwire.processing.mass.batch.analysis import analyse_batch
+
+    batch = read_batch(path, layers.only("files").files)
+    constants = merge({"sample": {"name": path.stem[:200]}}, batch.settings)
+    method = layers.resolve(constants=Document(constants, str(path)))
+    try:
+        return analyse_batch(batch, method)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _write_plot(analysis: "BatchAnalysis", path: Path) -> None:
+    from peakwire.daemon.export.output import replacing
+    from peakwire.daemon.report.zimm import zimm_page
+
+    with replacing(path) as draft:
+        draft.write_text(zimm_page(analysis), encoding="utf-8")
+    print(f"The plot is in {path}.", file=sys.stderr)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(zimm)
