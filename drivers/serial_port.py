@@ -100,7 +100,8 @@ class SerialPort:
                 exclusive=True,
             )
         except (OSError, ValueError) as error:
-            raise DeviceError("absent", str(error).rstrip(".") + ".") from None
+            reason = getattr(error.__context__, "strerror", None) or str(error).rstrip(".")
+            raise DeviceError("absent", f"Cannot open {name}: {reason}.") from None
         if hasattr(self._port, "set_buffer_size"):  # Windows keeps only 4096 bytes.
             self._port.set_buffer_size(rx_size=1 << 20)
 

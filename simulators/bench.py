@@ -59,13 +59,14 @@ class Bench:
         runs: int | None = None,
         pty: bool = False,
         lead_s: float | None = None,
+        rig_type: type[SimulatedRig] = SimulatedRig,
     ) -> None:
         """`lead_s` is the baseline before the first injection: 10 s, or a real second if longer."""
         if pty and sys.platform == "win32":
             raise BenchError("Windows has no pseudo-terminals. Leave out --pty.")
         self.scenario = scenario
         self.clock = Clock(speed or scenario.speed)
-        self.rig = SimulatedRig(scenario, math.inf, runs)
+        self.rig = rig_type(scenario, math.inf, runs)
         self.config: dict[str, Any] = copy.deepcopy(scenario.config)
         """The daemon's whole configuration, with the devices' addresses once entered."""
         given = self.config.get("devices")

@@ -1,0 +1,138 @@
+"""Each simulator, read by a client that others wrote: `python -m benchmarks.clients [CLIENT]...`.
+
+The clients are installed into a throwaway environment. It needs pseudo-terminals, so not Windows.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from peakwire.config.clock import Clock
+from peakwire.simulators.devices.dataq import Dataq
+from peakwire.simulators.devices.ecom import Ecom
+from peakwire.simulators.devices.keysight import Keysight
+from peakwire.simulators.devices.lines import LineInstrument
+from peakwire.simulators.devices.mqtt_gateway import MqttGateway
+from peakwire.simulators.devices.ocean import DARK_COUNTS, Sts
+from peakwire.simulators.server import PtyEndpoint, Server, TcpEndpoint
+
+PACKAGES = ["di2008==0.3.9", "daqmon==0.1.1", "seabreeze==2.11.0", "paho-mqtt", "numpy", "pyserial"]
+PACKAGES_WITHOUT_DEPENDENCIES = ["toy18-uvvis", "hardware-communicator", "json-dict"]
+VOLTS = {"ls_90": 0.4321, "ri": -1.2345}
+
+
+def band_mau(wavelengths_nm):
+    return 500 * np.exp(-(((np.asarray(wavelengths_nm) - 280) / 15) ** 2)) - 20
+
+
+class Steady:
+    """Fixed voltages, and one absorbance band on a negative offset after `blanks` spectra."""
+
+    def __init__(self, blanks=0):
+        self.blanks = blanks
+
+    def volts(self, output, time_s):
+        return np.full(len(time_s), VOLTS[output])
+
+    def absorbance_mau(self, wavelengths_nm, time_s):
+        self.blanks -= 1
+        return np.tile(band_mau(wavelengths_nm) * (self.blanks < 0), (len(time_s), 1))
+
+    def contact_closed(self, time_s):
+        return np.zeros(len(time_s), bool)
+
+    def closures(self, time_s):
+        return 0
+
+
+def volts_error(read):
+    if not read.get("error", "+0").startswith("+0"):
+        raise ValueError(f"the simulator refused a command: {read['error']}")
+    return max(abs(read[name] - volts) for name, volts in VOLTS.items())
+
+
+def spectrum_error(read):
+    if read["nm"] != list(range(240, 321)):
+        raise ValueError("the wavelengths are not those that were asked for")
+    return np.abs(np.array(read["mau"]) - band_mau(read["nm"])).max()
+
+
+def counts_error(read):
+    """The root mean square, in mAU, since single pixels carry the simulated shot noise."""
+    light = np.array(read["counts"]) - DARK_COUNTS
+    near = np.abs(np.array(read["nm"]) - 280) < 40
+    errors_mau = -1000 * np.log10(light[-1] / light[0]) - band_mau(read["nm"])
+    return np.sqrt(np.mean(errors_mau[near] ** 2))
+
+
+CHANNELS = ["ls_90_v", "ri_v"]
+FIELDS = {"ls_90_v": "ls_90", "ri_v": "ri"}
+# The device, how far off the client is, and what the device's step or noise allows.
+CHECKS = {
+    "di2008": (Dataq(Steady(), "2008", dict(enumerate(CHANNELS))), volts_error, 10 / 65536, "V"),
+    "toy18": (Ecom(Steady()), spectrum_error, 0.005, "mAU"),
+    "daqmon": (Keysight(Steady(), dict(enumerate(CHANNELS, 101))), volts_error, 15e-6, "V"),
+    "seabreeze": (Sts(Steady(blanks=1), seed=1), counts_error, 2.0, "mAU"),
+    "pyserial": (LineInstrument(Steady(), CHANNELS, 5, request="READ?"), volts_error, 0, "V"),
+    "paho": (MqttGateway(Steady(), "lab/rig", FIELDS, 5, {}), volts_error, 0, "V"),
+}
+
+
+def install(folder):
+    python = folder / "bin" / "python"
+    if shutil.which("uv"):
+        create = ["uv", "venv", "-q", "-p", sys.executable, folder]
+        pip = ["uv", "pip", "install", "-q", "-p", python]
+    else:
+        create = [sys.executable, "-m", "venv", folder]
+        pip = [python, "-m", "pip", "install", "-q"]
+    for command in (create, [*pip, *PACKAGES], [*pip, "--no-deps", *PACKAGES_WITHOUT_DEPENDENCIES]):
+        subprocess.run(command, check=True)
+    return python
+
+
+def read_with(client, device, python, folder):
+    if client == "paho":
+        endpoint = TcpEndpoint(device)
+        address = str(endpoint.port)
+    else:
+        address = folder / client
+        endpoint = PtyEndpoint(device, lambda now_s: True, address)
+    server = Server([endpoint], Clock())
+    server.start()
+    try:
+        command = [python, "-I", Path(__file__).with_name("readers.py"), client, address]
+        done = subprocess.run(
+            command, capture_output=True, encoding="utf-8", cwd=folder, timeout=60, check=False
+        )
+    finally:
+        server.stop()
+    if done.returncode:
+        raise ValueError(done.stderr.strip()[-500:])
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def main():
+    failures = 0
+    with tempfile.TemporaryDirectory() as name:
+        python = install(Path(name) / "clients")
+        for client in sys.argv[1:] or CHECKS:
+            device, measure, allowed, unit = CHECKS[client]
+            try:
+                error = measure(read_with(client, device, python, Path(name)))
+                verdict = "right" if error <= allowed else "WRONG"
+                outcome = f"{verdict}: off by {error:.2g} {unit}, {allowed:.2g} allowed"
+            except (ValueError, subprocess.TimeoutExpired) as failure:
+                outcome = f"FAILED: {failure}"
+            failures += not outcome.startswith("right")
+            print(f"{type(device).__name__:<15} {client:<10} {outcome}", flush=True)
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

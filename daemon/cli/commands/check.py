@@ -1,0 +1,32 @@
+"""`peakwire check`: connect to each device and say how it is doing."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakwire.daemon.cli import options
+
+
+def check(
+    config: Annotated[Path, typer.Argument(help="The rig's configuration.")],
+    seconds: Annotated[float, typer.Option(min=0.1, max=300, help="How long to listen.")] = 10.0,
+    dark: Annotated[
+        bool, typer.Option("--dark", help="With the light blocked: measure an STS's dark_counts.")
+    ] = False,
+    sets: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Report each device's identity, rate, noise and level, with advice. Stop the daemon first."""
+    from peakwire.config.loader import Layers
+    from peakwire.daemon.checkup import check_devices, measure_dark
+    from peakwire.drivers.registry import settings_type
+
+    resolved = Layers.read(config, None, sets or ()).resolve(device_settings=settings_type)
+    all_well = (measure_dark if dark else check_devices)(resolved, config, seconds, as_json)
+    if not all_well:
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)

@@ -1,0 +1,124 @@
+"""What to change, given what the devices showed and what the configuration says."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from peakwire.config.schema import Config
+from peakwire.drivers.contract import AnyDriver
+from peakwire.drivers.dataq.settings import RANGE_CODES, DataqSettings
+from peakwire.drivers.inspection import ChannelReport, DeviceReport
+from peakwire.drivers.outlet import listed
+from peakwire.drivers.rows import INJECT
+from peakwire.processing.signals import Channel
+
+NOISY_RI_RIU = 1e-7
+NOISY_UV_MAU = 0.5
+NOISY_LS_PER_CM = 1e-7
+"""Each is about a thousandth or more of what 100 µg of a protein such as BSA gives."""
+_CAUSES = {
+    "absent": "Check the cable, the power and the address, and that no other program has the port.",
+    "silent": "Check the baud rate and the cable, and that this is the right port.",
+}
+
+
+def device_advice(driver: AnyDriver, report: DeviceReport, config: Config) -> list[str]:
+    advice = [_CAUSES[report.cause]] if report.cause in _CAUSES else []
+    if not driver.streams and report.ok and not report.channels:
+        advice.append("No trace came. Fire the laser during the check to test the trigger.")
+    names: dict[str, list[str]] = {}
+    for channel in report.channels:
+        for text in _channel_advice(channel, driver, config):
+            names.setdefault(text, []).append(channel.name)
+    return advice + [f"{listed(names[text])}: {text}" for text in names]
+
+
+def _channel_advice(report: ChannelReport, driver: AnyDriver, config: Config) -> Iterator[str]:
+    channel = Channel.named(report.name)
+    if report.level is None:
+        yield "no valid reading."
+    if report.level is None or report.noise_sd is None or report.saturated_fraction:
+        return
+    if isinstance(driver.settings, DataqSettings):
+        yield from _range_advice(report, driver.settings)
+    if channel.detector == "other":
+        return
+    if report.noise_sd == 0:
+        yield "the reading never changed. Check the wiring, or use a narrower range."
+    if channel.detector == "ls" and report.level <= 0:
+        yield "solvent always scatters, yet the level is not positive. Check laser and polarity."
+    if _is_noisy(channel, report.noise_sd, config):
+        cures = {
+            "ls": "Filter the eluent, and let a new column flush.",
+            "uv": "Check the lamp's age, and look for air in the cell.",
+            "ri": "Purge the reference cell, and let the temperature settle.",
+        }
+        yield f"noisy. {cures[channel.detector]} Check the ground wire too."
+
+
+def _range_advice(report: ChannelReport, settings: DataqSettings) -> Iterator[str]:
+    assert report.largest is not None and report.noise_sd is not None
+    range_v = settings.channels[report.name].range_v
+    step_v = range_v / 32768
+    if report.largest > 0.5 * range_v:
+        yield "more than half of the range is used, so a peak may saturate. Widen range_v."
+    elif report.noise_sd < step_v / 4 and range_v > min(RANGE_CODES[settings.model]):
+        yield (
+            f"the digitiser's step of {step_v * 1e6:.3g} µV hides the detector's noise. "
+            "Choose the narrowest range_v that holds your largest peak."
+        )
+
+
+def _is_noisy(channel: Channel, noise_sd: float, config: Config) -> bool:
+    detectors = config.detectors
+    per_volt, limit = {
+        "ls": (detectors.ls.rayleigh_per_volt or 0, NOISY_LS_PER_CM),
+        "uv": (detectors.uv.au_per_volt or 0, NOISY_UV_MAU / 1000),
+        "ri": (detectors.ri.riu_per_volt or 0, NOISY_RI_RIU),
+    }[channel.detector]
+    factors = {"v": per_volt, "mv": per_volt / 1000, "mau": 1e-3, "uriu": 1e-6, "nriu": 1e-9}
+    return noise_sd * factors.get(channel.unit, 1.0) > limit
+
+
+def rig_advice(drivers: Sequence[AnyDriver], config: Config) -> list[str]:
+    """About the configuration as a whole. It needs no device."""
+    channels = [one for driver in drivers for stream in driver.streams for one in stream.channels]
+    advice = list(_missing_constants(channels, config))
+    repeated = [name for name, count in Counter(one.name for one in channels).items() if count > 1]
+    if repeated:
+        advice.append(f"{listed(repeated)}: read by two devices. Keep one.")
+    angles_deg = config.detectors.ls.angles_deg
+    strays = [
+        one.name for one in channels if one.detector == "ls" and one.position not in angles_deg
+    ]
+    if angles_deg and strays:
+        advice.append(f"{listed(strays)}: not among detectors.ls.angles_deg.")
+    wanted_nm = config.detectors.uv.wavelength_nm
+    have_nm = [one.position for one in channels if one.detector == "uv" and one.position]
+    if have_nm and not min(have_nm) <= wanted_nm <= max(have_nm):
+        advice.append(f"No channel covers detectors.uv.wavelength_nm, which is {wanted_nm:g}.")
+    if channels and not any(map(_has_inject_input, drivers)):
+        advice.append("No device has an inject input, so start runs with peakwire ctl start.")
+    return advice
+
+
+def _has_inject_input(driver: AnyDriver) -> bool:
+    keys = driver.settings.model_dump()
+    return bool(keys.get(INJECT)) or INJECT in (*keys.get("columns", ()), *keys.get("fields", ()))
+
+
+def _missing_constants(channels: Sequence[Channel], config: Config) -> Iterator[str]:
+    detectors = config.detectors
+    present = {one.detector for one in channels} - {"other"}
+    in_volts = {one.detector for one in channels if one.unit in ("v", "mv")}
+    if present and config.flow_ml_min is None:
+        yield "Set flow_ml_min: masses and the detectors' alignment need it."
+    if "ls" in present and detectors.ls.wavelength_nm is None:
+        yield "Set detectors.ls.wavelength_nm to the laser's wavelength."
+    if "ls" in in_volts and detectors.ls.rayleigh_per_volt is None:
+        yield "LS is not calibrated. Run a standard such as BSA, then peakwire calibrate."
+    if "ri" in in_volts and detectors.ri.riu_per_volt is None:
+        yield "Set detectors.ri.riu_per_volt to the scale of the RI detector's output."
+    if "uv" in in_volts and detectors.uv.au_per_volt is None:
+        yield "Set detectors.uv.au_per_volt to the scale of the UV detector's output."
+    if len(present) > 1 and not any(getattr(detectors, name).delay_ml for name in present):
+        yield "The volumes between the detectors are not set. peakwire calibrate measures them."
