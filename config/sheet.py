@@ -42,6 +42,7 @@ _SYNONYMS = {
     "extinction_ml_mg_cm": ("extinction coefficient", "ε"),
     "sequence_mass_g_mol": ("molar mass", "molecular weight", "mw"),
 }
+_TOTALS = ("total", "totals", "sum", "summe", "mean", "average")
 _MARKED = {"x": "true", "✓": "true", "ja": "true", "wahr": "true", "nein": "no", "falsch": "no"}
 
 
@@ -63,6 +64,8 @@ def read_sheet(path: Path, encoding: str | None = None) -> list[Sample]:
     header, *rows = _rows(text, separator, start, path)
     headings = _headings(header, path)
     rows = [row for row in rows if not _is_aside(row, header)]
+    if rows and _squeezed(rows[-1].cells[0]) in _TOTALS:
+        raise InputError(f"{path}, line {rows[-1].line}: a row of totals is no sample. Remove it.")
     if not rows:
         raise InputError(f"{path}: no samples below the header. Add a row for each injection.")
     if len(rows) > MAX_SAMPLES:
@@ -127,7 +130,7 @@ def _rows(text: str, separator: str, start: int, path: Path) -> list[_Row]:
     rows, line = [], start + 1
     try:
         for cells in reader:
-            rows.append(_Row(line, [cell.strip() for cell in cells]))
+            rows.append(_Row(line, [_tidied(cell) for cell in cells]))
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}. Check its quotes.") from None
@@ -136,6 +139,12 @@ def _rows(text: str, separator: str, start: int, path: Path) -> list[_Row]:
     if len(rows[0].cells) > MAX_COLUMNS:
         raise InputError(f"{path}: past the limit of {MAX_COLUMNS} columns. Remove some.")
     return rows
+
+
+def _tidied(cell: str) -> str:
+    """Line breaks stay, for a FASTA sequence needs them."""
+    text = unicodedata.normalize("NFC", cell)
+    return re.sub(r"[^\S\n]|[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text).strip()
 
 
 def _headings(header: _Row, path: Path) -> dict[int, _Heading]:
@@ -170,7 +179,8 @@ def _meant(heading: str) -> str | None:
 
 def _is_aside(row: _Row, header: _Row) -> bool:
     cells = trimmed(row.cells)
-    return not cells or cells == trimmed(header.cells) or cells[0].startswith("# ")
+    blank = not _squeezed("".join(cells))
+    return blank or cells == trimmed(header.cells) or cells[0].startswith("# ")
 
 
 def _sample(
@@ -189,7 +199,9 @@ def _sample(
             continue
         section, _, key = heading.key.rpartition(".")
         target = data.setdefault(section, {}) if section else data
-        if heading.key in _TEXT_KEYS:
+        if key == "name":
+            target[key] = cell.replace("\n", " ")
+        elif key in _TEXT_KEYS:
             target[key] = _MARKED.get(cell.lower(), cell) if key == "standard" else cell
         else:
             target[key] = _number(cell, heading, mark, place)

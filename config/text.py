@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import locale
 import logging
 import re
 import stat
@@ -60,7 +61,12 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     data = read_bytes(path, limit_bytes)
     used = detect_encoding(data, encoding, whole=True)
     text = "".join(_decoded_lines(io.BytesIO(data), used, path))
-    if not encoding and not used.startswith("utf"):
+    if "\ufffd" in text:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        _log.warning(
+            "%s, line %d: a character is not valid %s. Save it as UTF-8.", path, line, used
+        )
+    elif not encoding and not used.startswith("utf"):
         word = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text)
         sample = word[0][:40] if word else ""
         _log.warning(
@@ -89,7 +95,11 @@ def detect_encoding(head: bytes, stated: str | None = None, whole: bool = False)
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head, final=whole)
     except UnicodeDecodeError:
-        return _code_page(head)
+        # Other encodings rarely form valid sequences, so many of them mean UTF-8 with a stray byte.
+        text = head.decode("utf-8", errors="replace")
+        invalid = text.count("\ufffd")
+        valid = sum(not character.isascii() for character in text) - invalid
+        return "utf-8" if valid > 2 * invalid else _code_page(head)
     return "utf-8"
 
 
@@ -102,6 +112,10 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _code_page(head: bytes) -> str:
+    # The file was most likely saved on this computer, or on one set up like it.
+    local = locale.getencoding()
+    if local.startswith("cp") and "\ufffd" not in head.decode(local, errors="replace")[:-1]:
+        return local
     # Statistics go astray on a lone micro sign among numbers, so Western text is tried first.
     western = head.decode("cp1252", errors="replace")
     if _CONTROL.search(western) or not _NOT_WESTERN.search(western):

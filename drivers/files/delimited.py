@@ -1,10 +1,11 @@
 """Tables of numbers in delimited text, as people and programs save them."""
 
-import statistics
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -15,7 +16,15 @@ from peakwire.config import cells as cell_text
 from peakwire.config.cells import BLANKS, MARKS, quoted, split_cells, trimmed
 from peakwire.config.files import FileSettings
 from peakwire.config.text import read_lines
-from peakwire.drivers.files.layout import Layout, find_layout, is_comment, surplus_cure, take_head
+from peakwire.drivers.files.headings import joined_headings
+from peakwire.drivers.files.layout import (
+    Layout,
+    find_layout,
+    is_comment,
+    starts_with_number,
+    surplus_cure,
+    take_head,
+)
 from peakwire.drivers.files.limits import MAX_FILE_BYTES, check_shape
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import FloatArray
@@ -39,13 +48,12 @@ class Table:
     """Columns of words, such as names or dates."""
     faults: dict[int, str]
     """For a column with a cell that is no number, the message for the first one."""
-    decimal_mark: str
     warnings: tuple[str, ...]
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
-        """The last row of headings as written; empty if there is none."""
-        return self.header[-1] if self.header else ()
+        """A heading for each column, with any unit that stands below it; empty if none."""
+        return joined_headings(self.header)
 
     def check(self, columns: Iterable[int]) -> None:
         for column in columns:
@@ -150,7 +158,6 @@ class _Body:
             lines,
             layout.text_columns,
             self.faults,
-            self.mark or ".",
             warnings,
         )
 
@@ -230,7 +237,8 @@ class _Body:
         first = next(
             (c for i, c in enumerate(cells) if c and i not in self.layout.text_columns), "words"
         )
-        if not (cell_text.is_number(first) or cell_text.is_missing(first) or first[0].isdigit()):
+        spoilt = not self.lines and self.footer is None
+        if not (spoilt or starts_with_number(first) or cell_text.is_missing(first)):
             self.footer = self.footer or (number, next(filter(None, cells)))
             return True
         if self.footer:
@@ -271,6 +279,11 @@ class _Body:
 
 
 def _last_cell_is_short(lines: Sequence[str], separator: str) -> bool:
-    rows = [split_cells(line, separator) for line in lines if line.strip()]
-    *above, last = [len(cells[-1].lstrip("+-")) for cells in rows]
-    return bool(above) and last < statistics.median_high(above)
+    """Whether it has fewer characters, decimals or exponent digits than any cell above."""
+    *above, last = [split_cells(line, separator)[-1:] or [""] for line in lines]
+    for part in (r"[^-+].*", r"[.,].*", r"[eE].*"):
+        *others, own = [len("".join(re.findall(part, cell))) for [cell] in (*above, last)]
+        usual = [length for length in others if length]
+        if 2 * len(usual) > len(others) and own < min(usual):
+            return True
+    return False

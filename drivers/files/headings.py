@@ -19,7 +19,7 @@ _SPELLINGS = {
     "v": ("volt", "volts"),
     "mv": ("millivolt", "millivolts", "mvolts"),
     "uv": ("microvolt", "microvolts"),
-    "au": ("abs", "od", "absorbance units"),
+    "au": ("abs", "od", "absorbanceunits"),
     "mau": ("mabs", "milliabsorbance", "milli-au"),
     "per_cm": ("1/cm", "/cm", "cm-1", "cm^-1", "cm−1"),
 }
@@ -30,6 +30,7 @@ _SIGNAL_UNITS = {*_CONVERSIONS, *(unit for units in UNITS.values() for unit in u
 _KNOWN_UNITS = {*_SIGNAL_UNITS, *SECONDS, *MILLILITRES}
 _STATUS_UNITS = {"bar", "psi", "mpa", "kpa", "kgf/cm2", "°c", "degc", "ml/min", "ul/min", "%b"}
 
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)[\s_/,-]+(per[ _]cm|1/cm|[^\s_/,-]+)", re.IGNORECASE)
 _TIME = re.compile(
@@ -75,7 +76,7 @@ def folded(text: str) -> str:
 
 
 def unit_key(unit: str) -> str:
-    key = folded(unit).strip("()[]. ").replace("per cm", "per_cm")
+    key = folded(unit).strip("()[]. ").replace("per cm", "per_cm").replace(" ", "")
     return _UNIT_OF.get(key, key)
 
 
@@ -85,7 +86,7 @@ def is_unit(text: str) -> bool:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """The quantity and the unit in `UV (mAU)`, `UV [mAU]`, `UV/mAU` or `uv_mau`."""
-    heading = " ".join(heading[:200].split())
+    heading = " ".join(heading[:200].translate(_WIDE_BRACKETS).split())
     bracketed = _BRACKETED.fullmatch(heading)
     if bracketed and not re.fullmatch(r"[\d.,]+ ?(nm|°|deg)?", bracketed[2]):
         return bracketed[1].strip(), bracketed[2].strip()
@@ -98,6 +99,25 @@ def split_unit(heading: str) -> tuple[str, str]:
         if is_unit(heading) and heading.lower() not in ("uv", "abs")
         else (heading, "")
     )
+
+
+def joined_headings(header: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """Of several rows of headings the one with the names, joined with a row of units below it."""
+    if len(header) < 2:
+        return tuple(*header)
+    names, last = header[-2:]
+    units = [unit.strip("()[]") if unit.strip("()[]-") else "" for unit in last]
+    known = sum(is_unit(unit) or not unit for unit in units)
+    if any(map(axis_of, names)) or (2 * known > len(units) and all(names)):
+        own_axis = any(split_unit(cell)[0] and axis_of(cell) for cell in last)
+        return tuple(last if own_axis else map(_with_unit, names, units))
+    return tuple(last)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    own = split_unit(name)[1]
+    adds_nothing = not unit or (own and (unit_key(own) == unit_key(unit) or not is_unit(unit)))
+    return name if adds_nothing else f"{name} ({unit})"
 
 
 def axis_of(heading: str) -> Axis | None:
@@ -143,10 +163,10 @@ def describe(label: str, unit: str, wavelength_nm: float | None = None) -> Colum
 
 def wavelength_columns(headings: Sequence[str], unit: str, per_nm: float = 1.0) -> list[Column]:
     """The columns of a spectrum, or none unless each heading is a wavelength."""
-    texts = [folded(heading).removesuffix("nm").strip() for heading in headings]
-    if not all(re.fullmatch(r"[0-9]{3,6}([.,][0-9]+)?", text) for text in texts):
+    texts = [folded(heading).removesuffix("nm").strip().replace(",", ".") for heading in headings]
+    if not all(re.fullmatch(r"[0-9]{1,6}(\.[0-9]+)?(e\+?0*[0-9])?", text) for text in texts):
         return []
-    wavelengths_nm = [float(text.replace(",", ".")) / per_nm for text in texts]
+    wavelengths_nm = [float(text) / per_nm for text in texts]
     if not all(150 <= wavelength_nm <= 1200 for wavelength_nm in wavelengths_nm):
         return []
     return [describe(f"{nm:g} nm", unit, nm) for nm in wavelengths_nm]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from peakwire.config.cells import BLANKS, is_missing, is_number, split_cells, trimmed
+from peakwire.drivers.files.headings import axis_of, wavelength_columns
 from peakwire.drivers.files.limits import check_shape
 from peakwire.processing.errors import InputError
 
@@ -15,6 +16,7 @@ _TELLING_ROWS = 30
 # The comma comes last, because it is also found inside numbers.
 _SEPARATORS = ("\t", ";", "|", BLANKS, ",")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"'=]*[-+−]?[.,]?[0-9]""")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")
 _BRACKETED = re.compile(r"\s+(?=[(\[])")
 
 
@@ -49,7 +51,7 @@ def starts_with_number(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not line.upper().startswith("#N/A")
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line)
 
 
 def find_layout(head: Sequence[str], origin: str, first_line: int, ragged: bool) -> Layout:
@@ -120,11 +122,26 @@ def _first_row(head: Sequence[str], separator: str, rows: dict[int, list[str]], 
     start = next(index for index, cells in rows.items() if is_number(cells[axis]))
     for index in reversed(range(start)):
         cells = trimmed(split_cells(head[index], separator))
-        if len(cells) > axis and is_number(cells[axis]):
-            start = index
-        elif cells and not is_comment(head[index]):
+        if not cells or is_comment(head[index]):
+            continue
+        timed = len(cells) > axis and is_number(cells[axis])
+        if not timed and not _is_untimed_row(cells, axis, head[:index], separator):
             break
+        start = index
     return start
+
+
+def _is_untimed_row(cells: list[str], axis: int, above: Sequence[str], separator: str) -> bool:
+    """A row whose axis cell is spoilt, as against a header of wavelengths or channel numbers."""
+    signals = cells[axis + 1 :]
+    numbers = sum(map(is_number, signals))
+    if not numbers or 2 * numbers < sum(map(bool, signals)) or axis_of(cells[axis]):
+        return False
+    if cells[axis] and is_missing(cells[axis]):
+        return True
+    previous = next((line for line in reversed(above) if line.strip()), "")
+    headed = len(trimmed(split_cells(previous, separator))) >= len(cells)
+    return headed and not wavelength_columns(signals, "")
 
 
 def _header(

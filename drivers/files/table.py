@@ -1,5 +1,6 @@
 """Plain tables: an axis and its signals, or several of those side by side."""
 
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from peakwire.config.cells import is_number, quoted
 from peakwire.drivers.files.builder import IGNORE, Builder
 from peakwire.drivers.files.delimited import Table, parse_table
-from peakwire.drivers.files.headings import Axis, Column, axis_of, column_of, folded, is_unit
+from peakwire.drivers.files.headings import SECONDS, Axis, Column, axis_of, column_of, folded
 
 
 def read_plain(builder: Builder, lines: Iterable[str]) -> None:
@@ -15,14 +16,14 @@ def read_plain(builder: Builder, lines: Iterable[str]) -> None:
 
 
 def add_plain(builder: Builder, table: Table) -> None:
-    headings = _headings(table)
+    headings = table.names or ("",) * table.values.shape[1]
     mapped = [builder.mapped_name(name, str(n)) for n, name in enumerate(headings, 1)]
     axes = _axes(builder, table, headings, mapped)
     columns: dict[int, Column] = {}
     for index, heading in enumerate(headings):
         if index not in axes and (column := _column(builder, table, index, heading, mapped[index])):
             columns[index] = column
-    for axis, signals in _signals_by_axis(axes, columns).items():
+    for axis, signals in signals_by_axis(axes, columns).items():
         _refuse_twins(builder, signals)
         add_table(builder, "table", table, axis, axes[axis], signals)
 
@@ -69,19 +70,6 @@ def warn_of_early_end(builder: Builder, table: Table, axes: Sequence[int]) -> No
         builder.warn("its curves end far apart. It may be truncated: copy or export it again.")
 
 
-def _headings(table: Table) -> list[str]:
-    """A heading for each column, joined with the row of units that may stand below."""
-    if not table.header:
-        return [""] * table.values.shape[1]
-    *above, last = table.header
-    if above and any(map(is_unit, last)) and sum(map(bool, above[-1])) > 1:
-        pairs = zip(above[-1], last, strict=True)
-        joined = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
-        if any(map(axis_of, joined)):
-            return joined
-    return list(next((row for row in table.header[::-1] if any(map(axis_of, row))), last))
-
-
 def _axes(
     builder: Builder, table: Table, headings: Sequence[str], mapped: Sequence[str | None]
 ) -> dict[int, Axis]:
@@ -96,6 +84,7 @@ def _axes(
         }
         if axes:
             return axes
+    table.check(index for index, heading in enumerate(headings) if axis_of(heading))
     if builder.settings.time_unit and not mapped[0]:
         return {0: Axis("")}
     if not table.header:
@@ -131,29 +120,23 @@ def _column(
     return builder.chosen(column)
 
 
-def _signals_by_axis(
+def signals_by_axis(
     axes: dict[int, Axis], columns: dict[int, Column]
 ) -> dict[int, dict[int, Column]]:
-    """A signal belongs to the axis on its left. Of neighbouring axes, a time is preferred."""
-    indices = sorted(axes)
+    """A signal belongs to the axis on its left, unless every axis follows its signals."""
     leaders: list[int] = []
-    for index in indices:
-        previous = leaders[-1] if leaders else None
-        if previous is None or any(previous < column < index for column in columns):
+    for index in sorted(axes):
+        # Of axes with no signal between them, such as a volume and a time, a time is preferred.
+        if index - 1 not in axes:
             leaders.append(index)
-        elif _is_second_axis(index, previous, axes):
+        elif axes[leaders[-1]].unit not in SECONDS:
             leaders[-1] = index
     groups: dict[int, dict[int, Column]] = {index: {} for index in leaders}
+    trailing = bool(columns) and min(columns) < leaders[0] and max(columns) < leaders[-1]
     for index, column in columns.items():
-        owner = max((axis for axis in leaders if axis < index), default=leaders[0])
-        groups[owner][index] = column
+        position = bisect(leaders, index)
+        groups[leaders[position if trailing else max(position - 1, 0)]][index] = column
     return groups
-
-
-def _is_second_axis(index: int, previous: int, axes: dict[int, Axis]) -> bool:
-    """Whether the axis at `index` replaces one that has no signals of its own."""
-    neighbours = all(between in axes for between in range(previous, index))
-    return not neighbours or axes[previous].unit not in ("ms", "s", "min", "h")
 
 
 def _refuse_twins(builder: Builder, columns: dict[int, Column]) -> None:

@@ -13,11 +13,16 @@ from peakwire.drivers.files.delimited import Table
 from peakwire.drivers.files.headings import Column, axis_of, describe, split_unit
 from peakwire.drivers.files.layout import starts_with_number
 from peakwire.drivers.files.limits import MAX_STREAMS
-from peakwire.drivers.files.table import add_vendor_table, table_of, warn_of_early_end
+from peakwire.drivers.files.table import (
+    add_vendor_table,
+    signals_by_axis,
+    table_of,
+    warn_of_early_end,
+)
 from peakwire.drivers.files.vendors.fields import cells_of
 
 _RESULT = re.compile(r"molar mass|radius|weight fraction|concentration|dn/dc|\bfit\b", re.I)
-_TRACE = re.compile(r"\((dri|rayleigh ratio|ls|uv|molar mass|rms radius)( ?[0-9]+)?\)$", re.I)
+_TRACE = re.compile(r".[(（](d ?ri|rayleigh ratio|ls|uv|molar mass|rms radius) ?[0-9]*[)）]$", re.I)
 _BLOCK_TITLE = re.compile(
     r"as a function of|(scattering|refractive index|absorbance) data:|^\W*molar mass:", re.I
 )
@@ -25,8 +30,10 @@ _BLOCK_TITLE = re.compile(
 
 def is_graph(head: Sequence[str]) -> bool:
     for cells in map(cells_of, head[:20]):
-        paired = len(cells) > 1 and all(map(axis_of, cells[::2]))
-        if paired and any(_TRACE.search(cell) for cell in cells[1::2]):
+        # A lone (uV) is a unit, so a graph needs a run's name in brackets or a second axis.
+        traces = [cell for cell in cells if _TRACE.search(cell)]
+        axes = sum(bool(axis_of(cell)) for cell in cells[:20]) if traces else 0
+        if axes > 1 or (axes and any("[" in cell for cell in traces)):
             return True
     return False
 
@@ -37,21 +44,28 @@ def is_data_set(head: Sequence[str]) -> bool:
 
 def read_graph(builder: Builder, lines: Iterable[str]) -> None:
     table = table_of(builder, lines, ragged=True)
-    axes, runs = [], set()
-    for index in range(0, len(table.names) - 1, 2):
-        heading, axis = table.names[index + 1], axis_of(table.names[index])
-        run, trace = split_unit(heading)
-        if axis is None or _RESULT.search(trace or heading):
+    axes = {index: axis for index, name in enumerate(table.names) if (axis := axis_of(name))}
+    if not axes:
+        raise builder.truncated("the headings do not match the columns")
+    columns = {
+        index: replace(describe(split_unit(name)[1] or name, ""), label=name)
+        for index, name in enumerate(table.names)
+        if name and index not in axes and index not in table.text_columns
+    }
+    runs, used = set(), []
+    for index, group in signals_by_axis(axes, columns).items():
+        signals = {i: one for i, one in group.items() if not _RESULT.search(one.channel.name)}
+        if not signals:
             continue
-        column = replace(describe(trace or heading, ""), label=heading)
-        if np.isclose(np.fmax.reduce(table.values[:, index + 1]), 1, rtol=0.05):
+        if np.isclose(np.fmax.reduce(table.values[:, min(signals)]), 1, rtol=0.05):
             builder.warn("its traces are rescaled to 1, so they give no mass. Use the .afe8 file.")
-        add_vendor_table(builder, column.channel.name, table, index, axis, {index + 1: column})
-        axes.append(index)
-        runs.add(run)
+        first = signals[min(signals)]
+        add_vendor_table(builder, first.channel.name, table, index, axes[index], signals)
+        used.append(index)
+        runs.add(split_unit(first.label)[0])
     if len(runs) > 1:
         builder.warn("it overlays several runs, and the first is analysed. Export each alone.")
-    warn_of_early_end(builder, table, axes)
+    warn_of_early_end(builder, table, used)
 
 
 def read_data_set(builder: Builder, lines: Iterable[str]) -> None:
@@ -70,7 +84,8 @@ def read_data_set(builder: Builder, lines: Iterable[str]) -> None:
 
 def _columns(table: Table, titles: Sequence[str]) -> Iterator[Column]:
     """A column names its own quantity, or is a detector number under a title that does."""
-    title = re.split(" as a function of| data:", titles[-1])[0] if titles else ""
+    own = [title for title in titles if _BLOCK_TITLE.search(title)] or ["", *titles]
+    title = re.split(" as a function of| data:", own[-1], flags=re.I)[0]
     for name in table.names[1:]:
         quantity, unit = split_unit(title if name.isdigit() else name)
         yield describe(f"{quantity} {name}" if name.isdigit() else quantity, unit)

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.delimited import Table
 from peakwire.drivers.files.headings import axis_of, describe, split_unit, wavelength_columns
 from peakwire.drivers.files.table import add_plain, add_vendor_table, table_of
 from peakwire.drivers.files.vendors.fields import Fields, check_count
+from peakwire.processing.signals import FloatArray
 
 
 def recognises(head: Sequence[str]) -> bool:
@@ -32,8 +32,15 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
     if spectrum := wavelength_columns(table.names[2:], unit):
         add_vendor_table(builder, "spectra", table, 0, axis, dict(enumerate(spectrum, 2)))
         return
-    last = len(table.names) - 1
-    _check_maximum(builder, table, fields.number("Signal Max.", table))
+    signals = [
+        index
+        for index, name in enumerate(table.names)
+        if index and index not in table.text_columns and not axis_of(split_unit(name)[1])
+    ]
+    if not signals:
+        raise builder.truncated("the table has times but no signal")
+    last = signals[-1]
+    _check_maximum(builder, table.values[:, last], fields.number("Signal Max."))
     quantity, unit = split_unit(table.names[last])
     wavelength = re.search(r"WVL:\s*([0-9]{3})", fields.text("Signal Info"), re.IGNORECASE)
     column = describe(
@@ -44,7 +51,7 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
     add_vendor_table(builder, column.channel.name, table, 0, axis, {last: column})
 
 
-def _check_maximum(builder: Builder, table: Table, stated: float) -> None:
-    found = np.fmax.reduce(table.values[:, -1])
+def _check_maximum(builder: Builder, values: FloatArray, stated: float) -> None:
+    found = np.fmax.reduce(values)
     if abs(found - stated) > 1e-3 * (abs(stated) + 1):
         builder.warn(f"its largest value is {found:g}, but its header states {stated:g}.")

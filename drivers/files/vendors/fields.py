@@ -39,11 +39,11 @@ class Fields:
     def text(self, *names: str) -> str:
         return next((values[0] for name in names if (values := self.values(name))), "")
 
-    def number(self, name: str, table: Table) -> float:
-        """NaN if there is none. The table settles what the number alone leaves open."""
+    def number(self, name: str) -> float:
+        """NaN if there is none. A lone mark is decimal: these numbers are small."""
         text = self.text(name)
         try:
-            return parse_number(text, decimal_mark([text]) or table.decimal_mark)
+            return parse_number(text, decimal_mark([text]) or ("," if "," in text else "."))
         except ValueError:
             return math.nan
 

@@ -7,7 +7,6 @@ from itertools import chain, groupby, islice
 
 from peakwire.config.cells import quoted
 from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.delimited import Table
 from peakwire.drivers.files.headings import Axis, Column, axis_of, describe, wavelength_columns
 from peakwire.drivers.files.layout import MAX_HEAD_LINES
 from peakwire.drivers.files.table import add_vendor_table, table_of
@@ -82,24 +81,22 @@ def _read_trace(
         if not columns:
             raise builder.truncated("the spectra have no row of wavelengths")
     else:
-        columns = [_column(builder, title, fields, table, configuration)]
+        columns = [_column(builder, title, fields, configuration)]
     if table.values.shape[1] <= len(columns):
         raise builder.truncated(f"the section {quoted(title)} has times but no signal")
     name = "spectra" if len(columns) > 1 else columns[0].channel.name
     add_vendor_table(builder, name, table, 0, axis, dict(enumerate(columns, 1)))
 
 
-def _column(
-    builder: Builder, title: str, fields: Fields, table: Table, configuration: Fields
-) -> Column:
+def _column(builder: Builder, title: str, fields: Fields, configuration: Fields) -> Column:
     label = title.partition("(")[2].removesuffix(")") or title
     multiplier = 1.0
     if fields.has("Intensity Multiplier"):
-        multiplier = fields.number("Intensity Multiplier", table)
+        multiplier = fields.number("Intensity Multiplier")
         if not 0 < abs(multiplier) < 1e30:
             raise builder.truncated(f"the intensity multiplier of {quoted(title)} is no number")
     unit = fields.text("Intensity Units")
-    wavelength_nm = fields.number("Wavelength(nm)", table)
+    wavelength_nm = fields.number("Wavelength(nm)")
     column = describe(label, unit, wavelength_nm if 150 < wavelength_nm < 1200 else None)
     names = zip(
         configuration.values("Detector ID"), configuration.values("Detector Name"), strict=False

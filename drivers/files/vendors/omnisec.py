@@ -33,11 +33,11 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
     table = table_of(builder, _raw_part(line, rest, len(names)), len(above) + 1)
     fields = Fields(above)
     builder.name_sample(fields.text("Sample ID"))
-    if (flow_ml_min := fields.number("Flow Rate (ml/min)", table)) > 0:
+    if (flow_ml_min := fields.number("Flow Rate (ml/min)")) > 0:
         builder.constants["flow_ml_min"] = flow_ml_min
-    if 0 < (dndc_ml_g := fields.number("Sample dn/dc (ml/g)", table)) < 1:
+    if 0 < (dndc_ml_g := fields.number("Sample dn/dc (ml/g)")) < 1:
         builder.constants.setdefault("sample", {})["dndc_ml_g"] = dndc_ml_g
-    if table.values[-1, 0] < fields.number("Ret. Vol.", table):
+    if table.values[-1, 0] < fields.number("Ret. Vol."):
         raise builder.truncated("the slices end before the peak that the header reports")
     columns = dict(enumerate(map(_column, table.names[1:]), 1))
     add_vendor_table(builder, "detectors", table, 0, Axis("ml"), columns)
