@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.processing.aligned import Aligned
+from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.mass.optics import optical_constant
 from peakwire.processing.method import Method
 from peakwire.processing.pipeline.finder import Extent
 from peakwire.processing.pipeline.layout import SignalName
 from peakwire.processing.pipeline.rows import mean_of_finite
-from peakwire.processing.pipeline.traces import sample_sign, signals_of, trace_of
+from peakwire.processing.pipeline.traces import moving_mean, sample_sign, signals_of, trace_of
 from peakwire.processing.signals import FloatArray
 
 SOLVENT = "solvent_peak"
@@ -120,8 +120,11 @@ def _is_macromolecule(
     if aligned.ls is not None and "ls" in traces:
         ls = _response(traces["ls"], traces["ri"], aligned.ls.correlation_slices)
         least = _least_scattering(aligned, height_riu, method)
-        if ls.score > (STRONG_SD if after_solvent else CLEAR_SD) and ls.height > least:
-            return True
+        clear_sd = STRONG_SD if after_solvent else CLEAR_SD
+        peak_ls = aligned.between(extent.start_s, extent.end_s).ls or aligned.ls
+        for seen in (ls, _own_peak(traces["ls"], peak_ls)):
+            if seen.score > clear_sd and seen.height > least:
+                return True
         if ls.height + 2 * ls.height_sd < least or extent.height < STRONG_SD * 3:
             return False
         if least == 0 and extent.height > STRONG_SD * max(ls.score, CLEAR_SD) ** 2:
@@ -138,6 +141,17 @@ def _least_scattering(aligned: Aligned, height_riu: float, method: Method) -> fl
     dndc = abs(method.sample.dndc_ml_g or _TYPICAL_DNDC_ML_G)
     constant = optical_constant(method.solvent.refractive_index, wavelength_nm or 658.0) * dndc**2
     return float(constant * height_riu / dndc * MIN_MOLAR_MASS_G_MOL)
+
+
+def _own_peak(trace: FloatArray, ls: Signal) -> _Response:
+    """The rise of LS above the chord between the limits, wherever between them it is."""
+    smoothing = len(trace) // 16 * 2 + 1
+    smooth = moving_mean(trace, smoothing)
+    smooth = smooth[np.isfinite(smooth)]
+    height = float(np.max(smooth - np.linspace(smooth[0], smooth[-1], len(smooth))))
+    noise_sd = float(trace_of("ls", ls.noise_sd[len(trace) // 2][None])[0])
+    # Twice the noise: that of the chord, and the choice of the highest point.
+    return _Response(height, 2 * noise_sd * min(1.0, ls.correlation_slices / smoothing) ** 0.5)
 
 
 def _response(trace: FloatArray, shape: FloatArray, correlation: float) -> _Response:

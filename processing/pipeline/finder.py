@@ -2,14 +2,19 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Collection
 from dataclasses import dataclass
 
 TAIL_FRACTION = 0.004
 """A peak ends at this share of its height; a Gaussian then loses 0.1% of its area."""
 VALLEY_FRACTION = 0.03
 """Noise grows with the signal, so a valley must also be this deep, relative to its level."""
+LS_VALLEY_FRACTION = 0.25
+"""For LS alone, where single particles show."""
 FLAT_TAIL_FRACTION = 0.1
 """Below this share of the height, a tail that has stopped falling ends the peak."""
+MIN_WIDTH_POINTS = 1.8
+"""Anything narrower is a spike."""
 _FLOOR = 1.0
 
 
@@ -24,22 +29,31 @@ class Extent:
     width_s: float = 0.0
     """At half the prominence."""
 
-    def overlap_s(self, other: "Extent") -> float:
-        return min(self.end_s, other.end_s) - max(self.start_s, other.start_s)
+    @property
+    def area(self) -> float:
+        return self.prominence * self.width_s
+
+    def is_dust_beside(self, largest: "Extent") -> bool:
+        """In LS, what is both far lower and far narrower than the main peak is a few particles."""
+        return 5 * self.prominence < largest.prominence and 5 * self.width_s < largest.width_s
 
     def touches(self, other: "Extent") -> bool:
-        return self.overlap_s(other) > -1e-6
+        return min(self.end_s, other.end_s) - max(self.start_s, other.start_s) > -1e-6
 
 
 class PeakFinder:
     """Splits at valleys. No end is put more than `patience_s` before the point that shows it."""
 
     def __init__(
-        self, threshold: float, patience_s: float = math.inf, max_points: float = math.inf
+        self,
+        valley_fraction: float = VALLEY_FRACTION,
+        patience_s: float = math.inf,
+        max_points: float = math.inf,
     ) -> None:
-        self._threshold = threshold
+        self._valley_fraction = valley_fraction
         self._patience_s = patience_s
         self._max_points = max_points
+        self._threshold = math.inf
         self._times: list[float] = []
         self._scores: list[float] = []
         self._apex: int | None = None
@@ -50,9 +64,11 @@ class PeakFinder:
     def is_open(self) -> bool:
         return self._apex is not None
 
-    def push(self, time_s: float, score: float) -> Extent | None:
+    def push(self, time_s: float, score: float, threshold: float) -> Extent | None:
+        """`threshold` is how far the trace must rise here for a peak to begin."""
         if math.isnan(score):
             return None
+        self._threshold = threshold
         self._times.append(time_s)
         self._scores.append(score)
         if self._apex is None:
@@ -71,7 +87,7 @@ class PeakFinder:
             self._set_apex(len(self._scores) - 1)
 
     def _step_up(self, level: float) -> float:
-        return level * (1 + VALLEY_FRACTION) + self._threshold
+        return level * (1 + self._valley_fraction) + self._threshold
 
     def _set_apex(self, index: int) -> None:
         self._apex = self._trough = index
@@ -134,7 +150,5 @@ class PeakFinder:
         return self._times[outer] + share * (self._times[inner] - self._times[outer])
 
 
-def find_extents(times_s: list[float], scores: list[float], threshold: float) -> list[Extent]:
-    finder = PeakFinder(threshold)
-    found = [finder.push(time_s, score) for time_s, score in zip(times_s, scores, strict=True)]
-    return [extent for extent in (*found, finder.flush()) if extent]
+def valley_fraction(signal_names: Collection[str]) -> float:
+    return LS_VALLEY_FRACTION if set(signal_names) == {"ls"} else VALLEY_FRACTION

@@ -1,6 +1,6 @@
 """The heavy work on a peak that has just ended, packed up for the worker process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from peakwire.processing.pipeline.finder import Extent
 from peakwire.processing.pipeline.rows import Rows
 from peakwire.processing.pipeline.traces import score_of
 from peakwire.processing.pipeline.tracker import Line
+from peakwire.processing.pipeline.valleys import parting_s
 from peakwire.processing.pipeline.watcher import Sighting
 from peakwire.processing.results import Peak
 from peakwire.processing.signals import FloatArray
@@ -44,11 +45,15 @@ class PeakJob:
             extent = with_apex(aligned, extent, score_of(aligned, self.method))
             manual = self.method.peaks.limits_s
             flag = None if manual else system_flag(aligned, extent, self.method, self.context)
-        candidate = Candidate(extent, flag, peak_id)
         if flag:
+            candidate = Candidate(extent, flag, peak_id)
             return [make_peak(aligned, candidate, (), self.method, self.run_id, "provisional")]
         cluster = touching_before(extent, self.earlier)
         others = [other for other in self.earlier if other not in cluster]
+        if not self.method.peaks.limits_s:
+            cluster = [_parted(aligned, member) for member in cluster]
+        extent = cluster[-1]
+        candidate = Candidate(extent, None, peak_id)
         results = (
             analyse_mass(aligned, extent.start_s, extent.end_s, self.method),
             resolve_cluster(aligned, cluster, others, self.method)[-1],
@@ -65,6 +70,12 @@ class PeakJob:
                     self.steps, signal, line, line.step_variance, correlation, correlation
                 )
         return Aligned(self.steps.time_s, **signals)
+
+
+def _parted(aligned: Aligned, extent: Extent) -> Extent:
+    start_s, end_s = parting_s(aligned, extent.start_s), parting_s(aligned, extent.end_s)
+    inside = start_s < extent.apex_s < end_s
+    return replace(extent, start_s=start_s, end_s=end_s) if inside else extent
 
 
 def less_line(

@@ -136,8 +136,7 @@ class LivePipeline:
             self._earlier.append(extent)
             self._context = replace(context, is_first=False)
         elif extent.apex_s > 3 * INJECTION_S:
-            noise_riu = float(np.sqrt(sighting.lines["ri"].step_variance[0]))
-            deepest_riu = max(context.deepest_dip_riu, extent.height * noise_riu)
+            deepest_riu = max(context.deepest_dip_riu, sighting.depth_riu)
             self._context = replace(context, deepest_dip_riu=deepest_riu)
         columns = tuple(self._aligner.columns)
         per_step = self._watcher.slices_per_step

@@ -12,11 +12,14 @@ from peakwire.processing.signals import FloatArray
 
 MAX_VARYING_COLUMNS = 32
 """Wider signals get one error for each column, which takes no memory."""
-_PIECE_CORRELATIONS = 40
+PIECE_S = 60.0
+"""What is slower than about this belongs to the baseline's error, not to the noise."""
+_PIECE_CORRELATIONS = 12
 _MIN_PIECE_ROWS = 48
 _CORRELATION_COLUMNS = 16
 _NEARBY_PIECES = 5
 _UNEVEN_RATIO = 2.0
+_OUTLYING_SQUARE = 20.0
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,9 @@ def measure_noise(
     time_s: FloatArray, values: FloatArray, baseline: Baseline, least_correlation: float
 ) -> Noise:
     """`values` still have their baseline in. `least_correlation` is that of white noise."""
-    pieces = _pieces(baseline.anchors, least_correlation)
+    interval_s = float(np.diff(time_s).min(initial=np.inf))
+    length = max(_MIN_PIECE_ROWS, _PIECE_CORRELATIONS * least_correlation, PIECE_S / interval_s)
+    pieces = _pieces(baseline.anchors, length)
     if not pieces:
         unknown = np.broadcast_to(np.nan, values.shape)
         return Noise(unknown, unknown, least_correlation)
@@ -52,15 +57,14 @@ def measure_noise(
     return Noise(np.outer(local, variance) ** 0.5, baseline_variance**0.5, correlation)
 
 
-def _pieces(anchors: list[slice], correlation: float) -> list[slice]:
-    """The quiet stretches, in pieces that are long beside the correlation of the noise."""
+def _pieces(anchors: list[slice], length: float) -> list[slice]:
+    """The quiet stretches, in pieces of about `length` rows."""
     joined: list[list[int]] = []
     for anchor in anchors:
         if joined and joined[-1][1] == anchor.start:
             joined[-1][1] = anchor.stop
         else:
             joined.append([anchor.start, anchor.stop])
-    length = max(_MIN_PIECE_ROWS, _PIECE_CORRELATIONS * correlation)
     longest = max(stop - start for start, stop in joined)
     pieces = []
     for start, stop in joined:
@@ -140,7 +144,13 @@ def _wander_per_s(baseline: Baseline, sum_variance: FloatArray) -> FloatArray:
     misses = levels[1:-1] - levels[:-2] - share[:, None] * (levels[2:] - levels[:-2])
     inverse = _anchor_shares(baseline, 1.0)
     from_noise = inverse[1:-1] + (1 - share) ** 2 * inverse[:-2] + share**2 * inverse[2:]
-    excess = (misses**2).sum(axis=0) - from_noise.sum() * sum_variance
+    exposure_s = share * (1 - share) * span_s
+    squares = misses**2
+    # A burst or a step at one place says nothing of the baseline elsewhere.
+    scaled = squares / from_noise[:, None]
+    usual = scaled <= _OUTLYING_SQUARE * np.median(scaled, axis=0)
+    expected = (from_noise @ usual) * sum_variance
+    excess = np.where(usual, squares, 0.0).sum(axis=0) - expected
     # Only an excess beyond chance counts. Averaging hides half of a walk from its anchors.
-    chance = from_noise.sum() * sum_variance * math.sqrt(4 / len(misses))
-    return np.where(excess > chance, 2 * excess / (share * (1 - share) * span_s).sum(), 0.0)
+    chance = expected * math.sqrt(4 / len(misses))
+    return np.where(excess > chance, 2 * excess / np.maximum(exposure_s @ usual, 1e-9), 0.0)

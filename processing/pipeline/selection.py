@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from peakwire.processing.aligned import Aligned
 from peakwire.processing.method import Method
 from peakwire.processing.pipeline.assemble import Candidate, with_apex
 from peakwire.processing.pipeline.classify import (
@@ -16,6 +17,7 @@ from peakwire.processing.pipeline.classify import (
 )
 from peakwire.processing.pipeline.finder import Extent
 from peakwire.processing.pipeline.survey import Survey
+from peakwire.processing.pipeline.valleys import parting_s
 from peakwire.processing.pipeline.watcher import Sighting
 
 MAX_PEAKS = 500
@@ -54,6 +56,7 @@ def automatic_peaks(survey: Survey, method: Method) -> list[Candidate]:
     deepest = max((dip.height for dip in survey.dips), default=0.0)
     least_dip = max(least, method.peaks.min_height_fraction * deepest)
     candidates = _absorb_minor(sorted(candidates, key=lambda c: c.extent.apex_s), least)
+    candidates = _part_neighbours(survey.aligned, candidates)
     candidates += [Candidate(dip, SOLVENT) for dip in survey.dips if dip.prominence >= least_dip]
     return sorted(candidates, key=lambda candidate: candidate.extent.apex_s)
 
@@ -77,6 +80,18 @@ def _absorb_minor(candidates: list[Candidate], least: float) -> list[Candidate]:
             merged = replace(extent, start_s=start_s, end_s=end_s, prominence=prominence)
             kept[host] = replace(kept[host], extent=merged)
     return kept
+
+
+def _part_neighbours(aligned: Aligned, candidates: list[Candidate]) -> list[Candidate]:
+    parted = list(candidates)
+    for index in range(1, len(parted)):
+        left, right = parted[index - 1 : index + 1]
+        if left.extent.touches(right.extent) and not (left.system_flag or right.system_flag):
+            at_s = parting_s(aligned, left.extent.end_s)
+            if left.extent.apex_s < at_s < right.extent.apex_s:
+                parted[index - 1] = replace(left, extent=replace(left.extent, end_s=at_s))
+                parted[index] = replace(right, extent=replace(right.extent, start_s=at_s))
+    return parted
 
 
 def numbered(candidates: Sequence[Candidate], seen_live: Sequence[Sighting]) -> list[Candidate]:

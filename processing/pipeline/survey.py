@@ -9,19 +9,23 @@ from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.method import Method
 from peakwire.processing.pipeline.aligner import Columns
 from peakwire.processing.pipeline.baseline import choose_anchors, fit_baseline
-from peakwire.processing.pipeline.finder import Extent, find_extents
+from peakwire.processing.pipeline.finder import (
+    MIN_WIDTH_POINTS,
+    Extent,
+    PeakFinder,
+    valley_fraction,
+)
 from peakwire.processing.pipeline.layout import SignalName
 from peakwire.processing.pipeline.noise import measure_noise
 from peakwire.processing.pipeline.quiet import MIN_QUIET_ROWS, RESOLUTION, Quiet, find_quiet
+from peakwire.processing.pipeline.roughness import roughness
 from peakwire.processing.pipeline.rows import Rows
 from peakwire.processing.pipeline.traces import combined_score, moving_mean, sample_sign, trace_of
 from peakwire.processing.signals import BoolArray, FloatArray
 
-MIN_WIDTH_SLICES = 1.8
-"""At half height. Anything narrower is a spike."""
 _SMOOTHING_PER_WIDTH = 1 / 6
 _SHARED_PEAK_SD = 20.0
-_SHARED_MARGIN = 0.1
+_SHARED_MARGIN = 0.15
 _ROWS_PER_PASS = 1024
 
 
@@ -45,8 +49,8 @@ class _Trace:
         return self.levels - fit_baseline(time_s, self.levels[:, None], anchors).at(time_s)[:, 0]
 
     def score(self, time_s: FloatArray, smoothing: int) -> FloatArray:
-        """The smoothed height in units of the noise, wander included."""
-        excess = moving_mean(self.excess(time_s), smoothing)
+        """The height in units of the noise that is left after smoothing, wander included."""
+        excess = self.excess(time_s)
         stiff = replace(self.quiet, averaging_rows=max(self.quiet.averaging_rows, 16 * smoothing))
         wander = moving_mean(replace(self, quiet=stiff).excess(time_s), smoothing)
         noise = 1.48 * float(np.median(np.abs(wander[self.quiet.rows])))
@@ -69,11 +73,11 @@ def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey
     traces = {name: _keeping_clear(trace, busy) for name, trace in traces.items()}
     scores = {name: trace.score(time_s, smoothing) for name, trace in traces.items()}
     threshold = method.peaks.threshold_sd
-    score = _sum_over_gaps(scores)
-    peaks = _find(time_s, score, threshold)
-    dips = _find(time_s, -scores["ri"], threshold) if "ri" in scores else []
+    bridged = {name: _bridge_gaps(score) for name, score in scores.items()}
+    peaks = _find(time_s, bridged, smoothing, threshold)
+    dips = _find(time_s, {"ri": -bridged["ri"]}, smoothing, threshold) if "ri" in scores else []
     signals = {c.name: _finish(c, rows, traces[c.name]) for c in columns if c.name in traces}
-    return Survey(Aligned(time_s, **signals), score, peaks, dips)
+    return Survey(Aligned(time_s, **signals), _smoothed(bridged, smoothing), peaks, dips)
 
 
 def _levels(signal: Columns, rows: Rows) -> FloatArray:
@@ -100,12 +104,30 @@ def _step(levels: FloatArray) -> float:
     return float(np.quantile(moves, 0.1)) if 0 < len(moves) < len(steps) / 2 else 0.0
 
 
-def _find(time_s: FloatArray, score: FloatArray, threshold: float) -> list[Extent]:
-    if len(time_s) < 2:
-        return []
-    narrowest_s = MIN_WIDTH_SLICES * float(np.diff(time_s).min())
-    found = find_extents(time_s.tolist(), score.tolist(), threshold)
-    return [e for e in found if e.width_s >= narrowest_s or e.end_s == time_s[-1] > e.start_s]
+def _smoothed(scores: dict[SignalName, FloatArray], smoothing: int) -> FloatArray:
+    return combined_score({name: moving_mean(score, smoothing) for name, score in scores.items()})
+
+
+def _find(
+    time_s: FloatArray, scores: dict[SignalName, FloatArray], smoothing: int, threshold: float
+) -> list[Extent]:
+    finder = PeakFinder(valley_fraction(scores))
+    raw = combined_score(scores)
+    thresholds = threshold * np.maximum(roughness(raw) / smoothing**0.5, 1.0)
+    points = time_s.tolist(), _smoothed(scores, smoothing).tolist(), thresholds.tolist()
+    found = [*filter(None, map(finder.push, *points)), *filter(None, [finder.flush()])]
+    found = [extent for extent in found if not _is_spike(time_s, raw, extent)]
+    if found and set(scores) == {"ls"}:
+        largest = max(found, key=lambda extent: extent.area)
+        return [extent for extent in found if not extent.is_dust_beside(largest)]
+    return found
+
+
+def _is_spike(time_s: FloatArray, score: FloatArray, extent: Extent) -> bool:
+    """Judged before smoothing, which would give a spike the width of a peak."""
+    inside = score[slice(*time_s.searchsorted([extent.start_s, extent.end_s]))]
+    raised = np.nan_to_num(inside - (extent.height - extent.prominence)).clip(0.0)
+    return bool(raised.sum() <= MIN_WIDTH_POINTS * raised.max(initial=0.0))
 
 
 def _smoothing(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> int:
@@ -115,7 +137,7 @@ def _smoothing(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> int:
     interval_s = float(np.diff(time_s).min())
     for trial in (1, 9, 81):
         scores = {name: trace.score(time_s, trial) for name, trace in traces.items()}
-        found = _find(time_s, combined_score(scores), _SHARED_PEAK_SD)
+        found = _find(time_s, scores, trial, _SHARED_PEAK_SD)
         if found:
             tallest = max(extent.prominence for extent in found)
             widths_s = [e.width_s for e in found if e.prominence >= 0.1 * tallest]
@@ -130,8 +152,8 @@ def _rows_in_peaks(
     busy = np.zeros(len(time_s), bool)
     for start_s, end_s in method.peaks.limits_s:
         busy |= (time_s >= start_s) & (time_s <= end_s)
-    for trace in traces.values():
-        found = _find(time_s, trace.score(time_s, smoothing), _SHARED_PEAK_SD)
+    for name, trace in traces.items():
+        found = _find(time_s, {name: trace.score(time_s, smoothing)}, smoothing, _SHARED_PEAK_SD)
         tallest = max((extent.height for extent in found), default=0.0)
         for extent in found:
             if extent.prominence >= method.peaks.min_height_fraction * tallest:
@@ -150,14 +172,11 @@ def _keeping_clear(trace: _Trace, busy: BoolArray) -> _Trace:
     return replace(trace, quiet=replace(trace.quiet, rows=rows))
 
 
-def _sum_over_gaps(scores: dict[SignalName, FloatArray]) -> FloatArray:
+def _bridge_gaps(score: FloatArray) -> FloatArray:
     """A gap in one detector must not split a peak. The bridge only ever sets limits."""
-    bridged = {}
-    for name, score in scores.items():
-        rows = np.arange(len(score))
-        valid = np.isfinite(score)
-        bridged[name] = np.interp(rows, rows[valid], score[valid], np.nan, np.nan)
-    return combined_score(bridged)
+    rows = np.arange(len(score))
+    valid = np.isfinite(score)
+    return np.asarray(np.interp(rows, rows[valid], score[valid], np.nan, np.nan))
 
 
 def _finish(signal: Columns, rows: Rows, trace: _Trace) -> Signal:

@@ -15,10 +15,20 @@ PROBATION_S = 15.0
 WARM_UP_STEPS = 10
 ONSET_SD = 4.0
 RETURN_SD = 2.0
-MIN_SETTLING_S = 20.0
+YOUTH_S = 45.0
+"""A line of this age has seen so little wander that its noise counts double."""
+MIN_SETTLING_S = 45.0
+MIN_RISING_S = 150.0
+"""A slow rise may be the foot of a broad peak, so it is called drift much later."""
 MAX_SETTLING_S = 300.0
 SETTLED_FRACTION = 0.003
 """A signal has settled when it is straight to within this share of its excursion."""
+WANDER_SD = 25.0
+"""A smaller excursion that settles is part of the noise; a larger one starts a new line."""
+_EXTRAPOLATION_SD = 7.0
+"""A slope holds for twice the time over which it was measured."""
+_LEVEL, _STEEPEST = 0.2, 1.3
+"""Slopes, relative to the excursion's mean slope."""
 _CHECK_EVERY_STEPS = 4
 _RESOLUTION = 1e-9
 
@@ -46,7 +56,14 @@ class Line:
     spread_s2: FloatArray
 
     def at(self, time_s: FloatArray) -> FloatArray:
-        return self.level + self.slope * (time_s[:, None] - self.centre_s)
+        reach_s = _EXTRAPOLATION_SD * np.sqrt(self.spread_s2)
+        levels: FloatArray = self.slope * np.minimum(time_s[:, None] - self.centre_s, reach_s)
+        return self.level + levels
+
+    def trace_at(self, time_s: float) -> float:
+        """`at` for the first column alone, many times faster."""
+        reach_s = _EXTRAPOLATION_SD * math.sqrt(self.spread_s2[0])
+        return float(self.level[0] + self.slope[0] * min(time_s - self.centre_s[0], reach_s))
 
     def error_sd(self, time_s: FloatArray, correlation_steps: float) -> FloatArray:
         reach = 1 + (time_s[:, None] - self.centre_s) ** 2 / self.spread_s2
@@ -59,17 +76,15 @@ class _LineFit:
     def __init__(self, origin_s: float, width: int, step_s: float) -> None:
         self._origin_s = origin_s
         self._step_s = step_s
-        self._fade = math.exp(-step_s / max(MEMORY_S, 30 * step_s))
         self._sums = np.zeros((7, width))
-        self.count = 0
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Step, memory_s: float) -> None:
+        fade = math.exp(-self._step_s / max(memory_s, 30 * self._step_s))
         t, y = step.time_s - self._origin_s, step.mean
         terms = np.empty_like(self._sums)
         terms[0], terms[1], terms[2] = 1.0, t, t * t
         terms[3], terms[4], terms[5], terms[6] = y, t * y, y * y, step.variance
-        self._sums = np.where(np.isnan(y), self._sums, self._fade * self._sums + terms)
-        self.count += 1
+        self._sums = np.where(np.isnan(y), self._sums, fade * self._sums + terms)
 
     def line(self, correlation_steps: float) -> Line:
         steps = np.where(self._sums[0] > 0, self._sums[0], np.nan)
@@ -85,17 +100,26 @@ class _LineFit:
 
 
 class BaselineTracker:
-    def __init__(self, step_s: float, correlation_steps: float) -> None:
+    """`sign` is the way in which a sample moves the signal."""
+
+    def __init__(
+        self, step_s: float, correlation_steps: float, least_noise: float, sign: float
+    ) -> None:
         self._step_s = step_s
+        self._least_noise = least_noise
+        self._sign = sign
         self.correlation_steps = correlation_steps
-        self._warm_up_steps = WARM_UP_STEPS * min(correlation_steps, 3.0)
         self._fit: _LineFit | None = None
+        self._age_steps = 0
         self._probation: deque[Step] = deque()
-        self._excursion: deque[Step] = deque(maxlen=math.ceil(MAX_SETTLING_S / step_s) + 8)
+        self._excursion: deque[Step] = deque(maxlen=max(math.ceil(MAX_SETTLING_S / step_s), 16))
         self._excursion_steps = 0
         self._farthest = 0.0
-        self._largest = 0.0
         self.line: Line | None = None
+        self.noise = math.nan
+        """Of the trace: the unit of the heights that `push` gives."""
+        self.settled_s = -math.inf
+        """When the line last moved to a signal that had not come back to it."""
 
     def push(self, step: Step, hold: bool) -> float:
         """The step's height in units of noise. With `hold`, the step stays out of the line."""
@@ -103,37 +127,37 @@ class BaselineTracker:
         if math.isnan(level):
             return math.nan
         if self.line is None:
-            self._warm_up(step)
+            self._learn([step])
             return math.nan
-        line = self.line
-        excess = level - float(line.level[0] + line.slope[0] * (step.time_s - line.centre_s[0]))
-        self._largest = max(self._largest, abs(level))
-        noise = max(math.sqrt(line.step_variance[0]), _RESOLUTION * self._largest, 1e-300)
-        away = abs(excess) > (RETURN_SD if self._excursion_steps else ONSET_SD) * noise
-        if away or hold:
-            self._stay_away(step, excess, noise, hold)
+        excess = self._sign * (level - self.line.trace_at(step.time_s))
+        score = excess / self.noise
+        if hold or abs(score) > (RETURN_SD if self._excursion_steps else ONSET_SD):
+            self._stay_away(step, excess, hold)
         else:
             self._stay_quiet(step)
-        return excess / noise
+        return score
 
-    def _warm_up(self, step: Step) -> None:
-        self._fit = self._fit or _LineFit(step.time_s, len(step.mean), self._step_s)
-        self._fit.add(step)
-        if self._fit.count >= self._warm_up_steps:
+    def _learn(self, steps: list[Step]) -> None:
+        self._fit = self._fit or _LineFit(steps[0].time_s, len(steps[0].mean), self._step_s)
+        self._age_steps += len(steps)
+        # A young line forgets fast, so that what the injection stirred up is soon out of it.
+        memory_s = min(MEMORY_S, self._age_steps * self._step_s / 5)
+        for step in steps:
+            self._fit.add(step, memory_s)
+        warm = self._age_steps >= WARM_UP_STEPS * min(self.correlation_steps, 3.0)
+        if warm and (len(steps) > 1 or self._age_steps % _CHECK_EVERY_STEPS == 0):
             self.line = self._fit.line(self.correlation_steps)
+            caution = 1 + YOUTH_S / (self._age_steps * self._step_s)
+            least = max(self._least_noise, _RESOLUTION * abs(self.line.level[0]))
+            self.noise = max(caution * math.sqrt(self.line.step_variance[0]), least)
 
     def _stay_quiet(self, step: Step) -> None:
-        assert self._fit is not None
-        self._excursion.clear()
-        self._excursion_steps, self._farthest = 0, 0.0
+        self._end_excursion()
         self._probation.append(step)
-        probation_steps = min(PROBATION_S / self._step_s, self._fit.count / 4)
-        if len(self._probation) > probation_steps:
-            self._fit.add(self._probation.popleft())
-            if self._fit.count % _CHECK_EVERY_STEPS == 0:
-                self.line = self._fit.line(self.correlation_steps)
+        if len(self._probation) > min(PROBATION_S / self._step_s, self._age_steps / 4):
+            self._learn([self._probation.popleft()])
 
-    def _stay_away(self, step: Step, excess: float, noise: float, hold: bool) -> None:
+    def _stay_away(self, step: Step, excess: float, hold: bool) -> None:
         self._excursion.append(step)
         self._excursion_steps += 1
         self._farthest = max(self._farthest, abs(excess))
@@ -141,30 +165,39 @@ class BaselineTracker:
             self._probation.clear()
         if hold or self._excursion_steps % _CHECK_EVERY_STEPS:
             return
-        needed = max(MIN_SETTLING_S / self._step_s, self._warm_up_steps, self._excursion_steps / 3)
-        needed = min(needed, max(MAX_SETTLING_S / self._step_s, 8))
-        if len(self._excursion) >= needed:
-            recent = list(self._excursion)[-math.ceil(needed) :]
-            if self._has_settled(recent, noise):
-                self._start_afresh(recent)
+        needed = max(MIN_SETTLING_S / self._step_s, 8 * self.correlation_steps, 16)
+        if self._excursion_steps < needed:
+            return
+        recent = list(self._excursion)[-math.ceil(max(needed, self._excursion_steps / 3)) :]
+        if self._has_settled(recent, excess):
+            if self._farthest > WANDER_SD * self.noise and abs(excess) > WANDER_SD * self.noise:
+                self._fit = None
+            self._learn(recent)
+            self._end_excursion()
+            self.settled_s = step.time_s
 
-    def _has_settled(self, recent: list[Step], noise: float) -> bool:
-        """Straight, and no steeper than the excursion has been on average, as a flank would be."""
-        time_s = np.array([step.time_s for step in recent])
-        levels = np.array([step.mean[0] for step in recent])
+    def _has_settled(self, recent: list[Step], excess: float) -> bool:
+        """Straight, and either level or drifting as it has been all along."""
+        duration_s = self._excursion_steps * self._step_s
+        slope, straight = self._trend(recent)
+        steepness = slope * duration_s / self._farthest if self._farthest else 0.0
+        if not straight or abs(steepness) > _STEEPEST:
+            return False
+        if excess < 0 or abs(steepness) < _LEVEL:
+            return True
+        return steepness > 0 and duration_s > MIN_RISING_S and self._trend(list(self._excursion))[1]
+
+    def _trend(self, steps: list[Step]) -> tuple[float, bool]:
+        """The slope of these steps, and whether they lie on a straight line."""
+        time_s = np.array([step.time_s for step in steps])
+        levels = self._sign * np.array([step.mean[0] for step in steps])
         time_s -= time_s.mean()
         levels -= levels.mean()
         slope = float(time_s @ levels / (time_s @ time_s))
         bend = float(np.std(levels - slope * time_s))
-        scatter = max(float(np.std(np.diff(levels))) / math.sqrt(2), noise)
-        mean_slope = self._farthest / (self._excursion_steps * self._step_s)
-        straight = bend <= max(1.2 * scatter, SETTLED_FRACTION * self._farthest)
-        return straight and abs(slope) <= 1.2 * mean_slope
+        scatter = max(float(np.std(np.diff(levels))) / math.sqrt(2), self.noise)
+        return slope, bend <= max(1.2 * scatter, SETTLED_FRACTION * self._farthest)
 
-    def _start_afresh(self, recent: list[Step]) -> None:
-        self._fit = _LineFit(recent[0].time_s, len(recent[0].mean), self._step_s)
-        for step in recent:
-            self._fit.add(step)
-        self.line = self._fit.line(self.correlation_steps)
+    def _end_excursion(self) -> None:
         self._excursion.clear()
         self._excursion_steps, self._farthest = 0, 0.0

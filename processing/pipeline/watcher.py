@@ -9,8 +9,14 @@ import numpy as np
 
 from peakwire.processing.method import Method
 from peakwire.processing.pipeline.aligner import Columns
-from peakwire.processing.pipeline.finder import Extent, PeakFinder
+from peakwire.processing.pipeline.finder import (
+    MIN_WIDTH_POINTS,
+    Extent,
+    PeakFinder,
+    valley_fraction,
+)
 from peakwire.processing.pipeline.layout import SignalName
+from peakwire.processing.pipeline.roughness import RunningRoughness
 from peakwire.processing.pipeline.rows import mean_of_finite
 from peakwire.processing.pipeline.traces import combined_score, sample_sign, trace_of
 from peakwire.processing.pipeline.tracker import BaselineTracker, Line, Step
@@ -26,6 +32,11 @@ LIVE_CAUTION = 1.5
 """Noise is less well known live, so thresholds are this much higher."""
 _HOLD_SD = 30.0
 _GAP_HOLD_S = 60.0
+_LEAST_WANDER = {"ls": 2e-11, "uv": 1e-5, "spectra": 1e-2, "ri": 1e-8}
+"""In each signal's unit. However quiet a detector has been, it drifts by this much."""
+_TINY = 1e-30
+_DRIFT_SD = 100.0
+"""A lower rise that never came down again was drift."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,7 @@ class Sighting:
     is_dip: bool
     lines: dict[SignalName, Line]
     """The baselines that held while it passed."""
+    depth_riu: float = 0.0
 
 
 class Watcher:
@@ -50,21 +62,17 @@ class Watcher:
         self._all_columns = all_columns
         self.slices_per_step = max(1, round(STEP_S / interval_s))
         self.step_s = self.slices_per_step * interval_s
-        self.trackers = {
-            c.name: BaselineTracker(
-                self.step_s, max(1.0, c.correlation_slices / self.slices_per_step)
-            )
-            for c in columns
-        }
-        threshold = LIVE_CAUTION * method.peaks.threshold_sd
-        self._peaks = PeakFinder(threshold, PATIENCE_S, MAX_PEAK_STEPS)
-        self._dips = PeakFinder(threshold, PATIENCE_S, MAX_PEAK_STEPS)
+        self.trackers = {signal.name: self._tracker(signal) for signal in columns}
+        self._threshold = LIVE_CAUTION * method.peaks.threshold_sd
+        self._roughness = RunningRoughness()
+        self._peaks = PeakFinder(valley_fraction(self.trackers), PATIENCE_S, MAX_PEAK_STEPS)
+        self._dips = PeakFinder(patience_s=PATIENCE_S, max_points=MAX_PEAK_STEPS)
         self._manual = sorted(enumerate(method.peaks.limits_s, 1), key=lambda item: item[1][1])
         self._scores: dict[SignalName, tuple[float, float]] = {}
         self._lines_before: dict[SignalName, Line] = {}
         self._ended: deque[Sighting] = deque()
         self._count = 0
-        self._tallest = 0.0
+        self._largest: Extent | None = None
         self.zero = np.full(columns[-1].span.stop if columns else 0, np.nan)
         """The first level of each column. The lines are relative to it."""
 
@@ -87,6 +95,14 @@ class Watcher:
 
     def lines(self) -> dict[SignalName, Line]:
         return {name: tracker.line for name, tracker in self.trackers.items() if tracker.line}
+
+    def _tracker(self, signal: Columns) -> BaselineTracker:
+        return BaselineTracker(
+            self.step_s,
+            max(1.0, signal.correlation_slices / self.slices_per_step),
+            _LEAST_WANDER.get(signal.name, _TINY) if signal.absolute else _TINY,
+            sample_sign(signal.name, self._method),
+        )
 
     def _steps(self, values: FloatArray) -> dict[SignalName, tuple[FloatArray, FloatArray]]:
         means = mean_of_finite(values, axis=1)
@@ -116,15 +132,19 @@ class Watcher:
         scores = {}
         for name, step in steps.items():
             hold = in_limits or (name == "ls" and eluting and self._peaks.is_open)
-            score = sample_sign(name, self._method) * self.trackers[name].push(step, hold)
+            score = self.trackers[name].push(step, hold)
             scores[name] = np.array([self._across_gaps(name, now_s, score)])
-        peak = self._peaks.push(now_s, float(combined_score(scores)[0]))
+        score = float(combined_score(scores)[0])
+        threshold = self._threshold * max(1.0, self._roughness.push(score))
+        peak = self._peaks.push(now_s, score, threshold)
         if self._method.peaks.limits_s:
             self._pass_manual_limits(now_s)
             return
         self._note(peak, is_dip=False)
         if "ri" in scores:
-            self._note(self._dips.push(now_s, -float(scores["ri"][0])), is_dip=True)
+            self._note(
+                self._dips.push(now_s, -float(scores["ri"][0]), self._threshold), is_dip=True
+            )
 
     def _across_gaps(self, name: SignalName, now_s: float, score: float) -> float:
         """A short gap in one detector must not end a peak."""
@@ -134,14 +154,25 @@ class Watcher:
             del self._scores[name]
         return self._scores[name][1] if name in self._scores else math.nan
 
+    def _is_worth_reporting(self, extent: Extent) -> bool:
+        settled_s = max(tracker.settled_s for tracker in self.trackers.values())
+        drifted = extent.end_s - settled_s <= 2 * self.step_s and extent.height < _DRIFT_SD
+        if drifted or extent.width_s < MIN_WIDTH_POINTS * self.step_s:
+            return False
+        if self._largest is None:
+            return True
+        if set(self.trackers) == {"ls"} and extent.is_dust_beside(self._largest):
+            return False
+        return extent.prominence >= self._method.peaks.min_height_fraction * self._largest.height
+
     def _note(self, extent: Extent | None, is_dip: bool) -> None:
-        if extent is None or extent.width_s < 1.8 * self.step_s:
+        if extent is None or not self._is_worth_reporting(extent):
             return
-        if extent.prominence < self._method.peaks.min_height_fraction * self._tallest:
-            return
-        self._tallest = max(self._tallest, 0.0 if is_dip else extent.height)
+        if not is_dip and (self._largest is None or extent.area > self._largest.area):
+            self._largest = extent
         self._count += 1
-        self._ended.append(Sighting(self._count, extent, is_dip, self._lines_before))
+        depth_riu = extent.height * self.trackers["ri"].noise if is_dip else 0.0
+        self._ended.append(Sighting(self._count, extent, is_dip, self._lines_before, depth_riu))
 
     def _pass_manual_limits(self, now_s: float) -> None:
         while self._manual and self._manual[0][1][1] <= now_s:
