@@ -1,31 +1,119 @@
 """Purity and components for each peak of a cluster."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.method import Method
-from peakwire.processing.spectral.angles import angle_deg
-from peakwire.processing.spectral.results import Component, SpectralResult
+from peakwire.processing.spectral.components import describe
+from peakwire.processing.spectral.groups import Limits, counted_groups, main_group, peak_heights
+from peakwire.processing.spectral.purity import judge_purity
+from peakwire.processing.spectral.resolve import hides_a_mass, library_for, resolve
+from peakwire.processing.spectral.results import FLAGS, Component, SpectralResult
+from peakwire.processing.spectral.window import Window, cut_window
+
+_LEAST_SIGNAL_TO_NOISE = 20.0
 
 
 def analyse_cluster(
-    aligned: Aligned, limits_s: Sequence[tuple[float, float]], method: Method
+    aligned: Aligned, limits_s: Sequence[Limits], method: Method
 ) -> list[SpectralResult]:
-    return [_whole_peak(aligned.between(*limits), method) for limits in limits_s]
+    """A result for each of the touching peaks. Each component is listed in one of them."""
+    has_concentration = aligned.spectra or aligned.uv or aligned.ri
+    can_resolve = aligned.spectra or aligned.ls or method.spectral.components
+    if not (has_concentration and can_resolve and limits_s and len(aligned)):
+        return [SpectralResult() for _ in limits_s]
+    return _Cluster(aligned, limits_s, method).results()
 
 
-def _whole_peak(peak: Aligned, method: Method) -> SpectralResult:
-    if peak.spectra is None or len(peak) < 3:
-        return SpectralResult()
-    values = np.nan_to_num(peak.spectra.values)
-    height = np.maximum(values.sum(axis=1), 1e-12)
-    apex = height.argmax()
-    column = np.abs(peak.spectra.positions - method.detectors.uv.wavelength_nm).argmin()
-    area = float(np.trapezoid(values[:, column], peak.time_s))
-    return SpectralResult(
-        purity="unknown",
-        purity_angle_deg=float(np.average(angle_deg(values, values[apex]), weights=height**2)),
-        components=(Component(apex_s=peak.time_s[apex], area_mau_s=area),),
-    )
+@dataclass
+class _Peak:
+    window: Window | None
+    purity: SpectralResult
+    components: list[Component]
+    flags: set[str]
+
+    @property
+    def is_clear(self) -> bool:
+        detector = self.window and self.window.concentration
+        return bool(detector and np.abs(detector.scaled).max() > _LEAST_SIGNAL_TO_NOISE)
+
+    def result(self) -> SpectralResult:
+        flags = self.flags.union(self.purity.flags, *(part.flags for part in self.components))
+        verdict = self.purity.purity
+        if len(self.components) > 1 and "components_unsupported" not in flags:
+            flags.add("coelution")
+            verdict = verdict and "impure"
+        ordered = tuple(flag for flag in FLAGS if flag in flags)
+        update = {"purity": verdict, "flags": ordered, "components": tuple(self.components)}
+        return self.purity.model_copy(update=update)
+
+
+class _Cluster:
+    def __init__(self, aligned: Aligned, limits_s: Sequence[Limits], method: Method) -> None:
+        self._aligned, self._limits_s, self._method = aligned, limits_s, method
+        self._peaks = []
+        for index in range(len(limits_s)):
+            window = self._window(range(index, index + 1))
+            purity = judge_purity(window) if aligned.spectra else SpectralResult()
+            self._peaks.append(_Peak(window, purity, [], set()))
+
+    def results(self) -> list[SpectralResult]:
+        heights, valleys = peak_heights(self._aligned, self._limits_s)
+        count = self._method.spectral.components
+        if count is None:
+            for group in counted_groups(heights, valleys):
+                self._count_and_resolve(group)
+        else:
+            self._resolve(main_group(heights), count)
+        return [peak.result() for peak in self._peaks]
+
+    def _window(self, group: range) -> Window | None:
+        """The group with the margin on any side where it has no neighbour."""
+        start_s, end_s = self._limits_s[group[0]][0], self._limits_s[group[-1]][1]
+        rows = self._aligned.between(
+            start_s if group.start else -np.inf,
+            end_s if group.stop < len(self._limits_s) else np.inf,
+        )
+        return cut_window(rows, start_s, end_s, len(group), self._method.spectral)
+
+    def _count_and_resolve(self, group: range) -> None:
+        peaks = self._peaks[group.start : group.stop]
+        mixed = (
+            peak.purity.purity == "impure" or (peak.window and hides_a_mass(peak.window))
+            for peak in peaks
+        )
+        if len(group) > 1 and any(mixed):
+            self._resolve(group, None)
+            return
+        for index in group:
+            self._resolve(range(index, index + 1), None)
+
+    def _resolve(self, group: range, count: int | None) -> None:
+        peaks = self._peaks[group.start : group.stop]
+        window = peaks[0].window if len(group) == 1 else self._window(group)
+        own = [peak.window for peak in peaks if peak.window and peak.window.concentration]
+        if window is None or window.concentration is None or not own:
+            return
+        settings = self._method.spectral
+        if not any(peak.is_clear or peak.purity.purity == "impure" for peak in peaks):
+            if count:
+                return
+            count = 1
+        found = resolve(window, own, count, settings)
+        resolved = len(found.split.apex_s)
+        if resolved == 1 and not (self._aligned.spectra or settings.components):
+            return
+        whole = self._aligned.between(window.start_s, window.end_s)
+        ends_s = [self._limits_s[index][1] for index in group[:-1]]
+        for component in describe(found.split, window, whole, self._method):
+            peaks[np.searchsorted(ends_s, component.apex_s)].components.append(component)
+        for peak in peaks:
+            if settings.known and window.spectra and library_for(window, settings) is None:
+                peak.flags.add("library_unusable")
+            if count and resolved > found.evident:
+                peak.flags.add("components_unsupported")
+            if resolved < found.evident:
+                peak.flags.add("components_unresolved")

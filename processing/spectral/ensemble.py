@@ -1,0 +1,106 @@
+"""The default method: the average of many fits that explain the cluster about equally well."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from peakwire.processing.signals import FloatArray
+from peakwire.processing.spectral.fit import Fits, SignaturePrior, fit_members
+from peakwire.processing.spectral.priors import ShapePrior
+from peakwire.processing.spectral.scores import Scores, reduce_channels
+from peakwire.processing.spectral.shapes import APEX, LOG_AMOUNT, LOG_WIDTH
+from peakwire.processing.spectral.split import Split
+from peakwire.processing.spectral.window import Channels
+
+_MEMBERS = 12
+_SEED = 0
+_TEMPERATURE = 5.0
+"""The model is never exact, so differences in evidence count for less than they claim."""
+_KNOWN_SPECTRUM_SD = 0.004
+
+# Half a range is so many posterior sds, plus a floor for what the model cannot know.
+_APEX_SIGMAS = 2.3
+_APEX_FLOOR_WIDTHS = 0.02
+_AREA_SIGMAS = 2.3
+_AREA_FLOOR = 0.03
+
+
+def resolve_ensemble(
+    time_s: FloatArray,
+    detectors: Sequence[Channels],
+    count: int,
+    maxima_s: Sequence[float] = (),
+    known: Mapping[int, FloatArray] | None = None,
+) -> Split:
+    """`known` has the spectra of some components, by their place in the order of elution."""
+    scores = reduce_channels(time_s, detectors, count)
+    random = np.random.default_rng(_SEED)
+    amount = np.maximum(scores.trace, 0).sum() * (scores.time[1] - scores.time[0])
+    prior = ShapePrior(_MEMBERS, count, np.log(amount / count / np.sqrt(2 * np.pi)), random)
+    maxima = (np.array(maxima_s) - scores.centre_s) / scores.width_s
+    starts = _starts(scores, count, maxima, prior.mean, random)
+    signature_prior = _signature_prior(scores, count, detectors[0], known or {})
+    return _average(fit_members(scores, starts, prior, signature_prior), scores)
+
+
+def _starts(
+    scores: Scores, count: int, maxima: FloatArray, mean: FloatArray, random: np.random.Generator
+) -> FloatArray:
+    even = np.linspace(-1, 1, count)
+    even /= even.std() or 1
+    apexes = np.linspace(0.3, 0.85, _MEMBERS)[:, None] * (
+        even + random.normal(0, 0.25, (_MEMBERS, count))
+    )
+    if 1 < len(maxima) <= count:
+        share = np.cumsum(np.maximum(scores.trace, 0))
+        for member in range(_MEMBERS * 2 // 3):
+            quantiles = random.uniform(0.05, 0.95, count - len(maxima)) * share[-1]
+            apexes[member] = [*maxima, *np.interp(quantiles, share, scores.time)]
+    starts = np.tile(mean, (_MEMBERS, count, 1))
+    starts[..., APEX] = np.sort(apexes)
+    starts[..., LOG_WIDTH] = np.log(np.maximum(1 - apexes.var(axis=1, keepdims=True), 0.12)) / 2
+    starts[..., LOG_AMOUNT] += random.normal(0, 0.4, (_MEMBERS, count))
+    return starts
+
+
+def _signature_prior(
+    scores: Scores, count: int, spectra: Channels, known: Mapping[int, FloatArray]
+) -> SignaturePrior:
+    mean = np.zeros((count, len(scores.spread)))
+    sd = mean + scores.spread
+    axes = scores.axes[:, : len(spectra.positions)]
+    # A known spectrum says nothing of an axis that is mostly LS or RI.
+    spectral = (axes[1:] ** 2).sum(axis=1) > 0.9
+    for place, spectrum in known.items():
+        signature = np.linalg.lstsq(axes.T, spectrum / spectra.noise_sd, rcond=0.1)[0]
+        mean[place, spectral] = signature[1:][spectral] / signature[0]
+        sd[place, spectral] = _KNOWN_SPECTRUM_SD
+    return SignaturePrior(mean, sd)
+
+
+def _average(fits: Fits, scores: Scores) -> Split:
+    weights = np.exp((fits.log_evidence - fits.log_evidence.max()) / _TEMPERATURE)
+    weights /= weights.sum()
+    members = np.arange(len(weights))[:, None]
+    order = fits.shapes[..., APEX].argsort(axis=1)
+    shapes, shape_sd = fits.shapes[members, order], fits.shape_sd[members, order]
+    profiles, signatures = fits.profiles[members, order], fits.signatures[members, order]
+
+    def mean_and_sd(values: FloatArray, own_sd: FloatArray) -> tuple[FloatArray, FloatArray]:
+        mean = weights @ values
+        return mean, np.sqrt(weights @ (own_sd**2 + (values - mean) ** 2))
+
+    amounts = profiles.sum(axis=2)
+    apex, apex_sd = mean_and_sd(shapes[..., APEX], shape_sd[..., APEX])
+    log_amount, log_amount_sd = mean_and_sd(np.log(amounts), shape_sd[..., LOG_AMOUNT])
+    amount = np.exp(log_amount) * (weights @ amounts).sum() / np.exp(log_amount).sum()
+    profile = np.tensordot(weights, profiles / amounts[..., None], axes=1) * amount[:, None]
+    signature = np.tensordot(weights, signatures, axes=1)
+    to_axes = np.linalg.pinv(scores.white.T, rcond=1e-8) @ scores.to_white
+    return Split(
+        profiles=profile,
+        unmixing=signature @ to_axes,
+        apex_s=scores.centre_s + scores.width_s * apex,
+        apex_margin_s=scores.width_s * np.minimum(_APEX_SIGMAS * apex_sd + _APEX_FLOOR_WIDTHS, 2),
+        log_area_margin=np.minimum(_AREA_SIGMAS * log_amount_sd + _AREA_FLOOR, 3),
+    )

@@ -1,0 +1,172 @@
+"""A stretch of a run, averaged down to as many slices as a peak's shape needs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.spectral.settings import FEWEST_WAVELENGTHS, SpectralSettings
+
+FEWEST_SLICES = 8
+_MOST_MISSING = 0.2
+_TAIL_SHARE = 0.005
+_MARGIN_SHARE = 0.15
+_BINS_FOR_EACH_PEAK = 16
+_BINS_FOR_THE_FLANKS = 32
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The columns of one detector that are fit to use, with a row for each time."""
+
+    positions: FloatArray
+    values: FloatArray
+    noise_sd: FloatArray
+    baseline_sd: FloatArray
+
+    @property
+    def scaled(self) -> FloatArray:
+        """The values in units of their noise."""
+        return self.values / self.noise_sd
+
+    def columns(self, keep: BoolArray) -> "Channels":
+        return Channels(
+            self.positions[keep], self.values[:, keep], self.noise_sd[keep], self.baseline_sd[keep]
+        )
+
+
+@dataclass(frozen=True)
+class Window:
+    """Evenly spaced bins, with short gaps bridged. A detector of no use here is `None`."""
+
+    bins: Aligned
+    start_s: float
+    end_s: float
+    """The limits of the peaks. The bins may reach further, or leave out a long, low tail."""
+    spectra: Channels | None
+    uv: Channels | None
+    ri: Channels | None
+    ls: Channels | None
+    """One column: the angles together."""
+    saturated: bool
+    """Whether any wavelength was left out for that reason."""
+
+    @property
+    def time_s(self) -> FloatArray:
+        return self.bins.time_s
+
+    @property
+    def step_s(self) -> float:
+        return float(self.time_s[1] - self.time_s[0])
+
+    @property
+    def concentration(self) -> Channels | None:
+        return self.spectra or self.uv or self.ri
+
+
+def guide_trace(aligned: Aligned) -> FloatArray | None:
+    """One trace that follows the amount of sample, at full rate."""
+    signal = aligned.spectra or aligned.uv or aligned.ri
+    if signal is None:
+        return None
+    values = np.nan_to_num(signal.values)
+    return _bridged(np.where(np.isnan(signal.values).all(axis=1), np.nan, _first_score(values)))
+
+
+def _first_score(values: FloatArray) -> FloatArray:
+    """Weighting each channel by its own mean keeps empty channels, and signs, out of the sum."""
+    weights = values.sum(axis=0)
+    return values @ (weights / max(float(np.linalg.norm(weights)), 1e-150))
+
+
+def cut_window(
+    aligned: Aligned, start_s: float, end_s: float, peaks: int, settings: SpectralSettings
+) -> Window | None:
+    """The peaks between the limits, with what baseline `aligned` has beside them."""
+    first, stop = aligned.time_s.searchsorted([start_s, end_s])
+    guide = guide_trace(aligned.rows(slice(first, stop))) if stop - first >= 3 else None
+    if guide is None or not guide.max() > 0:
+        return None
+    high = np.flatnonzero(guide > _TAIL_SHARE * guide.max()) + first
+    margin = max(round(_MARGIN_SHARE * (high[-1] - high[0])), 2)
+    rows = aligned.rows(slice(max(high[0] - margin, 0), high[-1] + margin + 1))
+    if len(rows) < FEWEST_SLICES:
+        return None
+    size = max(round(len(rows) / (_BINS_FOR_THE_FLANKS + _BINS_FOR_EACH_PEAK * peaks)), 1)
+    if rows.spectra:
+        beyond = rows.spectra.saturated | (rows.spectra.values > settings.linear_limit_mau)
+        rows = replace(rows, spectra=replace(rows.spectra, saturated=beyond))
+    signals = (rows.ls, rows.uv, rows.ri, rows.spectra)
+    bins = Aligned(_means(rows.time_s, size), *(s and _binned(s, size) for s in signals))
+    spectra, saturated = _usable_spectra(bins.spectra, settings)
+    ls = _usable(bins.ls)
+    uv, ri = _usable(bins.uv), _usable(bins.ri)
+    return Window(bins, start_s, end_s, spectra, uv, ri, ls and _combined(ls), saturated)
+
+
+def _means(values: FloatArray, size: int) -> FloatArray:
+    count = len(values) // size
+    means: FloatArray = values[: count * size].reshape(count, size, *values.shape[1:]).mean(axis=1)
+    return means
+
+
+def _binned(signal: Signal, size: int) -> Signal:
+    values = signal.values.copy()
+    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
+        if np.isnan(values[:, column]).mean() <= _MOST_MISSING:
+            values[:, column] = _bridged(values[:, column])
+    averaging = np.sqrt(min(signal.correlation_slices / size, 1))
+    return replace(
+        signal,
+        values=_means(values, size),
+        noise_sd=_means(np.nan_to_num(signal.noise_sd), size) * averaging,
+        baseline_sd=_means(np.nan_to_num(signal.baseline_sd), size),
+        saturated=_means(signal.saturated.astype(float), size) > 0,
+        correlation_slices=max(signal.correlation_slices / size, 1),
+    )
+
+
+def _bridged(trace: FloatArray) -> FloatArray:
+    known = np.flatnonzero(np.isfinite(trace))
+    if len(known) == 0:
+        return np.zeros(len(trace))
+    return np.interp(np.arange(len(trace)), known, trace[known])
+
+
+def _usable(signal: Signal | None, wanted: BoolArray | bool = True) -> Channels | None:
+    if signal is None:
+        return None
+    keep = np.isfinite(signal.values).all(axis=0) & ~signal.saturated.any(axis=0) & wanted
+    keep &= np.nan_to_num(signal.values).any(axis=0)
+    if not keep.any():
+        return None
+    values = signal.values[:, keep]
+    noise_sd = signal.noise_sd[:, keep].mean(axis=0)
+    # One channel whose noise was underrated must not outweigh all the others.
+    noise_sd = np.maximum(noise_sd, max(0.7 * np.median(noise_sd), 1e-6 * np.abs(values).max()))
+    return Channels(signal.positions[keep], values, noise_sd, signal.baseline_sd[:, keep].mean(0))
+
+
+def _usable_spectra(
+    signal: Signal | None, settings: SpectralSettings
+) -> tuple[Channels | None, bool]:
+    if signal is None:
+        return None, False
+    wanted = np.array([settings.covers(nm) for nm in signal.positions])
+    spectra = _usable(signal, wanted)
+    if spectra and len(spectra.positions) < FEWEST_WAVELENGTHS:
+        spectra = None
+    return spectra, bool(signal.saturated[:, wanted].any())
+
+
+def _combined(ls: Channels) -> Channels:
+    """Weighted by signal and noise, which leaves dead and dusty angles out."""
+    weights = np.maximum(ls.values.sum(axis=0), 0) / ls.noise_sd**2
+    weights = weights / weights.sum() if weights.any() else np.ones(len(weights))
+    return Channels(
+        np.array([np.nan]),
+        (ls.values @ weights)[:, None],
+        np.array([np.linalg.norm(weights * ls.noise_sd)]),
+        np.array([weights @ ls.baseline_sd]),
+    )
