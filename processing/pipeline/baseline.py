@@ -13,7 +13,10 @@ from peakwire.processing.signals import FloatArray
 _ROWS_PER_PASS = 256
 _SHORTEST_SHARE = 0.25
 """Of the averaging length. A shorter stretch between peaks would be a noisy anchor."""
-_STRANDED_FRACTION = 0.05
+_STRANDED_FRACTION = 0.02
+"""Of the range of the trace."""
+_STRANDED_LENGTH = 0.1
+"""Of its length."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,9 @@ def _without_stranded_end(trace: FloatArray, found: list[tuple[int, int]]) -> li
         return found
     (inner_start, inner_stop), (start, stop) = found[-2:]
     level = trace[max(inner_start, inner_stop - (stop - start)) : inner_stop].mean()
-    excursion = np.nanmax(np.abs(trace[inner_stop:stop] - level))
-    far = abs(trace[start:stop].mean() - level) > _STRANDED_FRACTION * excursion
-    short = stop - start < min(start - inner_stop, sum(b - a for a, b in found[:-1])) / 2
+    span = np.nanmax(trace) - np.nanmin(trace)
+    far = abs(trace[start:stop].mean() - level) > _STRANDED_FRACTION * span
+    short = stop - start < min(start - inner_stop, _STRANDED_LENGTH * len(trace))
     return _without_stranded_end(trace, found[:-1]) if far and short else found
 
 

@@ -27,6 +27,8 @@ BURST_ASYMMETRY = 4.0
 CLEAR_SD = 4.0
 STRONG_SD = 30.0
 _TYPICAL_DNDC_ML_G = 0.15
+_MIN_UV_SHARE = 0.03
+"""Without constants: of RI's ratio of signal to noise. A protein's UV has about as much."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Context:
     deepest_dip_riu: float = 0.0
     """Among the dips that came before the peak."""
     is_first: bool = True
+    ls_only: bool = False
+    """The concentration detectors show no peak here."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,8 @@ def system_flag(aligned: Aligned, extent: Extent, method: Method, context: Conte
     if solvent_after_s is not None and extent.apex_s > solvent_after_s:
         return SOLVENT
     traces = _traces(aligned.between(extent.start_s, extent.end_s), method)
-    if set(traces) == {"ls"}:
-        return INJECTION if _is_burst(traces["ls"], extent, context) else None
+    if set(traces) == {"ls"} or context.ls_only:
+        return INJECTION if _is_burst(traces.get("ls", np.zeros(1)), extent, context) else None
     if "ri" not in traces or _absorbs(aligned, extent, traces, method):
         return None
     if 0 <= extent.apex_s < INJECTION_S:
@@ -97,13 +101,13 @@ def _absorbs(
     peak = aligned.between(extent.start_s, extent.end_s)
     if peak.uv is None or peak.ri is None or "uv" not in traces:
         return False
-    absorbance = float(np.nanmax(traces["uv"]))
-    if not absorbance > method.peaks.threshold_sd * mean_of_finite(peak.uv.noise_sd, axis=0)[0]:
+    absorbance, refraction = (float(np.nanmax(np.abs(traces[name]))) for name in ("uv", "ri"))
+    uv_noise, ri_noise = (mean_of_finite(s.noise_sd, axis=0)[0] for s in (peak.uv, peak.ri))
+    if not np.nanmax(traces["uv"]) > method.peaks.threshold_sd * uv_noise:
         return False
-    if not (peak.uv.absolute and peak.ri.absolute):
-        return True
-    refraction = float(np.nanmax(np.abs(traces["ri"])))
-    return absorbance / method.detectors.uv.path_cm > MIN_AU_PER_RIU * refraction
+    if peak.uv.absolute and peak.ri.absolute:
+        return absorbance / method.detectors.uv.path_cm > MIN_AU_PER_RIU * refraction
+    return bool(absorbance * ri_noise > _MIN_UV_SHARE * refraction * uv_noise)
 
 
 def _is_macromolecule(
@@ -120,14 +124,13 @@ def _is_macromolecule(
     if aligned.ls is not None and "ls" in traces:
         ls = _response(traces["ls"], traces["ri"], aligned.ls.correlation_slices)
         least = _least_scattering(aligned, height_riu, method)
-        clear_sd = STRONG_SD if after_solvent else CLEAR_SD
+        clear_sd = STRONG_SD if after_solvent else CLEAR_SD if least else 2 * CLEAR_SD
         peak_ls = aligned.between(extent.start_s, extent.end_s).ls or aligned.ls
         for seen in (ls, _own_peak(traces["ls"], peak_ls)):
             if seen.score > clear_sd and seen.height > least:
                 return True
-        if ls.height + 2 * ls.height_sd < least or extent.height < STRONG_SD * 3:
-            return False
-        if least == 0 and extent.height > STRONG_SD * max(ls.score, CLEAR_SD) ** 2:
+        could_hide_one = least > 0 and ls.height + 2 * ls.height_sd > least
+        if not could_hide_one or extent.height < 3 * STRONG_SD:
             return False
     following_riu = dip_depth_riu(aligned, extent.end_s, extent.end_s + 2 * extent.width_s, method)
     return not after_solvent and following_riu < height_riu

@@ -125,7 +125,7 @@ class PeakFinder:
     def _close(self, apex: int, end: int) -> Extent:
         times, scores = self._times, self._scores
         height = scores[apex]
-        start = self._walk(apex, 0, max(TAIL_FRACTION * height, _FLOOR))
+        start = self._front(apex)
         prominence = height - max(scores[start], scores[end], 0.0)
         half = height - prominence / 2
         width_s = self._crossing_s(apex, end, half) - self._crossing_s(apex, start, half)
@@ -135,6 +135,17 @@ class PeakFinder:
         if len(scores) > 1:
             self._set_apex(scores.index(max(scores)))
         return extent
+
+    def _front(self, apex: int) -> int:
+        """Where the peak begins: near the baseline, or where drift before it gives way to it."""
+        height = self._scores[apex]
+        start = self._walk(apex, 0, max(TAIL_FRACTION * height, _FLOOR))
+        width = 2 * (apex - self._walk(apex, start, height / 2))
+        foot = self._walk(apex, start, FLAT_TAIL_FRACTION * height)
+        for index in range(foot, start + width, -1):
+            if self._scores[index] - self._scores[index - width] < TAIL_FRACTION * height:
+                return index
+        return start
 
     def _walk(self, apex: int, limit: int, level: float) -> int:
         """The first index from the apex towards `limit` that is under `level`."""

@@ -11,9 +11,10 @@ from peakwire.processing.pipeline.aligner import Columns
 from peakwire.processing.pipeline.assemble import Candidate, make_peak, resolve_cluster, with_apex
 from peakwire.processing.pipeline.classify import SOLVENT, Context, system_flag
 from peakwire.processing.pipeline.finder import Extent
+from peakwire.processing.pipeline.quiet import find_quiet
 from peakwire.processing.pipeline.rows import Rows
-from peakwire.processing.pipeline.traces import score_of
-from peakwire.processing.pipeline.tracker import Line
+from peakwire.processing.pipeline.traces import moving_sum, score_of, trace_of
+from peakwire.processing.pipeline.tracker import MEMORY_S, Line, LineFit, Step
 from peakwire.processing.pipeline.valleys import parting_s
 from peakwire.processing.pipeline.watcher import Sighting
 from peakwire.processing.results import Peak
@@ -21,6 +22,11 @@ from peakwire.processing.signals import FloatArray
 
 MAX_EARLIER_PEAKS = 3
 """How many touching peaks before this one its spectral analysis takes in."""
+HINDSIGHT_S = 240.0
+"""How much of the run before a peak its baseline is taken from, at least."""
+_LEAST_QUIET_S = 45.0
+_FOOT_WIDTHS = 0.5
+_GUARD_S = 12.0
 
 
 @dataclass(frozen=True)
@@ -66,10 +72,31 @@ class PeakJob:
             line = self.sighting.lines.get(signal.name)
             if line and np.isfinite(self.steps.values[:, signal.span]).any():
                 correlation = max(1.0, signal.correlation_slices / self.slices_per_step)
+                line = self._line_in_hindsight(signal, correlation) or line
                 signals[signal.name] = less_line(
                     self.steps, signal, line, line.step_variance, correlation, correlation
                 )
         return Aligned(self.steps.time_s, **signals)
+
+    def _line_in_hindsight(self, signal: Columns, correlation: float) -> Line | None:
+        """Now that the peak is known, drift before it can be told from its foot."""
+        time_s, values = self.steps.time_s, self.steps.values[:, signal.span]
+        trace = trace_of(signal.name, values)
+        quiet = find_quiet(trace)
+        first = touching_before(self.sighting.extent, self.earlier)[0]
+        before = quiet.rows & (time_s < first.start_s - _FOOT_WIDTHS * first.width_s)
+        for other in self.earlier:
+            before &= (time_s < other.start_s) | (time_s > other.end_s + other.width_s)
+        step_s = float(np.diff(time_s).min(initial=np.inf))
+        before &= moving_sum((~before).astype(np.float64), round(2 * _GUARD_S / step_s)) == 0
+        if before.sum() < max(_LEAST_QUIET_S / step_s, 8):
+            return None
+        memory_s = min(MEMORY_S, max(MEMORY_S / 2, 2 * quiet.averaging_rows * step_s))
+        means = np.column_stack([trace, values])
+        fit = LineFit(first.start_s, means.shape[1], step_s)
+        for row in np.flatnonzero(before):
+            fit.add(Step(time_s[row], means[row], np.zeros(means.shape[1])), memory_s)
+        return fit.line(correlation)
 
 
 def _parted(aligned: Aligned, extent: Extent) -> Extent:

@@ -13,6 +13,7 @@ from peakwire.processing.pipeline.assemble import join_slices, make_slices
 from peakwire.processing.pipeline.classify import INJECTION_S, Context
 from peakwire.processing.pipeline.finder import Extent
 from peakwire.processing.pipeline.job import (
+    HINDSIGHT_S,
     MAX_EARLIER_PEAKS,
     PeakJob,
     less_line,
@@ -123,7 +124,8 @@ class LivePipeline:
 
     def _job(self, sighting: Sighting) -> PeakJob:
         extent, earlier = sighting.extent, tuple(self._earlier)
-        start_s = touching_before(extent, earlier)[0].start_s - (extent.end_s - extent.start_s)
+        start_s = touching_before(extent, earlier)[0].start_s
+        start_s -= max(HINDSIGHT_S, extent.end_s - extent.start_s)
         time_s = self._step_times.newest(_HISTORY_STEPS)[:, 0]
         count = len(time_s) - int(time_s.searchsorted(start_s))
         steps = Rows(

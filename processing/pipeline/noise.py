@@ -14,12 +14,13 @@ MAX_VARYING_COLUMNS = 32
 """Wider signals get one error for each column, which takes no memory."""
 PIECE_S = 60.0
 """What is slower than about this belongs to the baseline's error, not to the noise."""
-_PIECE_CORRELATIONS = 12
+_PIECE_CORRELATIONS = 8
 _MIN_PIECE_ROWS = 48
 _CORRELATION_COLUMNS = 16
 _NEARBY_PIECES = 5
 _UNEVEN_RATIO = 2.0
 _OUTLYING_SQUARE = 20.0
+_STEP_SD = 6.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def measure_noise(
         noise_sd, baseline_sd = (np.broadcast_to(v**0.5, values.shape) for v in (variance, worst))
         return Noise(noise_sd, baseline_sd, correlation)
     baseline_variance = np.outer(local * anchor_share, variance) + np.outer(bridge_s, wander)
+    baseline_variance += _step_variance(time_s, baseline, variance * correlation, wander)
     return Noise(np.outer(local, variance) ** 0.5, baseline_variance**0.5, correlation)
 
 
@@ -110,9 +112,9 @@ def _correlation(values: FloatArray, pieces: list[slice]) -> float:
     if products[0] <= 0:
         return 1.0
     coefficients = products[1:] / products[0]
-    faded = np.flatnonzero(coefficients < 0.02)
+    faded = np.flatnonzero(coefficients < 0.05)
     count = int(faded[0]) if len(faded) else lags
-    return float((1 + 2 * coefficients[:count].sum()) / max(1 - 4 * count / length, 0.5))
+    return float((1 + 2 * coefficients[:count].sum()) / max(1 - 4 * count / length, 0.7))
 
 
 def _anchor_shares(baseline: Baseline, correlation: float) -> FloatArray:
@@ -132,6 +134,23 @@ def _interpolation_errors(
     bridge_s = inside * (1 - inside) * (baseline.time_s[after] - baseline.time_s[before])
     bridge_s += np.abs(time_s - np.clip(time_s, baseline.time_s[0], baseline.time_s[-1]))
     return (1 - share) ** 2 * shares[before] + share**2 * shares[after], bridge_s
+
+
+def _step_variance(
+    time_s: FloatArray, baseline: Baseline, sum_variance: FloatArray, wander: FloatArray
+) -> FloatArray:
+    """Where the baseline comes back at another level, nobody knows when it moved."""
+    if len(baseline.anchors) < 2:
+        return np.zeros(len(sum_variance))
+    spans_s = np.diff(baseline.time_s)[:, None]
+    rises = np.diff(baseline.levels, axis=0)
+    bridged = np.array([a.stop < b.start for a, b in pairwise(baseline.anchors)])
+    drift = rises[~bridged].sum(axis=0) / max(spans_s[~bridged].sum(), spans_s.max())
+    shares = _anchor_shares(baseline, 1.0)
+    expected = np.outer(shares[:-1] + shares[1:], sum_variance) + spans_s * wander
+    squares = np.minimum(rises**2, (rises - drift * spans_s) ** 2)
+    stepped = bridged[:, None] & (squares > _STEP_SD**2 * expected)
+    return np.asarray(np.where(stepped, squares / 12, 0.0)[baseline.neighbours(time_s)[0]])
 
 
 def _wander_per_s(baseline: Baseline, sum_variance: FloatArray) -> FloatArray:

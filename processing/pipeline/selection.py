@@ -58,6 +58,9 @@ def automatic_peaks(survey: Survey, method: Method) -> list[Candidate]:
     candidates = _absorb_minor(sorted(candidates, key=lambda c: c.extent.apex_s), least)
     candidates = _part_neighbours(survey.aligned, candidates)
     candidates += [Candidate(dip, SOLVENT) for dip in survey.dips if dip.prominence >= least_dip]
+    for extent in survey.ls_peaks:
+        context = Context(is_first=extent is survey.ls_peaks[0], ls_only=True)
+        candidates.append(Candidate(extent, system_flag(aligned, extent, method, context)))
     return sorted(candidates, key=lambda candidate: candidate.extent.apex_s)
 
 

@@ -26,6 +26,9 @@ from peakwire.processing.signals import BoolArray, FloatArray
 _SMOOTHING_PER_WIDTH = 1 / 6
 _SHARED_PEAK_SD = 20.0
 _SHARED_MARGIN = 0.15
+_LS_ONLY_SD = 100.0
+_LS_ONLY_FRACTION = 0.2
+_CORNER_FRACTION = 0.3
 _ROWS_PER_PASS = 1024
 
 
@@ -37,6 +40,8 @@ class Survey:
     peaks: list[Extent]
     dips: list[Extent]
     """Negative peaks in RI."""
+    ls_peaks: list[Extent]
+    """Strong peaks in LS that the concentration detectors do not show."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,7 @@ def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey
         if np.isfinite(levels).any():
             traces[signal.name] = _Trace(levels, find_quiet(levels))
     if not traces:
-        return Survey(Aligned(time_s), np.full(len(time_s), np.nan), [], [])
+        return Survey(Aligned(time_s), np.full(len(time_s), np.nan), [], [], [])
     smoothing = _smoothing(time_s, traces)
     busy = _rows_in_peaks(time_s, traces, smoothing, method)
     traces = {name: _keeping_clear(trace, busy) for name, trace in traces.items()}
@@ -76,8 +81,11 @@ def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey
     bridged = {name: _bridge_gaps(score) for name, score in scores.items()}
     peaks = _find(time_s, bridged, smoothing, threshold)
     dips = _find(time_s, {"ri": -bridged["ri"]}, smoothing, threshold) if "ri" in scores else []
+    if not scores.keys() & {"ls", "ri"}:
+        peaks = [p for p in peaks if not all(_is_corner(time_s, t, p) for t in traces.values())]
+    ls_peaks = _ls_only(time_s, bridged, smoothing, peaks + dips)
     signals = {c.name: _finish(c, rows, traces[c.name]) for c in columns if c.name in traces}
-    return Survey(Aligned(time_s, **signals), _smoothed(bridged, smoothing), peaks, dips)
+    return Survey(Aligned(time_s, **signals), _smoothed(bridged, smoothing), peaks, dips, ls_peaks)
 
 
 def _levels(signal: Columns, rows: Rows) -> FloatArray:
@@ -128,6 +136,33 @@ def _is_spike(time_s: FloatArray, score: FloatArray, extent: Extent) -> bool:
     inside = score[slice(*time_s.searchsorted([extent.start_s, extent.end_s]))]
     raised = np.nan_to_num(inside - (extent.height - extent.prominence)).clip(0.0)
     return bool(raised.sum() <= MIN_WIDTH_POINTS * raised.max(initial=0.0))
+
+
+def _is_corner(time_s: FloatArray, trace: _Trace, extent: Extent) -> bool:
+    """Where a gradient turns, the trace rises above the straight baseline without any summit."""
+    rows = slice(*time_s.searchsorted([extent.start_s, extent.end_s]))
+    levels = trace.levels[rows][np.isfinite(trace.levels[rows])]
+    if len(levels) < 3 or rows.start == 0 or rows.stop >= len(time_s) - 1:
+        return False
+    levels = moving_mean(levels, len(levels) // 20 * 2 + 1)
+    above_chord = np.max(levels - np.linspace(levels[0], levels[-1], len(levels)))
+    return bool(levels.max() - max(levels[0], levels[-1]) < _CORNER_FRACTION * above_chord)
+
+
+def _ls_only(
+    time_s: FloatArray, scores: dict[SignalName, FloatArray], smoothing: int, known: list[Extent]
+) -> list[Extent]:
+    if "ls" not in scores or len(scores) == 1:
+        return []
+    found = _find(time_s, {"ls": scores["ls"]}, smoothing, _LS_ONLY_SD)
+    tallest = max((extent.height for extent in found), default=0.0)
+    peaks = []
+    for extent in found:
+        start_s = max([extent.start_s, *(k.end_s for k in known if k.start_s < extent.apex_s)])
+        end_s = min([extent.end_s, *(k.start_s for k in known if k.end_s > extent.apex_s)])
+        if extent.prominence > _LS_ONLY_FRACTION * tallest and start_s < extent.apex_s < end_s:
+            peaks.append(replace(extent, start_s=start_s, end_s=end_s))
+    return peaks
 
 
 def _smoothing(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> int:

@@ -10,7 +10,7 @@ from peakwire.processing.signals import FloatArray
 
 MEMORY_S = 150.0
 """Quiet time after which a point's weight in the line has fallen to 1/e."""
-PROBATION_S = 15.0
+PROBATION_S = 30.0
 """A point joins the line only if no peak begins this soon after it."""
 WARM_UP_STEPS = 10
 ONSET_SD = 4.0
@@ -23,7 +23,7 @@ MIN_RISING_S = 150.0
 MAX_SETTLING_S = 300.0
 SETTLED_FRACTION = 0.003
 """A signal has settled when it is straight to within this share of its excursion."""
-WANDER_SD = 25.0
+WANDER_SD = 10.0
 """A smaller excursion that settles is part of the noise; a larger one starts a new line."""
 _EXTRAPOLATION_SD = 7.0
 """A slope holds for twice the time over which it was measured."""
@@ -70,7 +70,7 @@ class Line:
         return np.sqrt(self.step_variance * reach * np.minimum(correlation_steps / self.steps, 1))
 
 
-class _LineFit:
+class LineFit:
     """Least squares with fading weights, column by column, at a constant cost for each step."""
 
     def __init__(self, origin_s: float, width: int, step_s: float) -> None:
@@ -109,7 +109,7 @@ class BaselineTracker:
         self._least_noise = least_noise
         self._sign = sign
         self.correlation_steps = correlation_steps
-        self._fit: _LineFit | None = None
+        self._fit: LineFit | None = None
         self._age_steps = 0
         self._probation: deque[Step] = deque()
         self._excursion: deque[Step] = deque(maxlen=max(math.ceil(MAX_SETTLING_S / step_s), 16))
@@ -138,7 +138,7 @@ class BaselineTracker:
         return score
 
     def _learn(self, steps: list[Step]) -> None:
-        self._fit = self._fit or _LineFit(steps[0].time_s, len(steps[0].mean), self._step_s)
+        self._fit = self._fit or LineFit(steps[0].time_s, len(steps[0].mean), self._step_s)
         self._age_steps += len(steps)
         # A young line forgets fast, so that what the injection stirred up is soon out of it.
         memory_s = min(MEMORY_S, self._age_steps * self._step_s / 5)
@@ -168,9 +168,11 @@ class BaselineTracker:
         needed = max(MIN_SETTLING_S / self._step_s, 8 * self.correlation_steps, 16)
         if self._excursion_steps < needed:
             return
-        recent = list(self._excursion)[-math.ceil(max(needed, self._excursion_steps / 3)) :]
+        # A plateau must last longer than the rise to it, or it may be the top of a broad peak.
+        share = 2 / 3 if excess > self._farthest / 2 else 1 / 3
+        recent = list(self._excursion)[-math.ceil(max(needed, share * self._excursion_steps)) :]
         if self._has_settled(recent, excess):
-            if self._farthest > WANDER_SD * self.noise and abs(excess) > WANDER_SD * self.noise:
+            if abs(excess) > WANDER_SD * self.noise:
                 self._fit = None
             self._learn(recent)
             self._end_excursion()
