@@ -1,6 +1,7 @@
 """Work on past runs. It is done in a process of its own, away from the live data."""
 
 import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from peakwire.daemon.analysis import FileAnalysis, analyze_file, reanalyze
 from peakwire.daemon.dashboard.display.numbers import local_time
 from peakwire.daemon.dashboard.display.peak import main_peak_text
 from peakwire.daemon.dashboard.display.run import run_view
-from peakwire.daemon.dashboard.display.tof import stored_tof_views
+from peakwire.daemon.dashboard.display.stored_tof import stored_tof_views
 from peakwire.daemon.dashboard.history import to_json
 from peakwire.daemon.export.tables import write_peaks, write_slices
 from peakwire.daemon.report.page import write_report
@@ -73,7 +74,8 @@ def write_download(path: Path, index: int | None, part: str, target: Path) -> No
 def _copy_whole(path: Path, target: Path) -> None:
     """The file alone may lack the rows that are still in SQLite's log."""
     try:
-        database.copy(path, target)
+        with closing(database.open_to_read(path)) as original:
+            database.copy(original, target)
     except (sqlite3.Error, OSError) as error:
         raise InputError(f"{path.name}: it cannot be copied: {error}.") from error
 
@@ -123,7 +125,7 @@ def _analysis(path: Path, index: int | None) -> FileAnalysis:
 def _view(path: Path, index: int | None, found: FileAnalysis) -> str:
     with RunFile(path) as run_file:
         results = run_file.results()
-        tof = stored_tof_views(run_file)
+        tof = stored_tof_views(run_file, found.config.tof)
     return to_json(
         {
             **run_view(found.analysis, found.config),

@@ -10,7 +10,8 @@ from peakwire.daemon.dashboard.display.chart import Chart, Details
 from peakwire.daemon.dashboard.display.numbers import local_time, minutes, number
 from peakwire.daemon.dashboard.display.peak import PeakView, peak_view
 from peakwire.daemon.dashboard.display.run import run_view
-from peakwire.daemon.dashboard.display.tof import TofView, stored_tof_views
+from peakwire.daemon.dashboard.display.stored_tof import stored_tof_views
+from peakwire.daemon.dashboard.display.tof import TofView
 from peakwire.daemon.export.output import replacing
 from peakwire.daemon.report.gel import virtual_gel
 from peakwire.daemon.report.markup import Markup, facts, hint, joined, notes, table, tag
@@ -46,7 +47,7 @@ class _Report:
         if is_run_file(source):
             with RunFile(source) as run_file:
                 self._started = local_time(run_file.header.started_ts)
-                self._tof = stored_tof_views(run_file)
+                self._tof = stored_tof_views(run_file, found.config.tof)
 
     def html(self) -> str:
         title = self._config.sample.name or self._source.name
@@ -80,8 +81,9 @@ class _Report:
         return facts(rows.items())
 
     def _peak(self, peak: PeakView) -> Markup:
-        flags = notes(f"{flag.name}: {flag.meaning}" for flag in peak.flags)
-        return _section(peak.title, flags, self._details(peak))
+        warnings = notes(f"{flag.name}: {flag.meaning}" for flag in peak.flags if flag.warns)
+        remarks = (hint(flag.meaning) for flag in peak.flags if not flag.warns)
+        return _section(peak.title, warnings, *remarks, self._details(peak))
 
     def _tof_result(self, result: TofView) -> Markup:
         verdict = tag("p", tag("b", f"{result.verdict}. "), result.explanation)
@@ -119,11 +121,15 @@ def _section(title: str, *children: str) -> Markup:
     return tag("section", tag("h2", title), *children)
 
 
+def _doubts(peak: PeakView) -> list[str]:
+    return [flag.name for flag in peak.flags if flag.warns]
+
+
 def _warnings(run: RunResult, peaks: Sequence[PeakView]) -> Markup:
     flagged = [
-        f"Peak {peak.peak_id} is flagged: {', '.join(flag.name for flag in peak.flags)}."
+        f"Peak {peak.peak_id} is flagged: {', '.join(_doubts(peak))}."
         for peak in peaks
-        if peak.flags
+        if _doubts(peak)
     ]
     return notes([*run.warnings, *flagged]) if run.warnings or flagged else hint("None.")
 
@@ -131,7 +137,9 @@ def _warnings(run: RunResult, peaks: Sequence[PeakView]) -> Markup:
 def _peak_table(peaks: Sequence[PeakView]) -> Markup:
     if not peaks:
         return hint("No sample peak was found.")
-    rows = [{"Peak": f"{peak.peak_id}{' ⚠' if peak.flags else ''}", **peak.cells} for peak in peaks]
+    rows = [
+        {"Peak": f"{peak.peak_id}{' ⚠' if _doubts(peak) else ''}", **peak.cells} for peak in peaks
+    ]
     return joined([_filled_table(rows), hint("± is one standard deviation.")])
 
 

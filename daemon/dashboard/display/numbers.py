@@ -36,6 +36,10 @@ def percent(fraction: float | None, sd: float | None = None) -> str:
     return with_unit(number(fraction, sd, 100, digits=3), "%")
 
 
+def degrees(angle_deg: float | None) -> str:
+    return "" if angle_deg is None else f"{angle_deg:.3f}°"
+
+
 def minutes(time_s: float) -> str:
     return f"{time_s / SECONDS_PER_MINUTE:.2f}"
 

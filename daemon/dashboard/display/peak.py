@@ -3,8 +3,15 @@
 from collections.abc import Iterable
 
 from peakwire.daemon.dashboard.display.chart import Details, Tone, sections
-from peakwire.daemon.dashboard.display.numbers import kg_mol, minutes, number, percent, with_unit
-from peakwire.daemon.dashboard.display.peak_charts import named_components, peak_charts
+from peakwire.daemon.dashboard.display.numbers import (
+    degrees,
+    kg_mol,
+    minutes,
+    number,
+    percent,
+    with_unit,
+)
+from peakwire.daemon.dashboard.display.peak_charts import fit_name, named_components, peak_charts
 from peakwire.processing.models import Result
 from peakwire.processing.results import FLAGS, Peak
 from peakwire.processing.spectral.results import Component
@@ -16,12 +23,19 @@ _PURITY: dict[str | None, tuple[str, Tone]] = {
     "unknown": ("? Unknown", "soft"),
     None: ("", "soft"),
 }
+_REMARKS = {
+    *("aggregate", "free_modifier", "solvent_peak", "injection_artefact"),
+    *("rg_below_limit", "rg_needs_angles"),
+}
+"""Flags that cast no doubt on a number. As warnings they would bury those that do."""
+_SPELLINGS = {"rg": "Rg", "dndc": "dn/dc", "coelution": "co-elution"}
 _CONCENTRATION_SOURCES = {"ri": "RI", "uv": "UV", "uv_ri": "UV and RI", None: ""}
 
 
 class Flag(Result):
     name: str
     meaning: str
+    warns: bool
 
 
 class Readout(Result):
@@ -72,13 +86,18 @@ def main_peak_text(peaks: Iterable[Peak]) -> str:
         return ""
     mass = kg_mol(main.mw_g_mol, main.mw_g_mol_sd)
     remarks = [main.grade] if main.grade == "provisional" else []
-    remarks += ["⚠ flagged"] if main.flags else []
+    remarks += ["⚠ flagged"] if _is_doubtful(main) else []
     return ", ".join([f"{mass} at {minutes(main.apex_s)} min".strip(), *remarks])
 
 
 def _flag(flag: str) -> Flag:
     meaning = FLAGS.get(flag, "This version of peakwire does not know this flag.")
-    return Flag(name=flag.replace("_", " "), meaning=meaning.replace("`", ""))
+    name = " ".join(_SPELLINGS.get(word, word) for word in flag.split("_"))
+    return Flag(name=name, meaning=meaning.replace("`", ""), warns=flag not in _REMARKS)
+
+
+def _is_doubtful(peak: Peak) -> bool:
+    return not _REMARKS.issuperset(peak.flags)
 
 
 def _cells(peak: Peak) -> dict[str, str]:
@@ -89,7 +108,7 @@ def _cells(peak: Peak) -> dict[str, str]:
         "Protein (kg/mol)": number(peak.protein_mass_g_mol, peak.protein_mass_g_mol_sd, 1e-3),
         "Modifier (%)": number(peak.modifier_fraction, peak.modifier_fraction_sd, 100, 3),
         "Rg (nm)": number(peak.rg_nm, peak.rg_nm_sd, digits=3),
-        "Mass (µg)": number(peak.mass_ug, peak.mass_ug_sd, digits=3),
+        "Mass (µg)": number(peak.mass_ug, peak.mass_ug_sd),
         "Share (%)": number(peak.mass_fraction, scale=100, digits=3),
         "dn/dc (mL/g)": number(peak.dndc_measured_ml_g, peak.dndc_measured_ml_g_sd),
         "Spectral purity": _PURITY[peak.purity][0],
@@ -98,7 +117,7 @@ def _cells(peak: Peak) -> dict[str, str]:
 
 def _readouts(peak: Peak) -> dict[str, Readout]:
     cells = _cells(peak)
-    note = f"peak {peak.peak_id}, {peak.grade}{', ⚠ flagged' if peak.flags else ''}"
+    note = f"peak {peak.peak_id}, {peak.grade}{', ⚠ flagged' if _is_doubtful(peak) else ''}"
 
     def measured(heading: str, unit: str) -> Readout:
         value, _, sd = cells[heading].partition(" ± ")
@@ -122,8 +141,8 @@ def _facts(peak: Peak) -> dict[str, dict[str, str | None]]:
         "Conjugate": _conjugate_facts(peak),
         "Spectral purity": {
             "Verdict": _PURITY[peak.purity][0],
-            "Purity angle": with_unit(number(peak.purity_angle_deg, digits=3), "°"),
-            "Threshold": with_unit(number(peak.purity_threshold_deg, digits=3), "°"),
+            "Purity angle": degrees(peak.purity_angle_deg),
+            "Threshold": degrees(peak.purity_threshold_deg),
             "Match factor": with_unit(number(peak.match_factor, digits=5), "of 1000"),
         },
         **{name: _component_facts(part) for name, part in parts if is_resolved},
@@ -140,16 +159,16 @@ def _mass_facts(peak: Peak) -> dict[str, str | None]:
         "Rg, z-average": with_unit(number(peak.rg_nm, peak.rg_nm_sd, digits=3), "nm"),
         "Sphere diameter": with_unit(number(peak.diameter_nm, digits=3), "nm"),
         "Slope of Rg on M": number(peak.conformation_slope, peak.conformation_slope_sd, digits=2),
-        "Fit": peak.fit and f"{peak.fit}{degree}",
+        "Fit": peak.fit and f"{fit_name(peak)}{degree}",
         "Angles left out": ", ".join(f"{angle:g}°" for angle in peak.excluded_angles_deg),
     }
 
 
 def _amount_facts(peak: Peak) -> dict[str, str | None]:
     dndc = number(peak.dndc_measured_ml_g, peak.dndc_measured_ml_g_sd)
-    limits_s = f"{peak.start_s:.1f}–{peak.end_s:.1f} s"
     return {
-        "Limits": f"{minutes(peak.start_s)}–{minutes(peak.end_s)} min ({limits_s})",
+        "Limits": f"{minutes(peak.start_s)}–{minutes(peak.end_s)} min",
+        "Limits in seconds": f"{peak.start_s:.1f}–{peak.end_s:.1f}",
         "Eluted mass": with_unit(number(peak.mass_ug, peak.mass_ug_sd), "µg"),
         "Concentration from": _CONCENTRATION_SOURCES[peak.concentration_source],
         "Run's recovery": percent(peak.recovery),

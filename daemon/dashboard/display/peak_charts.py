@@ -23,6 +23,11 @@ def named_components(peak: Peak) -> list[tuple[str, Component]]:
     ]
 
 
+def fit_name(peak: Peak) -> str:
+    name = peak.fit or ""
+    return name.upper() if name in ("rals", "lals") else name.capitalize()
+
+
 def _sin2_half(angle_deg: float) -> float:
     return math.sin(math.radians(angle_deg % 360) / 2) ** 2
 
@@ -40,7 +45,7 @@ def _angular_fit(peak: Peak) -> Chart:
         sd=[sd for _, _, sd in used],
     )
     fitted = Trace(
-        name=f"Fit ({peak.fit})",
+        name=f"Fit ({fit_name(peak)})",
         style="reference",
         x=[_sin2_half(angle_deg) for angle_deg in peak.fit_curve_angles_deg],
         y=peak.fit_curve,

@@ -1,14 +1,11 @@
 """A time-of-flight result: its verdict, facts, spectrum and cumulative curves."""
 
-from collections import deque
 from collections.abc import Sequence
 
 from peakwire.daemon.dashboard.display.chart import Chart, Details, Tone, Trace, charts, sections
 from peakwire.daemon.dashboard.display.numbers import number, with_unit
-from peakwire.daemon.store.reader import RunFile
 from peakwire.daemon.tof.messages import TofMessage
 
-MOST_STORED = 200
 _VERDICTS: dict[str | None, tuple[str, Tone, str]] = {
     "different": (
         "Different",
@@ -35,15 +32,10 @@ class TofView(Details):
     """A spot's row in a table of spots; empty for other results."""
 
 
-def stored_tof_views(run_file: RunFile) -> list[TofView]:
-    results = (TofMessage.model_validate(event.details) for event in run_file.events("tof_result"))
-    return [tof_view(result) for result in deque(results, maxlen=MOST_STORED)]
-
-
 def tof_view(result: TofMessage) -> TofView:
     verdict, tone, explanation = _VERDICTS[result.verdict]
     titles = {
-        "spot": f"Spot {result.spot_id}: {result.label}",
+        "spot": f"Spot of {result.label}",
         "calibration": f"Calibration on {result.label}",
         "comparison": f"{result.b} against {result.a}",
     }
@@ -85,7 +77,7 @@ def _facts(result: TofMessage) -> dict[str, dict[str, str]]:
         "Calibration": {
             "Residual": with_unit(number(result.residual_rms_ppm, digits=2), "ppm rms"),
         },
-        f"Spot {result.spot_id}": _spot_facts(result),
+        "Latest spot" if result.verdict else "Spot": _spot_facts(result),
     }
 
 
@@ -111,6 +103,7 @@ def _charts(result: TofMessage) -> list[Chart]:
         for label, curve in ((result.a, result.cumulative_a), (result.b, result.cumulative_b))
     ]
     gap = [b - a for a, b in zip(result.cumulative_a, result.cumulative_b, strict=False)]
+    spot = "the latest spot" if result.verdict else "the spot"
     offset_title = "Distance from the centroid (Da)"
     return [
         Chart(
@@ -127,13 +120,13 @@ def _charts(result: TofMessage) -> list[Chart]:
             note=f"{result.b} less {result.a}. Δmax is the largest distance from zero.",
         ),
         Chart(
-            title="Spectrum of the spot",
+            title=f"Spectrum of {spot}",
             x_title="m/z" if result.spectrum_mz else "Flight time (µs)",
             y_title="Signal (V)",
             traces=[Trace(name="Spectrum", x=axis, y=result.spectrum_v)],
         ),
         Chart(
-            title="The measured peak",
+            title=f"Measured peak of {spot}",
             x_title="m/z",
             y_title="Signal (V)",
             traces=[Trace(name="Peak", x=result.zoom_mz, y=result.zoom_v)],

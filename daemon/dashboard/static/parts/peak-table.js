@@ -5,7 +5,9 @@ export const usedHeadings = (peaks) =>
   Object.keys(peaks[0]?.cells ?? {}).filter((heading) => peaks.some(({ cells }) => cells[heading]));
 
 export const flagNames = ({ flags }) =>
-  flags.map(({ name, meaning }) => el("div", { className: "warn", title: meaning }, `⚠ ${name}`));
+  flags.map(({ name, meaning, warns }) =>
+    el("div", { className: warns ? "warn" : "soft", title: meaning }, warns && "⚠ ", name),
+  );
 
 export function peakTable(peaks, chosenId, choose) {
   if (peaks.length === 0) return hint("No peak so far.");
@@ -18,7 +20,7 @@ export function peakTable(peaks, chosenId, choose) {
           button(peak.peak_id, null),
           span("badge", peak.grade),
           ...headings.map((heading) => peak.cells[heading] || "–"),
-          [peak.kind === "system" && "Solvent or system peak", flagNames(peak)],
+          [peak.kind === "system" && peak.flags.length === 0 && "system peak", flagNames(peak)],
         ],
         {
           className: `${peak.grade} ${peak.kind} ${peak.peak_id === chosenId ? "chosen" : ""}`,

@@ -23,6 +23,12 @@ function mainPeak(peaks) {
   return samples.toSorted((a, b) => b.size - a.size)[0];
 }
 
+function explained(flags) {
+  const words = ({ name, meaning }) => [el("b", {}, `${name}: `), meaning];
+  const remarks = flags.filter(({ warns }) => !warns).map((flag) => hint(words(flag)));
+  return [notes(flags.filter(({ warns }) => warns).map(words)), remarks];
+}
+
 export class RunPanel {
   #run;
   #options = { axis: "time", layout: "overlaid" };
@@ -127,10 +133,8 @@ export class RunPanel {
   );
 
   #drawPeak = whenChanged((peak) => {
-    const flags = peak?.flags.map(({ name, meaning }) => [el("b", {}, `${name}: `), meaning]);
-    const body = peak
-      ? notes(flags)
-      : hint("A peak's fit, composition and spectra appear here when it has eluted.");
+    const absent = "A peak's fit, composition and spectra appear here when it has eluted.";
+    const body = peak ? explained(peak.flags) : hint(absent);
     fill(this.#peakHead, el("h2", {}, peak?.title ?? "Chosen peak"), body);
     this.#details.update(
       peak ?? { sections: [], charts: [] },

@@ -30,7 +30,7 @@ export function tofPanel() {
   const update = whenChanged((all = []) => {
     results = all;
     if (!results.some(({ id }) => id === chosenId)) chosenId = "";
-    const options = results.toReversed().map(({ id, title }) => [id, title]);
+    const options = results.map(({ id, title }, index) => [id, `${index + 1}. ${title}`]).reverse();
     fill(
       picker,
       results.length > 1 && choice("TOF result", [["", "Newest"], ...options], choose, chosenId),

@@ -31,7 +31,7 @@ export function drawChart(element, chart, revision) {
     uirevision: revision,
     showlegend: traces.length > 1,
     xaxis: isLog
-      ? logAxis(chart.x_title, Math.min(...xs) / 1.2, Math.max(...xs) * 1.2)
+      ? logAxis(chart.x_title, Math.min(...xs) / 1.4, Math.max(...xs) * 1.4)
       : axis(chart.x_title),
     yaxis: axis(chart.y_title, chart.y_range ? { range: [...chart.y_range] } : {}),
   });

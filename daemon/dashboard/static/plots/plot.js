@@ -5,6 +5,14 @@ const COLOURS = ["#0072b2", "#d55e00", "#008a64", "#b5558c", "#b87d00", "#3a9bd5
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross"];
 
+// The ticks in each decade, for an axis of up to so many decades.
+const LOG_TICKS = [
+  [0.6, [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8]],
+  [1.2, [1, 1.5, 2, 3, 5, 7]],
+  [3, [1, 2, 5]],
+  [Infinity, [1]],
+];
+
 export const MINUTES = { key: "min", title: "Time (min)", perSecond: 1 / 60 };
 export const millilitres = (flow_ml_min) => ({
   key: "mL",
@@ -44,8 +52,7 @@ export function axis(title, more = {}) {
 
 /** Plotly's own minor labels on a log axis are bare digits, which read as values. */
 export function logAxis(title, low, high, more = {}) {
-  const decades = Math.log10(high / low);
-  const steps = decades > 4 ? [1] : decades > 1.2 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7];
+  const [, steps] = LOG_TICKS.find(([decades]) => !(Math.log10(high / low) > decades));
   const tickvals = [];
   for (let power = -3; power <= 9; power++)
     tickvals.push(...steps.map((step) => step * 10 ** power));

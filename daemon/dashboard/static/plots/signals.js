@@ -3,7 +3,7 @@
 import { hasValues } from "./plot.js";
 
 const SIGNALS = [
-  { field: "ls_per_cm", name: "LS", unit: "10⁻⁶/cm", factor: 1e6, color: "#d55e00", dash: "solid" },
+  { field: "ls_per_cm", name: "LS", unit: "×10⁻⁶/cm", factor: 1e6, color: "#d55e00", dash: "solid" },
   { field: "uv_mau", name: "UV", unit: "mAU", factor: 1, color: "#008a64", dash: "dash" },
   { field: "ri_riu", name: "RI", unit: "µRIU", factor: 1e6, color: "#0072b2", dash: "dot" },
   {
