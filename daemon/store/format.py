@@ -2,6 +2,7 @@
 
 import io
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -20,7 +21,7 @@ PRAGMA user_version = {VERSION};
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE blocks (
     id INTEGER PRIMARY KEY, stream TEXT NOT NULL,
-    time_s BLOB NOT NULL, samples BLOB NOT NULL, saturated BLOB
+    time_s BLOB NOT NULL, samples BLOB NOT NULL, saturated BLOB, crc32 INTEGER NOT NULL
 );
 CREATE TABLE events (
     id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL,
@@ -73,11 +74,21 @@ def meta_row(key: str, value: Any) -> Row:
 def block_row(block: Block) -> Row:
     saturated = block.saturated
     bits = np.packbits(saturated).tobytes() if saturated is not None and saturated.any() else None
-    arrays = (np.asarray(array, "<f8").tobytes() for array in (block.time_s, block.values))
-    return "INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?)", (block.stream, *arrays, bits)
+    times, samples = (np.asarray(a, "<f8").tobytes() for a in (block.time_s, block.values))
+    values = (block.stream, times, samples, bits, _checksum(times, samples, bits))
+    return "INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?)", values
 
 
-def decode_block(stream: Stream, times: bytes, samples: bytes, bits: bytes | None) -> Block:
+def _checksum(times: bytes, samples: bytes, bits: bytes | None) -> int:
+    """SQLite does not notice a changed byte inside a value."""
+    return zlib.crc32(bits or b"", zlib.crc32(samples, zlib.crc32(times)))
+
+
+def decode_block(
+    stream: Stream, times: bytes, samples: bytes, bits: bytes | None, crc32: int
+) -> Block:
+    if crc32 != _checksum(times, samples, bits):
+        raise ValueError(f"a block of {stream.name} fails its checksum")
     time_s = np.frombuffer(times, "<f8")
     values = np.frombuffer(samples, "<f8").reshape(len(time_s), len(stream.channels))
     if bits is None:

@@ -90,7 +90,7 @@ class RunFile:
     def blocks(self) -> Iterator[Block]:
         """The raw samples, in the order of their arrival."""
         streams = {stream.name: stream for stream in self.streams}
-        query = "SELECT stream, time_s, samples, saturated FROM blocks ORDER BY id"
+        query = "SELECT stream, time_s, samples, saturated, crc32 FROM blocks ORDER BY id"
         with self._as_input_error():
             for name, *arrays in self._database.execute(query):
                 yield decode_block(streams[name], *arrays)
