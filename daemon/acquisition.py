@@ -81,7 +81,7 @@ class Acquisition:
 
     async def _end_tof(self, run: Run) -> None:
         try:
-            await self._tof.end_run()
+            await self._tof.end_run(run.run_id)
         except Exception as error:
             message = f"The last spot could not be analysed ({error})."
             self._core.services.alarms.report("analysis_failed", message, run_id=run.run_id)

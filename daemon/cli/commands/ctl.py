@@ -29,6 +29,7 @@ class Verb(StrEnum):
     SPOT = "spot"
     END_SPOT = "end-spot"
     REFERENCE = "reference"
+    FORGET_SPOTS = "forget-spots"
 
 
 def ctl(

@@ -33,10 +33,10 @@ def acquire(layers: "Layers", runs: int | None, as_json: bool) -> None:
     from peakwire.daemon.acquisition import Acquisition
     from peakwire.daemon.launch import launch
     from peakwire.daemon.sources import with_library
-    from peakwire.drivers.registry import driver_type
+    from peakwire.drivers.registry import settings_type
     from peakwire.processing.errors import InputError
 
-    config = layers.resolve(device_settings=lambda name: driver_type(name).settings_type)
+    config = layers.resolve(device_settings=settings_type)
     if not config.devices and not config.watch:
         raise InputError(
             f"{layers.config.origin if layers.config else 'the configuration'}: there is nothing "
