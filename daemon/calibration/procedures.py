@@ -18,7 +18,7 @@ from peakwire.processing.results import Peak
 
 SURPRISING_CHANGE = 0.1
 """Between two calibrations of one rig."""
-FAR_FROM_ROUGH = 1.5
+FAR_FROM_ROUGH = 3.0
 
 
 @dataclass(frozen=True)

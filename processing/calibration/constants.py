@@ -118,7 +118,7 @@ def expected_forward(monomer: Monomer, concentration: Estimate) -> Estimate:
     method = monomer.run.method
     index = method.solvent.refractive_index
     dndc_ml_g = required(method.sample.dndc_in(index), "sample.dndc_ml_g", "0.185")
-    mass_g_mol = standard_mass_g_mol(method) * (1 + monomer.oligomer_excess)
+    mass_g_mol = standard_mass_g_mol(method) * (1 + monomer.region.oligomer_excess)
     shape = list(signals_of(monomer.peak).values())[-1].values[:, 0]
     duration_s = monomer.region.end_s - monomer.region.start_s
     mean_g_ml = concentration.value / duration_s * float((shape**2).mean() / shape.mean() ** 2)
@@ -126,7 +126,7 @@ def expected_forward(monomer: Monomer, concentration: Estimate) -> Estimate:
     contrast = optical_constant(index, laser_nm(method), dndc_ml_g)
     return Estimate(
         contrast * concentration.value * mass_g_mol / crowding,
-        math.hypot(concentration.relative_sd, monomer.oligomer_excess / 2),
+        math.hypot(concentration.relative_sd, monomer.region.oligomer_excess / 2),
     )
 
 

@@ -24,8 +24,11 @@ def find_geometry(
     overlays = {
         name: fit_overlay(traces, monomer, name, widest) for name in monomer if name != widest
     }
+    # Bands only widen along the flow, so a wider peak upstream is a second sign of a mixture.
+    widest_is_last = all(overlay.lag_s > 0 for overlay in overlays.values())
+    largest = LARGEST_MISFIT if widest_is_last else DOUBTFUL_MISFIT
     for name, overlay in overlays.items():
-        _check_misfit(overlay, f"{name.upper()} and {widest.upper()}", findings)
+        _check_misfit(overlay, largest, f"{name.upper()} and {widest.upper()}", findings)
     lags_s = {widest: (0.0, 0.0)} | {n: (fit.lag_s, fit.lag_s_sd) for n, fit in overlays.items()}
     first, *others = sorted(lags_s, key=lambda name: -lags_s[name][0])
     ml_per_s = flow_ml_min / 60
@@ -47,13 +50,13 @@ def _half_width_s(traces: Traces, detector: str, bump: Bump) -> float:
     return float((heights - 0.5).clip(0).sum() * traces.step_s)
 
 
-def _check_misfit(overlay: Overlay, pair: str, findings: Findings) -> None:
+def _check_misfit(overlay: Overlay, largest: float, pair: str, findings: Findings) -> None:
     problem = (
         f"the monomer's shapes in {pair} still differ by {overlay.misfit:.1%} of its height "
         "after alignment and broadening. The peak may hold several species, or a detector may "
         "be overloaded."
     )
-    if overlay.misfit > LARGEST_MISFIT:
+    if overlay.misfit > largest:
         raise PoorStandardError(
             f"{problem} Inject less of a fresh standard, or point at the monomer with --peak."
         )

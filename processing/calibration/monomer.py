@@ -14,8 +14,7 @@ from peakwire.processing.calibration.findings import (
     with_settings,
 )
 from peakwire.processing.calibration.geometry import find_geometry, unaligned
-from peakwire.processing.calibration.overlay import fit_overlay
-from peakwire.processing.calibration.region import Areas, Region, choose_region, integrate
+from peakwire.processing.calibration.region import Areas, Region, choose_region, integrate, limits_s
 from peakwire.processing.calibration.standard import required
 from peakwire.processing.calibration.traces import (
     Bump,
@@ -29,7 +28,6 @@ from peakwire.processing.pipeline.final import align
 from peakwire.processing.signals import Block, BoolArray, Channel, FloatArray, Stream
 
 LARGEST_AREA_SD = 0.02
-LARGEST_OLIGOMER_EXCESS = 0.05
 SMALLEST_REGION_SLICES = 4
 OLIGOMER_REACH_WIDTHS = 12
 
@@ -62,8 +60,6 @@ class Monomer:
     """From the first oligomer to the end of the monomer: all that was injected."""
     live: BoolArray
     """For each angle."""
-    oligomer_excess: float
-    """By how much oligomers raise the region's Mw over the monomer's."""
 
     @property
     def angles_deg(self) -> FloatArray:
@@ -88,14 +84,15 @@ def measure_monomer(run: Run, height_fraction: float | None) -> Monomer:
 
 def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
     findings = Findings()
-    limits_s = _limits_s(run.method)
+    named_s = _named_peak_s(run.method)
     as_recorded = {**unaligned(["ls", "uv", "ri"]), NORMALISATION: (), "peaks.limits_s": ()}
     method = with_settings(run.method, {**as_recorded, "mass.exclude_angles_deg": ()})
     aligned, traces = _observe(run, method, with_uv)
-    bumps = find_monomer(traces, limits_s)
+    bumps = find_monomer(traces, named_s)
     quality.check_recording(aligned, traces, bumps)
-    if limits_s is None:
+    if named_s is None:
         quality.check_narrow(bumps)
+    findings.warnings += quality.crowding_warnings(traces, bumps)
     if len(bumps) > 1:
         find_geometry(traces, bumps, required(method.flow_ml_min, "flow_ml_min", "0.5"), findings)
         aligned, traces = _observe(run, with_settings(method, findings.settings), with_uv)
@@ -103,6 +100,7 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
         bumps = find_monomer(traces, (first.apex_s - first.width_s, first.apex_s + first.width_s))
 
     region = choose_region(traces, bumps, height_fraction)
+    quality.check_pure(region)
     peak = aligned.between(region.start_s, region.end_s)
     if len(peak) < SMALLEST_REGION_SLICES:
         raise PoorStandardError("so little of the peak holds too few points. Raise --top.")
@@ -112,11 +110,10 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
     if peak.ls:
         quality.check_one_size(peak, live)
     everything = aligned.between(*_span_with_oligomers_s(traces, bumps))
-    excess = _oligomer_excess(traces, bumps, region)
-    return Monomer(run, findings, region, peak, areas, _areas(everything), live, excess)
+    return Monomer(run, findings, region, peak, areas, _areas(everything), live)
 
 
-def _limits_s(method: Method) -> tuple[float, float] | None:
+def _named_peak_s(method: Method) -> tuple[float, float] | None:
     if len(method.peaks.limits_s) > 1:
         raise PoorStandardError("several peaks are named. Give one --peak, around the monomer.")
     return next(iter(method.peaks.limits_s), None)
@@ -160,21 +157,4 @@ def _span_with_oligomers_s(traces: Traces, monomer: dict[str, Bump]) -> tuple[fl
         for bump in traces.bumps(detector)
         if earliest_s < bump.apex_s <= main.apex_s
     ]
-    return min(starts_s), choose_region(traces, monomer, 1.0).end_s
-
-
-def _oligomer_excess(traces: Traces, monomer: dict[str, Bump], region: Region) -> float:
-    if "ls" not in monomer or len(monomer) == 1:
-        return 0.0
-    detector = list(monomer)[-1]
-    overlay = fit_overlay(traces, monomer, "ls", detector)
-    time_s = np.linspace(region.start_s, region.end_s, 200)
-    peak = np.interp(time_s, traces.time_s, traces.heights[detector]) / monomer[detector].height
-    oligomer = np.interp(time_s, overlay.time_s, overlay.oligomer_excess)
-    excess = max(float(oligomer.sum() / peak.sum()), 0.0)
-    if excess > LARGEST_OLIGOMER_EXCESS:
-        raise PoorStandardError(
-            f"oligomers overlap the monomer and raise its mass by {excess:.0%}. Use less of the "
-            "peak (--top 0.3), a fresh standard or a better column."
-        )
-    return excess
+    return min(starts_s), limits_s(traces, monomer, 1.0)[1]

@@ -16,6 +16,7 @@ from peakwire.processing.calibration.standard import (
     standard_mass_g_mol,
     typical_size,
 )
+from peakwire.processing.mass.shapes import coil
 from peakwire.processing.signals import BoolArray, FloatArray
 
 LEAST_MASS_RATIO = 1.5
@@ -56,7 +57,7 @@ def from_one(monomer: Monomer) -> Normalisation:
 def from_several(monomers: Sequence[Monomer]) -> Normalisation:
     """Extrapolates I(θ) / I(ref) to M = 0, all angles together.
 
-    With 1/P = 1 + q² Rg² / 3 and Rg² = k M^p, the ratios fix k and, from three standards on, p.
+    With the P of a coil and Rg² = k M^p, the ratios fix k and, from three standards on, p.
     Two standards take the p of their typical sizes.
     """
     method, angles_deg = monomers[0].run.method, monomers[0].angles_deg
@@ -81,7 +82,7 @@ def from_several(monomers: Sequence[Monomer]) -> Normalisation:
         return np.asarray(parameters[0] * (masses / masses.max()) ** parameters[1])
 
     def residuals(parameters: FloatArray) -> FloatArray:
-        levelled = logs + np.log1p(np.outer(rg2_nm2(parameters), q2) / 3)
+        levelled = logs - np.log(coil(np.outer(rg2_nm2(parameters), q2)))
         levelled[:, others] += parameters[2:]
         levelled -= np.average(levelled, axis=1, weights=weights**2, keepdims=True)
         return np.append((levelled * weights).ravel(), (parameters[1] - usual) / 0.2)

@@ -1,19 +1,27 @@
-"""The shift and the blur that lay one detector's monomer peak over another's."""
+"""The shift and the blur that lay one detector's monomer peak over another's.
+
+Inside this module times are in widths of the widest peak, from its apex, and heights are shares
+of that apex.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import approx_fprime, least_squares
 
 from peakwire.processing.calibration.traces import Bump, Traces
 from peakwire.processing.signals import FloatArray
 
 TAIL_WIDTHS = 1.8
+SHORTEST_TAIL_WIDTHS = 0.6
 NEIGHBOUR_WIDTHS = (0.7, 3.5)
 """Between these distances before the monomer, an oligomer is fitted along with it."""
 SHOULDER_WIDTHS = 1.3
 """Where to look for a dimer that has no apex of its own."""
+SPACING_RANGE = (0.6, 1.3)
+STRETCH_RANGE = (0.8, 1.4)
+_MEAN_PER_TAU = 1 - math.log(2)
 
 
 @dataclass(frozen=True)
@@ -27,9 +35,8 @@ class Overlay:
     tau_s_sd: float
     misfit: float
     """The root mean square of what is left beyond the noise, as a share of the height."""
-    time_s: FloatArray
     oligomer_excess: FloatArray
-    """What the source sees beyond the widest detector's peak, as a share of its height."""
+    """At each time of the traces, what the source sees beyond the widest detector's peak."""
 
 
 def fit_overlay(traces: Traces, monomer: dict[str, Bump], source: str, widest: str) -> Overlay:
@@ -43,15 +50,15 @@ def fit_overlay(traces: Traces, monomer: dict[str, Bump], source: str, widest: s
     problem = _Problem(traces, monomer, source, widest, spacing)
     lag = (bump.apex_s - monomer[source].apex_s) / bump.width_s
     added = max(1 - (monomer[source].width_s / bump.width_s) ** 2, 0.01) / (8 * math.log(2))
-    lower, upper, neighbour = [lag - 0.5, 0.0, 0.0], [lag + 0.5, 1.0, 2.0], []
+    ranges, neighbour = [(lag - 0.5, lag + 0.5), (0.0, 1.0), (0.0, 2.0)], []
     if spacing:
-        lower, upper = [*lower, 0.75 * spacing, 0.7], [*upper, 1.25 * spacing, 1.4]
+        ranges += [(SPACING_RANGE[0] * spacing, SPACING_RANGE[1] * spacing), STRETCH_RANGE]
         neighbour = [spacing, 1.0]
     fits = [
         least_squares(
             problem.residuals,
             [lag, (1 - share) * added, math.sqrt(share * added), *neighbour],
-            bounds=(lower, upper),
+            bounds=np.transpose(ranges),
             x_scale=0.05,
             gtol=1e-14,
             max_nfev=80,
@@ -59,13 +66,18 @@ def fit_overlay(traces: Traces, monomer: dict[str, Bump], source: str, widest: s
         for share in (0.1, 0.9)
     ]
     best = min(fits, key=lambda fit: fit.cost)
-    lag, variance, tau = best.x[:3]
-    lag_sd, variance_sd, tau_sd = _standard_errors(best.jac, best.fun)[:3]
-    sigma_sd = math.sqrt(variance + variance_sd) - math.sqrt(variance)
-    in_widths = (lag, lag_sd, math.sqrt(variance), sigma_sd, tau, tau_sd)
-    misfit = math.sqrt(max(np.mean(best.fun**2) - 1 / bump.height**2, 0))
-    lag, lag_sd, sigma, sigma_sd, tau, tau_sd = (float(x * bump.width_s) for x in in_widths)
-    return Overlay(lag, lag_sd, sigma, sigma_sd, tau, tau_sd, misfit, *problem.excess(best.x))
+    lag_sd, sigma_sd, tau_sd = bump.width_s * _uncertainties(problem, best.x)
+    noise_variance = bump.height**-2 + problem.source_variance
+    return Overlay(
+        lag_s=best.x[0] * bump.width_s,
+        lag_s_sd=lag_sd,
+        sigma_s=math.sqrt(best.x[1]) * bump.width_s,
+        sigma_s_sd=sigma_sd,
+        tau_s=best.x[2] * bump.width_s,
+        tau_s_sd=tau_sd,
+        misfit=math.sqrt(max(np.mean(best.fun**2) - 2 * noise_variance, 0)),
+        oligomer_excess=problem.excess(best.x),
+    )
 
 
 def _spacing(traces: Traces, monomer: Bump) -> float:
@@ -80,8 +92,18 @@ def _spacing(traces: Traces, monomer: Bump) -> float:
     return min(near, default=SHOULDER_WIDTHS) * monomer.width_s
 
 
+def _clear_tail(traces: Traces, detector: str, monomer: Bump) -> float:
+    """How many widths of the tail are free of fragments and salt, which LS hardly sees."""
+    later = [
+        (bump.apex_s - monomer.apex_s) / monomer.width_s
+        for bump in traces.bumps(detector)
+        if bump.height > 0.005 * monomer.height and bump.apex_s > monomer.apex_s
+    ]
+    return float(np.clip(min(later, default=math.inf) - 1.1, SHORTEST_TAIL_WIDTHS, TAIL_WIDTHS))
+
+
 class _Problem:
-    """Times are in widths of the widest peak, from its apex; heights are shares of the apex."""
+    """Parameters: lag, Gaussian variance, tau, and for an oligomer its spacing and stretch."""
 
     def __init__(
         self,
@@ -94,43 +116,77 @@ class _Problem:
         bump = monomer[widest]
         self._all_x = (traces.time_s - bump.apex_s) / bump.width_s
         self._all_target = traces.heights[widest] / bump.height
-        rows = traces.around(bump, spacing or TAIL_WIDTHS, TAIL_WIDTHS)
+        self._tail = min(_clear_tail(traces, name, monomer[name]) for name in (source, widest))
+        rows = traces.around(bump, spacing or TAIL_WIDTHS, self._tail)
         self._x, self._target = self._all_x[rows], self._all_target[rows]
-        self._time_s = traces.time_s[rows]
         rows = traces.around(monomer[source], 12, 12)
         self._source_x = self._all_x[rows]
         heights = traces.heights[source][rows] / monomer[source].height
+        self.source_variance = monomer[source].height ** -2
         # Mirrored, the trace has no step at its ends to ring through the transform.
         self._transform = np.fft.rfft(np.concatenate([heights, heights[::-1]]))
         self._omega = 2 * np.pi * np.fft.rfftfreq(2 * len(heights), traces.step_s / bump.width_s)
 
-    def residuals(self, parameters: FloatArray) -> FloatArray:
-        return np.asarray(self._terms(parameters).sum(axis=1) - self._target)
+    def residuals(self, parameters: FloatArray, skew: float = 0.0) -> FloatArray:
+        """`skew` is added to the kernel's third cumulant."""
+        design = self._design(parameters, skew)
+        return np.asarray(design @ np.linalg.lstsq(design, self._target)[0] - self._target)
 
-    def excess(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self._time_s, -self._terms(parameters)[:, 2:].sum(axis=1)
+    def excess(self, parameters: FloatArray) -> FloatArray:
+        if len(parameters) == 3:
+            return np.zeros(len(self._all_x))
+        scale = np.linalg.lstsq(self._design(parameters, 0.0), self._target)[0][2]
+        return np.asarray(-scale * self._oligomer(self._all_x, *parameters[3:]))
 
-    def _terms(self, parameters: FloatArray) -> FloatArray:
-        """The source, an offset and the oligomer, each at its best scale."""
+    def _design(self, parameters: FloatArray, skew: float) -> FloatArray:
+        """The blurred source, an offset and the oligomer."""
         lag, variance, tau, *neighbour = parameters
         omega = self._omega
-        kernel = np.exp(1j * omega * tau * math.log(2) - variance * omega**2 / 2)
-        blurred = np.fft.irfft(self._transform * kernel / (1 + 1j * omega * tau))
-        moved = np.interp(self._x - lag, self._source_x, blurred[: len(self._source_x)])
-        columns = [moved, np.ones(len(moved))]
+        phase = omega * tau * math.log(2) + skew * omega**3 / 6
+        kernel = np.exp(1j * phase - variance * omega**2 / 2) / (1 + 1j * omega * tau)
+        blurred = np.fft.irfft(self._transform * kernel)[: len(self._source_x)]
+        columns = [np.interp(self._x - lag, self._source_x, blurred), np.ones(len(self._x))]
         if neighbour:
-            x = (self._x + neighbour[0]) / neighbour[1]
-            fade = np.clip(TAIL_WIDTHS + 0.5 - x, 0, 1)
-            columns.append(np.interp(x, self._all_x, self._all_target) * fade)
-        design = np.column_stack(columns)
-        return np.asarray(design * np.linalg.lstsq(design, self._target)[0])
+            columns.append(self._oligomer(self._x, *neighbour))
+        return np.column_stack(columns)
+
+    def _oligomer(self, x: FloatArray, spacing: float, stretch: float) -> FloatArray:
+        own_x = (x + spacing) / stretch
+        fade = np.clip(self._tail + 0.5 - np.abs(own_x), 0, 1)
+        return np.asarray(np.interp(own_x, self._all_x, self._all_target) * fade)
 
 
-def _standard_errors(jacobian: FloatArray, residuals: FloatArray) -> FloatArray:
-    """From the scatter of the residuals, allowing for their correlation from one to the next."""
+def _uncertainties(problem: _Problem, parameters: FloatArray) -> FloatArray:
+    """Of lag, sigma and tau.
+
+    The data fix the kernel's mean, variance and third cumulant 2 tau³. A small tau follows from
+    these far from linearly, so the errors are taken there and carried over.
+    """
+
+    def residuals(trial: FloatArray) -> FloatArray:
+        at_best_tau = np.concatenate([trial[:2], parameters[2:3], trial[3:]])
+        return problem.residuals(at_best_tau, skew=trial[2])
+
+    point = np.concatenate([parameters[:2], [0.0], parameters[3:]])
+    errors = _standard_errors(
+        approx_fprime(point, residuals), residuals(point), problem.source_variance
+    )
+    mean_sd, variance_sd, cumulant_sd = errors[:3]
+    _, variance, tau = parameters[:3]
+    sds = np.array([-2, -1, 1, 2])
+    taus = np.cbrt(np.maximum(tau**3 + sds * cumulant_sd / 2, 0))
+    tau_sd = np.abs((taus - tau) / sds).max()
+    variance_sd = math.hypot(variance_sd, 2 * tau * tau_sd + tau_sd**2)
+    sigma_sd = math.sqrt(variance + variance_sd) - math.sqrt(variance)
+    return np.array([math.hypot(mean_sd, _MEAN_PER_TAU * tau_sd), sigma_sd, tau_sd])
+
+
+def _standard_errors(jacobian: FloatArray, residuals: FloatArray, hidden: float) -> FloatArray:
+    """From the residuals' scatter and correlation, and the variance that the blur hides."""
     variance = max(float(np.mean(residuals**2)), 1e-30)
     correlation = np.clip(np.mean(residuals[1:] * residuals[:-1]) / variance, 0, 0.95)
-    variance *= (1 + correlation) / (1 - correlation)
+    variance = variance * (1 + correlation) / (1 - correlation) + hidden
     # The prior keeps a parameter that the data do not fix within a quarter of a width.
     precision = jacobian.T @ jacobian / variance + np.eye(jacobian.shape[1]) / 0.25**2
-    return np.sqrt(np.abs(np.diag(np.linalg.pinv(precision, rcond=1e-15, hermitian=True))))
+    covariance: FloatArray = np.linalg.pinv(precision, rcond=1e-15, hermitian=True)
+    return np.sqrt(np.abs(covariance.diagonal()))

@@ -4,12 +4,17 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.calibration.findings import PoorStandardError
-from peakwire.processing.calibration.region import integrate
+from peakwire.processing.calibration.geometry import DOUBTFUL_MISFIT
+from peakwire.processing.calibration.region import Region, integrate
 from peakwire.processing.calibration.traces import Bump, Traces, signals_of
 from peakwire.processing.signals import BoolArray
 
 WIDEST_SHARE_OF_RETENTION = 0.22
 LEAST_POINTS_WIDE = 5
+LEAST_SIGNAL_TO_NOISE = 100
+CLEAR_WIDTHS = 1.7
+LARGEST_OLIGOMER_EXCESS = 0.05
+UNMODELLED_EXCESS = 0.01
 LARGEST_SLOPE_CHANGE = 0.02
 
 
@@ -34,6 +39,11 @@ def check_recording(aligned: Aligned, traces: Traces, monomer: dict[str, Bump]) 
             raise PoorStandardError(
                 f"{label} has no baseline on one side. Record the whole run of the standard."
             )
+        if bump.height < LEAST_SIGNAL_TO_NOISE:
+            raise PoorStandardError(
+                f"{label} is only {bump.height:.0f} times the noise, and "
+                f"{LEAST_SIGNAL_TO_NOISE} are needed. Inject more."
+            )
         if bump.width_s < LEAST_POINTS_WIDE * traces.step_s:
             raise PoorStandardError(
                 f"{label} is under {LEAST_POINTS_WIDE} points wide. Record at a higher rate."
@@ -47,12 +57,37 @@ def _flat_topped(traces: Traces, detector: str, bump: Bump) -> bool:
     return bool(flat_s > 0.25 * bump.width_s)
 
 
+def crowding_warnings(traces: Traces, monomer: dict[str, Bump]) -> list[str]:
+    """Salt or a fragment close behind reaches under the monomer, where no fit can see it."""
+    warnings = []
+    for name, bump in monomer.items():
+        behind = traces.heights[name][traces.around(bump, 0, CLEAR_WIDTHS)] / bump.height
+        rise = (behind - np.minimum.accumulate(behind)).max()
+        if name != "ls" and max(rise, -behind.min()) > 0.03 + 8 / bump.height:
+            warnings.append(
+                f"Doubtful: another peak or a solvent dip runs into the monomer's tail in "
+                f"{name.upper()}, which can shift the constants by a percent or two. Dissolve the "
+                "standard in the mobile phase."
+            )
+    return warnings
+
+
 def check_narrow(monomer: dict[str, Bump]) -> None:
     bump = min(monomer.values(), key=lambda bump: bump.width_s)
     if bump.width_s > WIDEST_SHARE_OF_RETENTION * bump.apex_s:
         raise PoorStandardError(
             f"the peak at {bump.apex_s:.0f} s is {bump.width_s:.0f} s wide, too broad for one "
             "species. Use a protein or a narrow standard, or confirm the peak with --peak."
+        )
+
+
+def check_pure(region: Region) -> None:
+    """An oligomer's share is corrected for only while it is small and its model fits."""
+    largest = LARGEST_OLIGOMER_EXCESS if region.misfit < DOUBTFUL_MISFIT else UNMODELLED_EXCESS
+    if region.oligomer_excess > largest:
+        raise PoorStandardError(
+            f"oligomers overlap the monomer and raise its mass by {region.oligomer_excess:.0%} "
+            "or more. Use less of the peak (--top 0.3), a fresh standard or a better column."
         )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from peakwire.processing.calibration.findings import PoorStandardError
 from peakwire.processing.mass.optics import backward_q2, sin2_half
+from peakwire.processing.mass.shapes import coil
 from peakwire.processing.method import Method
 from peakwire.processing.signals import FloatArray
 
@@ -68,5 +69,5 @@ def q2_per_nm2(method: Method, angles_deg: FloatArray) -> FloatArray:
 
 
 def form_factor(method: Method, angles_deg: FloatArray, rg_nm: float) -> FloatArray:
-    """P = 1 / (1 + q² Rg² / 3)."""
-    return 1 / (1 + q2_per_nm2(method, angles_deg) * rg_nm**2 / 3)
+    """That of a coil: a standard that is large enough for its shape to matter is a polymer."""
+    return coil(q2_per_nm2(method, angles_deg) * rg_nm**2)

@@ -12,7 +12,7 @@ from peakwire.processing.calibration.findings import PoorStandardError
 from peakwire.processing.signals import FloatArray
 
 CANDIDATES = 6
-LEAST_SIGNAL_TO_NOISE = 20.0
+VISIBLE_SD = 20.0
 LEAST_SLICES_WIDE = 3
 LARGEST_LAG_WIDTHS = 5.0
 LAG_SD_WIDTHS = 2.0
@@ -41,7 +41,7 @@ class Traces:
     def bumps(self, detector: str) -> list[Bump]:
         """The peaks that stand clear of the noise, tallest first."""
         heights = self.heights[detector]
-        least = LEAST_SIGNAL_TO_NOISE
+        least = VISIBLE_SD
         apexes, found = find_peaks(heights, least, prominence=least, width=LEAST_SLICES_WIDE)
         bumps = [
             Bump(float(self.time_s[apex]), float(heights[apex]), float(width) * self.step_s)
@@ -103,23 +103,25 @@ def find_monomer(traces: Traces, limits_s: tuple[float, float] | None) -> dict[s
             bumps = [bump for bump in bumps if _near(bump, limits_s, name == "ls")]
         if not bumps:
             raise PoorStandardError(
-                f"the {name.upper()} detector shows no peak that is {LEAST_SIGNAL_TO_NOISE:.0f} "
+                f"the {name.upper()} detector shows no peak that is {VISIBLE_SD:.0f} "
                 f"times its noise, {LEAST_SLICES_WIDE} points wide and clear of solvent dips"
                 f"{' within the given limits' if limits_s else ''}. Check that this is the "
                 "standard's run and that the detector is on, or inject more."
             )
         candidates[name] = bumps[:CANDIDATES]
-    best = max(itertools.product(*candidates.values()), key=_likeness)
-    if np.ptp([bump.apex_s for bump in best]) > LARGEST_LAG_WIDTHS * max(b.width_s for b in best):
-        seen = ", ".join(
-            f"{name.upper()} at {bump.apex_s:.0f} s"
-            for name, bump in zip(candidates, best, strict=True)
-        )
+    choices = [
+        dict(zip(candidates, bumps, strict=True))
+        for bumps in itertools.product(*candidates.values())
+    ]
+    best = max(choices, key=lambda choice: _likeness(traces, choice))
+    width_s = max(bump.width_s for bump in best.values())
+    if np.ptp([bump.apex_s for bump in best.values()]) > LARGEST_LAG_WIDTHS * width_s:
+        seen = ", ".join(f"{name.upper()} at {bump.apex_s:.0f} s" for name, bump in best.items())
         raise PoorStandardError(
             f"the detectors do not see the same peak: {seen}. Check that each is on and was "
             "started by the same injection."
         )
-    return dict(zip(candidates, best, strict=True))
+    return best
 
 
 def _near(bump: Bump, limits_s: tuple[float, float], strictly: bool) -> bool:
@@ -131,11 +133,23 @@ def _beside_dip(traces: Traces, detector: str, bump: Bump) -> bool:
     return bool(traces.heights[detector][traces.around(bump, 2, 2)].min() < -0.3 * bump.height)
 
 
-def _likeness(bumps: tuple[Bump, ...]) -> float:
+def _likeness(traces: Traces, choice: dict[str, Bump]) -> float:
     """A log likelihood, up to a constant."""
+    bumps = choice.values()
     score = sum(math.log(bump.height) for bump in bumps)
     for one, other in itertools.combinations(bumps, 2):
         lag = (one.apex_s - other.apex_s) / (LAG_SD_WIDTHS * min(one.width_s, other.width_s))
         mismatch = math.log(one.width_s / other.width_s) / 0.4
         score -= (lag**2 + mismatch**2) / len(bumps)
+    if "ls" in choice:
+        # What elutes earlier is heavier, so it stands taller in LS. Before salt it does not.
+        in_ls = _front(traces, "ls", choice["ls"])
+        unseen = max((_front(traces, *pair) - 2 * in_ls).max() for pair in choice.items())
+        score -= 5 * (unseen > 0.03)
     return score
+
+
+def _front(traces: Traces, detector: str, bump: Bump) -> FloatArray:
+    time_s = bump.apex_s - bump.width_s * np.linspace(1.5, 3, 16)
+    heights: FloatArray = np.interp(time_s, traces.time_s, traces.heights[detector])
+    return heights.clip(0) / bump.height

@@ -17,7 +17,8 @@ def profile_per_s(peak: Peak, time_s: FloatArray) -> FloatArray:
     heights = _tailing(peak.shape, abs(peak.skew), _SIGMAS)
     heights /= np.trapezoid(heights, _SIGMAS) * peak.sigma_s
     from_apex = (time_s - peak.apex_s) / peak.sigma_s * math.copysign(1, peak.skew)
-    return np.interp(from_apex + _SIGMAS[heights.argmax()], _SIGMAS, heights, left=0, right=0)
+    z: FloatArray = from_apex + _SIGMAS[heights.argmax()]
+    return np.interp(z, _SIGMAS, heights, left=0, right=0)
 
 
 def _tailing(shape: str, skew: float, z: FloatArray) -> FloatArray:

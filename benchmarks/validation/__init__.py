@@ -1,0 +1,1 @@
+"""Results beside their references. `python -m benchmarks.validation` rewrites the docs' table."""
