@@ -84,8 +84,8 @@ def calibrate_file(reader: SpotReader, argument: str, known_mz: Sequence[float])
     fit = calibrate(_mean([one.upright(reader.settings) for one in repeats]), known_mz, prior)
     if "no_match" in fit.flags:
         raise InputError(
-            f"{argument}: no set of peaks fits these masses. Check them and tof.polarity, and "
-            "leave out any that is weak or beyond the record."
+            f"{argument}: no set of peaks clearly fits these masses. Check them and tof.polarity, "
+            "leave out any that is weak, or give a rough tof.calibration to start from."
         )
     flags = [flag for one in repeats for flag in one.flags]
     return fit.model_copy(update=remarks([*flags, *fit.flags]))

@@ -136,7 +136,7 @@ def write_plot(comparisons: Sequence[Compared], path: Path) -> None:
     page = (
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>Peak shapes</title>'
         f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
-        f"<h1>Peak shapes by time of flight</h1>{summary}{''.join(map(_section, comparisons))}</html>"
+        f"<h1>Peak shapes</h1>{summary}{''.join(map(_section, comparisons))}</html>"
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

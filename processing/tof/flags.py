@@ -16,6 +16,8 @@ FLAGS = {
     "time_base_changed": "The time base changed during a spot; later traces were resampled.",
     "incomplete": "A spot was recorded before its end, and holds fewer shots than planned.",
     "no_match": "The known masses could not be matched to peaks. The calibration is unchanged.",
+    "weak_match": "Three masses can fit by chance. Check their flight times, or add a fourth.",
+    "poor_fit": "The residuals exceed 1000 ppm. A mass may be on the wrong peak.",
     "unchecked": "Two masses fix the calibration exactly, so its residuals say nothing.",
 }
 

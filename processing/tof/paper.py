@@ -56,6 +56,16 @@ def critical_value(alpha: float, points_a: int, points_b: int) -> float:
     return KS_FACTORS[alpha] * math.sqrt((points_a + points_b) / (points_a * points_b))
 
 
+def _maximum_mz(mz: FloatArray, relative: FloatArray) -> float:
+    """By a parabola through the highest point and its neighbours: half a point moves Δmax."""
+    top = int(np.argmax(relative))
+    if not 0 < top < len(mz) - 1:
+        return float(mz[top])
+    before, highest, after = relative[top - 1 : top + 2]
+    shift = (after - before) / (2 * (2 * highest - before - after))
+    return float(np.interp(shift, [-1, 0, 1], mz[top - 1 : top + 2]))
+
+
 def paper_steps(spectrum: Spectrum, low_mz: float, high_mz: float) -> Steps | None:
     """None if the window is flat or holds fewer points than the smoothing spans."""
     inside = (spectrum.axis >= low_mz) & (spectrum.axis <= high_mz)
@@ -67,7 +77,7 @@ def paper_steps(spectrum: Spectrum, low_mz: float, high_mz: float) -> Steps | No
         return None
     window = Spectrum(spectrum.axis[inside], spectrum.intensity[inside])
     relative = (smoothed - smoothed.min()) / np.ptp(smoothed)
-    offset_da = window.axis - window.axis[np.argmax(relative)]
+    offset_da = window.axis - _maximum_mz(window.axis, relative)
     return Steps(window, smoothed, offset_da, relative, np.cumsum(relative) / relative.sum())
 
 

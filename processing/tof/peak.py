@@ -18,6 +18,7 @@ LEAST_SIGNAL_TO_NOISE = 5.0
 
 _TRIAL_WIDTHS = 2.0 ** np.arange(-15, -2.9, 0.5)
 _CELLS_PER_WIDTH = 4
+_MOST_CELLS = 2000
 _HAT_SIGMAS = np.arange(-9, 10) / (0.6 * _CELLS_PER_WIDTH)
 _HAT = (1 - _HAT_SIGMAS**2) * np.exp(-(_HAT_SIGMAS**2) / 2)
 _HAT -= _HAT.mean()
@@ -126,7 +127,7 @@ def settled_outline(spectrum: Spectrum, centre: float, width: float) -> Outline 
     # Rounding leaves bumps in the integral of a flat line.
     if peak.height < 1e-8 * np.abs(spectrum.intensity).max():
         return None
-    if peak.fwhm < 2 * spectrum.step_at(peak.centroid):
+    if not 2 * spectrum.step_at(peak.centroid) <= peak.fwhm <= spectrum.room_about(peak.centroid):
         return None
     return peak if signal_to_noise(spectrum, peak) >= LEAST_SIGNAL_TO_NOISE else None
 
@@ -139,7 +140,7 @@ def _candidates(
     for width in target * _TRIAL_WIDTHS:
         cell, reach = width / _CELLS_PER_WIDTH, max(search, width / 2)
         count = math.ceil(reach / cell) + 3 + len(_HAT) // 2
-        if count > 2000:
+        if count > _MOST_CELLS or width > spectrum.room_about(target):
             continue
         edges = target + cell * (np.arange(-count, count + 2) - 0.5)
         levels = np.diff(spectrum.integral(edges)) / cell

@@ -40,7 +40,9 @@ class Spectrum:
 
     def means(self, centres: FloatArray, width: float) -> FloatArray:
         """The mean intensity over `width` about each centre."""
-        return (self.integral(centres + width / 2) - self.integral(centres - width / 2)) / width
+        starts, ends = self.integral(np.add.outer([-width / 2, width / 2], centres))
+        means: FloatArray = (ends - starts) / width
+        return means
 
     @cached_property
     def _areas(self) -> FloatArray:
