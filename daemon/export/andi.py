@@ -101,7 +101,7 @@ def _peak_rows(trace: Chromatogram, peaks: Sequence[Peak]) -> list[dict[str, flo
         for peak in cluster:
             start_s, end_s = peak.start_s + trace.delay_s, peak.end_s + trace.delay_s
             grid_s = np.r_[start_s, time_s[(time_s > start_s) & (time_s < end_s)], end_s]
-            baseline = np.interp(grid_s, ends_s, levels)
+            baseline = np.asarray(np.interp(grid_s, ends_s, levels))
             excess = np.interp(grid_s, time_s, values) - baseline
             apex_s = peak.apex_s + trace.delay_s
             rows.append(

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
 from peakwire.drivers.files import limits
-from peakwire.drivers.files.headings import MILLILITRES, SECONDS, Axis, Column, column_of, folded
+from peakwire.drivers.files.headings import (
+    MILLILITRES,
+    SECONDS,
+    Axis,
+    Column,
+    column_of,
+    folded,
+    printable,
+)
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Block, Channel, FloatArray, Recording, Stream
 
@@ -82,7 +90,7 @@ class Builder:
         name = self.mapped_name(column.label, column.channel.name)
         if name is None:
             if column.status:
-                self._left_out.append(column.channel.name)
+                self._left_out.append(printable(column.label))
             return None if column.status else column
         return None if folded(name) == IGNORE else replace(column_of(name), status=False)
 

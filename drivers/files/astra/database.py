@@ -125,6 +125,8 @@ def _image(builder: Builder) -> bytearray:
     with open_binary(builder.path, MAX_UNPACKED_BYTES) as file:
         packed = file.read(2) == GZIP_MAGIC
         file.seek(0)
+        if not packed:
+            builder.warn("it was unpacked, so it has no checksum to show that it is whole.")
         try:
             image = _read_image(gzip.GzipFile(fileobj=file) if packed else file, builder)
         except gzip.BadGzipFile as error:

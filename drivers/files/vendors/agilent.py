@@ -22,7 +22,8 @@ from peakwire.processing.errors import InputError
 # A file begins with its version. These give where the data of each begin.
 _SPECTRA = {b"\x0231": 0x200, b"\x03131": 0x1000}
 _DELTA_SIGNALS = {b"\x0230": 0x400, b"\x03130": 0x1800}
-_PLAIN_SIGNALS = {b"\x03179": 0x1800, b"\x03181": 0x1800}
+_DOUBLES = b"\x03179"
+_PLAIN_SIGNALS = {_DOUBLES: 0x1800, b"\x03181": 0x1800}
 MAGIC = (*_SPECTRA, *_DELTA_SIGNALS, *_PLAIN_SIGNALS)
 
 _INDEX_OFFSET, _COUNT_OFFSET, _TIME_RANGE_OFFSET = 0x104, 0x116, 0x11A
@@ -72,12 +73,16 @@ def _read_signal(builder: Builder, path: Path, data: bytes, version: bytes) -> N
 
     in_segments = version in _DELTA_SIGNALS
     start = (_DELTA_SIGNALS | _PLAIN_SIGNALS)[version]
-    check_shape(str(path), (len(data) - start) // (8 if version == b"\x03179" else 2), 1)
+    check_shape(str(path), (len(data) - start) // (8 if version == _DOUBLES else 2), 1)
     first_ms, last_ms = struct.unpack_from(
         ">2i" if in_segments else ">2f", data, _TIME_RANGE_OFFSET
     )
     if in_segments and not _segments_are_whole(data, start):
         raise builder.truncated(f"{path.name} ends within its signal")
+    if version == _DOUBLES and (len(data) - start) % 8:
+        raise builder.truncated(f"{path.name} ends within a sample")
+    if data.endswith(bytes(64)):
+        builder.warn(f"{path.name} ends in zeros, and may not have been copied completely.")
     if in_segments and data[start] != _SEGMENT:
         builder.warn(f"{path.name} holds no samples.")
         return
@@ -124,5 +129,5 @@ def _segment_pattern(count: int) -> re.Pattern[bytes]:
 def _check_period(builder: Builder, path: Path, period_ms: float, count: int) -> None:
     """These versions mark no end. Cut short, their samples no longer fall on the clock's grid."""
     ticks = 8 * period_ms
-    if abs(ticks - round(ticks)) > 0.25 * ticks / count:
+    if abs(ticks - round(ticks)) > 1e-6 * ticks + 8 / count:
         builder.warn(f"{path.name} has an odd sampling period, and may be truncated.")

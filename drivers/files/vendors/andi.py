@@ -15,6 +15,7 @@ MAGIC = (b"CDF\x01", b"CDF\x02")
 NULL = -9999.0
 """The standard's mark for no value."""
 _MAX_READS = 200_000
+_ZERO_TAIL = 16
 
 
 class _Bounded(io.BytesIO):
@@ -85,6 +86,8 @@ def read(builder: Builder) -> None:
             "this netCDF file holds no ANDI chromatogram (ordinate_values), perhaps only mass "
             "spectra or a peak table. Export the detector's raw data."
         )
+    if len(values) > _ZERO_TAIL and not values[-_ZERO_TAIL:].any() and values.any():
+        builder.warn("its signal ends in zeros, so it may not have been copied completely.")
     values[values == NULL] = np.nan
     times = _times(builder, dataset, len(values))
     time_s = builder.seconds(times, Axis(_time_unit(builder, dataset, times, values)))

@@ -37,18 +37,19 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
         for index, name in enumerate(table.names)
         if index and index not in table.text_columns and not axis_of(split_unit(name)[1])
     ]
-    if not signals:
-        raise builder.truncated("the table has times but no signal")
-    last = signals[-1]
-    _check_maximum(builder, table.values[:, last], fields.number("Signal Max."))
-    quantity, unit = split_unit(table.names[last])
+    if len(signals) != 1:
+        add_plain(builder, table)
+        return
+    [signal] = signals
+    _check_maximum(builder, table.values[:, signal], fields.number("Signal Max."))
+    quantity, unit = split_unit(table.names[signal])
     wavelength = re.search(r"WVL:\s*([0-9]{3})", fields.text("Signal Info"), re.IGNORECASE)
     column = describe(
         fields.text("Channel") or quantity,
         unit or fields.text("Signal Unit"),
         float(wavelength[1]) if wavelength else None,
     )
-    add_vendor_table(builder, column.channel.name, table, 0, axis, {last: column})
+    add_vendor_table(builder, column.channel.name, table, 0, axis, {signal: column})
 
 
 def _check_maximum(builder: Builder, values: FloatArray, stated: float) -> None:

@@ -30,6 +30,8 @@ def recognises(head: Sequence[str]) -> bool:
 
 def read(builder: Builder, lines: Iterable[str]) -> None:
     rows, skipped, rest = _rows_above(iter(lines))
+    if skipped == MAX_HEAD_LINES:
+        raise builder.truncated("no rows of a time and a value follow the Empower fields")
     table = table_of(builder, rest, skipped + 1)
     fields = _fields(rows)
     builder.name_sample(fields.get("samplename", ""))

@@ -9,13 +9,15 @@ from peakwire.drivers.files.builder import Builder
 from peakwire.drivers.files.delimited import Table
 from peakwire.drivers.files.headings import folded
 
-_SEPARATOR = re.compile(r'(?:"[^"]*"|[^\t;,"])*+([\t;,])')
+
+def separator_of(line: str) -> str:
+    unquoted = "".join(line.split('"')[::2])
+    return next((separator for separator in "\t;," if separator in unquoted), "\t")
 
 
 def cells_of(line: str) -> list[str]:
-    """The cells of a line whose separator is not known yet: the first one seen, or a tab."""
-    match = _SEPARATOR.match(line)
-    return trimmed(split_cells(line, match[1] if match and "\t" not in line else "\t"))
+    """The cells of a line whose separator is not known yet."""
+    return trimmed(split_cells(line, separator_of(line)))
 
 
 def key_of(name: str) -> str:

@@ -9,7 +9,7 @@ from peakwire.drivers.files.builder import Builder
 from peakwire.drivers.files.headings import Axis, Column, describe
 from peakwire.drivers.files.layout import MAX_HEAD_LINES
 from peakwire.drivers.files.table import add_vendor_table, table_of
-from peakwire.drivers.files.vendors.fields import Fields, cells_of, key_of
+from peakwire.drivers.files.vendors.fields import Fields, cells_of, key_of, separator_of
 
 _DERIVED = re.compile(r"adjusted|molecular|cumulative|normali|log|intrinsic|conc", re.IGNORECASE)
 _ANGLES = {"rals": "LS 90°", "lals": "LS 7°"}
@@ -50,7 +50,7 @@ def _is_header(cells: Sequence[str]) -> bool:
 
 def _raw_part(header: str, lines: Iterator[str], count: int) -> Iterator[str]:
     """The first columns alone: within a peak, the others are more than the header names."""
-    separator = next((mark for mark in "\t;," if mark in header), "\t")
+    separator = separator_of(header)
     cell = rf'(?:"[^"]*"|[^{separator}\n])*+'
     raw = re.compile(rf"(?:{cell}{separator}){{{count}}}")
     for line in chain([header], lines):

@@ -43,8 +43,6 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
         column = describe(label, unit)
         # An @ marks a curve that UNICORN derived from another, and % is the gradient.
         status = column.status or "@" in label or unit.startswith("%")
-        if "@" in label:
-            column = replace(describe(label, ""), label=label)
         column = replace(column, status=status)
         add_vendor_table(builder, column.channel.name, table, index, axis, {index + 1: column})
         if not status:
