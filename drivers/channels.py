@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from peakwire.processing.models import Settings
 from peakwire.processing.signals import UNITS, Channel, FloatArray, Stream
@@ -19,7 +19,9 @@ def _checked_name(name: str) -> str:
     if not re.fullmatch(r"[a-z][a-z0-9_.]{0,63}", name):
         raise ValueError("a channel's name has letters, digits, _ and ., such as ls_90_v")
     detector = _LOOKS_LIKE_A_DETECTOR.match(name)
-    if detector and Channel.named(name).detector == "other":
+    channel = Channel.named(name)
+    lacks_angle = channel.detector == "ls" and not 0 < (channel.position or 0) < 180
+    if detector and (channel.detector == "other" or lacks_angle):
         units = ", ".join(UNITS[detector[1]])
         raise ValueError(f"name it like {_EXAMPLES[detector[1]]}, ending in one of {units}")
     return name
@@ -35,6 +37,16 @@ def _checked_volts(name: str) -> str:
     return name
 
 
+def _without_twins(section: object) -> object:
+    """Names that differ only in case would silently become one."""
+    names = [str(name).lower() for name in section] if isinstance(section, dict) else []
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"{name} is named twice")
+    return section
+
+
+NoTwins = BeforeValidator(_without_twins)
 ChannelName = Annotated[str, AfterValidator(_checked_name)]
 VoltageName = Annotated[ChannelName, AfterValidator(_checked_volts)]
 

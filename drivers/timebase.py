@@ -118,18 +118,22 @@ class Ascending:
 
 
 class Pacer:
-    """Paces requests on a fixed grid. Short delays are made up for; long ones leave a gap."""
+    """Paces requests on a fixed grid. After a delay it catches up at twice the rate."""
+
+    _MOST_PERIODS_OWED = 10
 
     def __init__(self, clock: Clock, rate_hz: float, pause: Callable[[float], None]) -> None:
         self._clock = clock
         self._period_s = 1 / rate_hz
         self._pause = pause
-        self._due_s = clock.now_s()
+        self._due_s = self._earliest_s = clock.now_s()
 
     def wait(self) -> None:
-        self._pause(self._clock.real_s(self._due_s - self._clock.now_s()))
-        earliest_s = self._clock.now_s() + self._period_s / 4
-        self._due_s = max(self._due_s + self._period_s, earliest_s)
+        self._pause(self._clock.real_s(max(self._due_s, self._earliest_s) - self._clock.now_s()))
+        now_s = self._clock.now_s()
+        self._earliest_s = now_s + self._period_s / 2
+        owed_since_s = now_s - self._MOST_PERIODS_OWED * self._period_s
+        self._due_s = max(self._due_s, owed_since_s) + self._period_s
 
 
 class RateWatch:

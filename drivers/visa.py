@@ -1,6 +1,8 @@
 """Blocking VISA I/O, for a `ThreadedDriver`. Resources are never listed: that broadcasts."""
 
 import contextlib
+import select
+import socket
 import threading
 import time
 from collections.abc import Iterator
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 MAX_REPLY_BYTES = 1_000_000
 _SLOWEST_BYTES_PER_S = 50_000
 _CHUNK_BYTES = 65_536
-_FAILURES = {"VI_ERROR_TMO": "silent", "VI_ERROR_RSRC_NFOUND": "absent"}
+_TIMED_OUT = "VI_ERROR_TMO"
 _MANAGER_LOCK = threading.Lock()
 
 
@@ -40,12 +42,50 @@ class VisaSettings(Settings):
         return resource
 
 
+class _OwnSocket:
+    """The socket behind a pyvisa-py SOCKET resource, for what the library does badly.
+
+    It spins until its time-out when the peer has closed, and takes large blocks 4 kB at a time.
+    """
+
+    def __init__(self, session: Any) -> None:
+        self._session = session
+        self._socket: socket.socket = session.interface
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    @classmethod
+    def of(cls, resource: Any) -> Self | None:
+        session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+        has_socket = isinstance(getattr(session, "interface", None), socket.socket)
+        return cls(session) if has_socket and hasattr(session, "_pending_buffer") else None
+
+    def wait(self, timeout_s: float) -> None:
+        if self._session._pending_buffer:
+            return
+        # In two halves, so that time in which this process stood still is no silence.
+        if not any(select.select([self._socket], [], [], timeout_s / 2)[0] for _ in range(2)):
+            raise TimeoutError
+        if not self._socket.recv(1, socket.MSG_PEEK):
+            raise ConnectionError("the other end closed the connection")
+
+    def read_into(self, view: memoryview, timeout_s: float) -> int:
+        self.wait(timeout_s)
+        pending = self._session._pending_buffer
+        if not pending:
+            return self._socket.recv_into(view)
+        count = min(len(pending), len(view))
+        view[:count] = pending[:count]
+        del pending[:count]
+        return count
+
+
 class VisaPort:
     """After any failure, close it and open another: a late reply would answer the next query."""
 
     def __init__(self, resource: "MessageBasedResource", settings: VisaSettings) -> None:
         self._resource = resource
         self._settings = settings
+        self._socket: _OwnSocket | None = None
         self._answered = False
         self._bytes_per_s: float = _SLOWEST_BYTES_PER_S
 
@@ -64,6 +104,7 @@ class VisaPort:
         with port._translated():
             resource.timeout = timeout_ms
             resource.read_termination = "\n"
+            port._socket = _OwnSocket.of(resource)
             if isinstance(resource, pyvisa.resources.SerialInstrument):
                 resource.baud_rate = settings.baud
                 resource.flow_control = pyvisa.constants.ControlFlow[settings.flow_control]
@@ -78,72 +119,67 @@ class VisaPort:
         """The next reply, without its line end."""
         line = bytearray()
         started_s = time.monotonic()
-        while not line.endswith(b"\n"):
-            line += self._read_some(_CHUNK_BYTES, started_s, len(line))
-            if len(line) > MAX_REPLY_BYTES:
-                raise DeviceError("garbage", f"A reply is longer than {MAX_REPLY_BYTES} bytes.")
+        with self._translated():
+            while not line.endswith(b"\n"):
+                self._check_deadline(started_s, len(line))
+                if self._socket:
+                    self._socket.wait(self._settings.timeout_s)
+                line += self._read_some(_CHUNK_BYTES)
+                if len(line) > MAX_REPLY_BYTES:
+                    raise DeviceError("garbage", f"A reply is longer than {MAX_REPLY_BYTES} bytes.")
         return line.decode("latin-1").rstrip("\r\n")
 
     def query(self, text: str) -> str:
         self.write(text)
         return self.read_line()
 
-    def read_exactly(self, count: int) -> bytes:
+    def read_exactly(self, count: int) -> bytearray:
         """Binary data. With the terminator on, each LF in it would cost a read of its own."""
-        data = bytearray()
+        data = bytearray(count)
+        done = 0
         started_s = time.monotonic()
-        with self._translated():
+        with self._translated(), memoryview(data) as view:
             self._resource.read_termination = None
-        while len(data) < count:
-            data += self._read_some(min(count - len(data), _CHUNK_BYTES), started_s, len(data))
-        with self._translated():
+            while done < count:
+                self._check_deadline(started_s, done)
+                done += self._read_into(view[done:])
             self._resource.read_termination = "\n"
-        return bytes(data)
+        return data
 
     def close(self) -> None:
         with contextlib.suppress(DeviceError), self._translated():
             self._resource.close()
 
-    def _read_some(self, count: int, started_s: float, done_bytes: int) -> bytes:
-        # VISA's own time-out restarts with every byte of a trickling reply.
-        allowed_s = self._settings.timeout_s + done_bytes / self._bytes_per_s
-        if done_bytes and time.monotonic() - started_s > allowed_s:
-            raise DeviceError("silent", f"{self._settings.resource} did not finish its reply.")
-        with self._translated():
-            data = self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True)
+    def _read_into(self, view: memoryview) -> int:
+        if self._socket:
+            return self._socket.read_into(view, self._settings.timeout_s)
+        data = self._read_some(min(len(view), _CHUNK_BYTES))
+        view[: len(data)] = data
+        return len(data)
+
+    def _read_some(self, count: int) -> bytes:
+        data = self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True)
         self._answered = True
         return data
+
+    def _check_deadline(self, started_s: float, done_bytes: int) -> None:
+        """VISA's own time-out restarts with every byte of a trickling reply."""
+        allowed_s = self._settings.timeout_s + done_bytes / self._bytes_per_s
+        if done_bytes and time.monotonic() - started_s > allowed_s:
+            raise TimeoutError
 
     @contextlib.contextmanager
     def _translated(self) -> Iterator[None]:
         import pyvisa
 
-        address = self._settings.resource
+        address, timeout_s = self._settings.resource, self._settings.timeout_s
         try:
             yield
         except (pyvisa.Error, OSError) as error:
+            if isinstance(error, TimeoutError) or getattr(error, "abbreviation", "") == _TIMED_OUT:
+                message = f"{address} gave no whole reply in {timeout_s:g} s."
+                raise DeviceError("silent", message) from None
+            if self._answered:
+                raise DeviceError("unplugged", f"The link to {address} was lost: {error}") from None
             # A refused TCP port opens without complaint and fails at its first use.
-            lost = "unplugged" if self._answered else "absent"
-            cause = _FAILURES.get(getattr(error, "abbreviation", ""), lost)
-            if cause == "silent" and self._peer_has_gone():
-                cause = lost
-            messages = {
-                "silent": f"{address} gave no reply in {self._settings.timeout_s:g} s.",
-                "absent": f"Cannot reach {address}: {error}",
-                "unplugged": f"The link to {address} was lost.",
-            }
-            raise DeviceError(cause, messages[cause]) from None
-
-    def _peer_has_gone(self) -> bool:
-        """pyvisa-py reports a closed socket as a time-out. Writing to it tells them apart."""
-        import pyvisa
-
-        try:
-            for _ in range(2):
-                self._resource.write_raw(b"\n")
-                time.sleep(0.02)
-        except pyvisa.Error:
-            return False
-        except OSError:
-            return True
-        return False
+            raise DeviceError("absent", f"Cannot reach {address}: {error}") from None

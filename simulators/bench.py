@@ -12,7 +12,6 @@ from pydantic import BaseModel
 
 from peakwire.config.clock import Clock
 from peakwire.config.validation import validate
-from peakwire.simulators.contract import Device
 from peakwire.simulators.devices.catalogue import MODELS, Keys, Model, Order
 from peakwire.simulators.devices.wiring import output_of
 from peakwire.simulators.faults import DeviceInputs, Fault, Schedule, Wire
@@ -27,8 +26,9 @@ class BenchError(ValueError):
     """The scenario asks for something that cannot be simulated."""
 
 
-class _FaultSection(BaseModel):
-    faults: dict[str, list[Fault]]
+class _Sections(BaseModel):
+    devices: dict[str, Keys | None] = {}
+    faults: dict[str, list[Fault]] = {}
 
 
 def default_devices(scenario: Scenario) -> dict[str, Keys]:
@@ -74,7 +74,7 @@ class Bench:
             given = default_devices(scenario)
         self.config["devices"] = {
             name: {key: value for key, value in keys.items() if value is not None}
-            for name, keys in given.items()
+            for name, keys in validate(_Sections, {"devices": given}, []).devices.items()
             if keys is not None
         }
         self.config["clock_speed"] = self.clock.speed
@@ -108,7 +108,7 @@ class Bench:
         for name in faults.keys() - self.config["devices"].keys():
             known = ", ".join(self.config["devices"])
             raise BenchError(f"faults.{name}: there is no such device, only {known}.")
-        return validate(_FaultSection, {"faults": faults}, []).faults
+        return validate(_Sections, {"faults": faults}, []).faults
 
     def _wire(self, name: str, keys: Keys, faults: list[Fault]) -> tuple[Wire, Schedule]:
         model = MODELS.get(keys.get("driver", ""))
@@ -124,39 +124,29 @@ class Bench:
             else:
                 clock_rate *= fault.factor
         inputs = DeviceInputs(self.rig, schedule, clock_rate)
-        self._check_wiring(name, keys, model, schedule)
-        device = self._built(
-            name, model, Order(keys, inputs, self.scenario, seed, self.clock.speed)
-        )
+        try:
+            self._check_wiring(keys, model, schedule)
+            device = model.build(Order(keys, inputs, self.scenario, seed, self.clock.speed))
+        except KeyError as error:
+            raise BenchError(f"devices.{name}: the key {error} is required. Add it.") from None
+        except (ValueError, TypeError, AttributeError) as error:
+            raise BenchError(f"devices.{name}: {error}") from None
         wire = Wire(device, schedule, clock_rate, seed, delay_s)
         if not schedule.of_kind("absent"):
             self._awaited.append((inputs, wire if keys["driver"] == "tektronix" else None))
         return wire, schedule
 
-    def _check_wiring(self, name: str, keys: Keys, model: Model, schedule: Schedule) -> None:
+    def _check_wiring(self, keys: Keys, model: Model, schedule: Schedule) -> None:
         outputs = self.scenario.rig.outputs
-        for channel in [
-            *keys.get("channels", ()),
-            *keys.get("columns", ()),
-            *keys.get("fields", ()),
-        ]:
-            is_detector = str(channel)[:3] in ("ls_", "ri_")
-            if is_detector and output_of(channel) not in outputs:
+        channels = [name for key in ("channels", "columns", "fields") for name in keys.get(key, ())]
+        for channel in channels:
+            if channel[:3].lower() in ("ls_", "ri_") and output_of(channel) not in outputs:
                 known = ", ".join(f"{output}_v" for output in outputs)
-                raise BenchError(f"devices.{name}: the rig has no {channel}, only {known}.")
+                raise ValueError(f"the rig has no {channel}, only {known}.")
         if schedule.of_kind("overflow") and not model.can_overflow:
-            raise BenchError(f"faults.{name}: this device has no buffer that could overflow.")
+            raise ValueError("it has no buffer that could overflow. Remove that fault.")
         if schedule.of_kind("lamp_off") and not model.has_lamp:
-            raise BenchError(f"faults.{name}: this device has no lamp.")
-
-    @staticmethod
-    def _built(name: str, model: Model, order: Order) -> Device:
-        try:
-            return model.build(order)
-        except KeyError as error:
-            raise BenchError(f"devices.{name}: the key {error} is required. Add it.") from None
-        except (ValueError, TypeError, AttributeError) as error:
-            raise BenchError(f"devices.{name}: {error}") from None
+            raise ValueError("it has no lamp. Remove that fault.")
 
     def _endpoint(self, name: str) -> Endpoint:
         keys = self.config["devices"][name]

@@ -26,6 +26,7 @@ Kind = Literal[
     "bounce",
 ]
 _BOUNCE_S = 0.07
+_BAND_HALF_WIDTH_NM = 1.5
 _BEYOND_ANY_RANGE = 1e6
 
 
@@ -102,8 +103,10 @@ class DeviceInputs:
         time_s = time_s / self._clock_rate
         mau = self._rig.absorbance_mau(wavelengths_nm, time_s)
         for fault in self._schedule.of_kind("saturate"):
-            output = output_of(fault.channel) if fault.channel else None
-            struck = [output in (None, f"uv_{nm:g}") for nm in wavelengths_nm]
+            struck = np.full(len(wavelengths_nm), fault.channel is None)
+            detector, _, position = (output_of(fault.channel or "") or "").partition("_")
+            if detector == "uv" and position:
+                struck = np.abs(wavelengths_nm - float(position)) < _BAND_HALF_WIDTH_NM
             mau[np.outer(self._schedule.during(fault, time_s), struck)] = _BEYOND_ANY_RANGE
         return mau
 

@@ -4,7 +4,6 @@ The clients are installed into a throwaway environment. It needs pseudo-terminal
 """
 
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.clients.environment import install
 from peakwire.config.clock import Clock
 from peakwire.simulators.devices.dataq import Dataq
 from peakwire.simulators.devices.ecom import Ecom
@@ -83,19 +83,6 @@ CHECKS = {
 }
 
 
-def install(folder):
-    python = folder / "bin" / "python"
-    if shutil.which("uv"):
-        create = ["uv", "venv", "-q", "-p", sys.executable, folder]
-        pip = ["uv", "pip", "install", "-q", "-p", python]
-    else:
-        create = [sys.executable, "-m", "venv", folder]
-        pip = [python, "-m", "pip", "install", "-q"]
-    for command in (create, [*pip, *PACKAGES], [*pip, "--no-deps", *PACKAGES_WITHOUT_DEPENDENCIES]):
-        subprocess.run(command, check=True)
-    return python
-
-
 def read_with(client, device, python, folder):
     if client == "paho":
         endpoint = TcpEndpoint(device)
@@ -120,7 +107,7 @@ def read_with(client, device, python, folder):
 def main():
     failures = 0
     with tempfile.TemporaryDirectory() as name:
-        python = install(Path(name) / "clients")
+        python = install(Path(name) / "clients", PACKAGES, PACKAGES_WITHOUT_DEPENDENCIES)
         for client in sys.argv[1:] or CHECKS:
             device, measure, allowed, unit = CHECKS[client]
             try:

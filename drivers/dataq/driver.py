@@ -43,7 +43,7 @@ class _Averager:
             block.stream,
             np.concatenate([part.time_s for part in parts]).reshape(shape[:2]).mean(axis=1),
             np.concatenate([part.values for part in parts]).reshape(shape).mean(axis=1),
-            np.concatenate(saturated).reshape(shape).any(axis=1),
+            np.concatenate(saturated).reshape(shape).sum(axis=1) > 0,
         )
 
 

@@ -1,10 +1,10 @@
 """The keys of a `dataq` device."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from peakwire.drivers.channels import VoltageName, require_distinct
+from peakwire.drivers.channels import NoTwins, VoltageName, require_distinct
 from peakwire.drivers.serial_port import SerialSettings
 from peakwire.processing.models import Settings
 
@@ -38,7 +38,7 @@ class InjectInput(Settings):
 class DataqSettings(SerialSettings):
     model: Literal["DI-2008", "DI-4108", "DI-2108"]
     rate_hz: float = Field(5.0, ge=0.1, le=_FASTEST_HZ)
-    channels: dict[VoltageName, AnalogInput] = Field(min_length=1)
+    channels: Annotated[dict[VoltageName, AnalogInput], NoTwins] = Field(min_length=1)
     inject: InjectInput | None = None
 
     @field_validator("model", mode="before")

@@ -1,10 +1,10 @@
 """The keys of a `keysight-34970a` device."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from peakwire.drivers.channels import VoltageName, require_distinct
+from peakwire.drivers.channels import NoTwins, VoltageName, require_distinct
 from peakwire.drivers.visa import VisaSettings
 from peakwire.processing.models import Settings
 
@@ -30,7 +30,7 @@ class KeysightSettings(VisaSettings):
     rate_hz: float = Field(1.0, ge=0.01, le=50)
     nplc: float = 1.0
     """Mains cycles for each reading. Only whole cycles reject hum."""
-    channels: dict[VoltageName, ScannedInput] = Field(min_length=1)
+    channels: Annotated[dict[VoltageName, ScannedInput], NoTwins] = Field(min_length=1)
     inject: InjectCounter | None = None
 
     @model_validator(mode="after")

@@ -2,13 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncGenerator
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from peakwire.config.clock import Clock
 from peakwire.config.mqtt import BrokerAddress, MqttSettings
-from peakwire.drivers.channels import ChannelName
+from peakwire.drivers.channels import ChannelName, NoTwins
 from peakwire.drivers.contract import DeviceError, Driver, Event
 from peakwire.drivers.mqtt_link import Link, Packet
 from peakwire.drivers.mqtt_topic.codec import MAX_PAYLOAD_BYTES, BadPayload, parse_rows
@@ -27,7 +27,7 @@ class MqttTopicSettings(RowSettings):
     password_env: str | None = None
     ca_file: str | None = None
     topic: str = Field(min_length=1, max_length=1000)
-    fields: dict[ChannelName, str] = Field(min_length=1)
+    fields: Annotated[dict[ChannelName, str], NoTwins] = Field(min_length=1)
     """For each channel, time, `index` or `inject`: its dotted key in the JSON payload."""
     timeout_s: float = Field(3.0, gt=0, le=3600)
 

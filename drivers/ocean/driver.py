@@ -30,6 +30,8 @@ class StsSettings(SerialSettings, SpectrumRange):
     integration_ms: float = Field(10.0, ge=0.01, le=85_000)
     averages: int = Field(1, ge=1, le=5000)
     """Scans that the spectrometer averages into one spectrum."""
+    bandwidth_nm: float | None = Field(None, ge=0.5, le=20)
+    """The width over which pixels are averaged into each channel; `step_nm` by default."""
     dark_counts: tuple[NonNegativeFloat, ...] = ()
     """With the light blocked: one number, or one for each wavelength, from `check --dark`."""
     reference_spectra: int = Field(5, ge=1, le=1000)
@@ -157,16 +159,17 @@ class StsDriver(SerialDriver[StsSettings]):
 
     def _band_weights(self, pixel_nm: FloatArray) -> FloatArray:
         """How much each pixel counts towards each band, by the width that they share."""
-        wanted_nm, half_step_nm = self.settings.wavelengths_nm[:, None], self.settings.step_nm / 2
-        if wanted_nm[0] - half_step_nm < pixel_nm[0] or wanted_nm[-1] + half_step_nm > pixel_nm[-1]:
+        wanted_nm = self.settings.wavelengths_nm[:, None]
+        half_band_nm = (self.settings.bandwidth_nm or self.settings.step_nm) / 2
+        if wanted_nm[0] - half_band_nm < pixel_nm[0] or wanted_nm[-1] + half_band_nm > pixel_nm[-1]:
             raise DeviceError(
                 "refused",
                 f"The spectrometer covers {pixel_nm[0]:.0f} to {pixel_nm[-1]:.0f} nm. "
                 "Change first_nm or last_nm.",
             )
         half_pixel_nm = np.gradient(pixel_nm) / 2
-        upper_nm = np.minimum(pixel_nm + half_pixel_nm, wanted_nm + half_step_nm)
-        lower_nm = np.maximum(pixel_nm - half_pixel_nm, wanted_nm - half_step_nm)
+        upper_nm = np.minimum(pixel_nm + half_pixel_nm, wanted_nm + half_band_nm)
+        lower_nm = np.maximum(pixel_nm - half_pixel_nm, wanted_nm - half_band_nm)
         shared_nm = np.clip(upper_nm - lower_nm, 0, None)
         weights: FloatArray = shared_nm / shared_nm.sum(axis=1, keepdims=True)
         return weights

@@ -7,7 +7,7 @@ import numpy as np
 from peakwire.simulators.contract import FloatArray, Outputs
 from peakwire.simulators.devices.wiring import CommandLines, read_channel
 
-_FULL_SCALE_V = {
+_FULL_SCALE_V: dict[str, list[float]] = {
     "2008": [0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0, 0, 50, 25, 10, 5, 2.5, 1],
     "4108": [10, 5, 2, 1, 0.5, 0.2],
     "2108": [10],
@@ -109,14 +109,14 @@ class Dataq:
         source, code = word & 0x0F, word >> 8 & 0x0F
         if source == 8:
             # The first byte is undocumented, so it varies here: no client may rely on it.
-            return np.floor(time_s * 1000) % 256 + 256 * self._digital(time_s)
+            return np.asarray(np.floor(time_s * 1000) % 256 + 256 * self._digital(time_s))
         if source > 8:
             return np.full(len(time_s), -32768.0)
         scales_v = _FULL_SCALE_V[self._model]
         if source not in self._wired or code >= len(scales_v) or not scales_v[code]:
             return np.zeros(len(time_s))
         volts = read_channel(self._outputs, self._wired[source], time_s)
-        return np.clip(np.rint(volts / scales_v[code] * 32768), -32768, 32767)
+        return np.asarray(np.clip(np.rint(volts / scales_v[code] * 32768), -32768, 32767))
 
     def _digital(self, time_s: FloatArray) -> np.typing.NDArray[np.int64]:
         if self._inject_input is None:

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+from peakwire.config.clock import Clock
+from peakwire.drivers.contact import ContactWatch
+from peakwire.drivers.timebase import Ascending, DeviceClock, Pacer, RateWatch
+from peakwire.processing.signals import Block
+
+
+def follow(device_s, arrival_s, speed=1, started_s=0.0):
+    """The stamp that each sample gets, and the causes of the notices."""
+    timebase = DeviceClock(Clock(speed), device_s[1] - device_s[0], started_s)
+    stamps_s, causes = [], []
+    for one_s, at_s in zip(device_s.tolist(), arrival_s.tolist(), strict=True):
+        if notice := timebase.observe(one_s, at_s):
+            causes.append(notice.cause)
+        stamps_s.append(timebase.to_host(one_s))
+    return np.array(stamps_s), causes
+
+
+def jittered(true_s, mean_s):
+    delays_s = np.random.default_rng(1).exponential(mean_s, len(true_s))
+    return np.maximum.accumulate(true_s + delays_s)
+
+
+@pytest.mark.parametrize("ppm", [-200, 200])
+def test_a_crystal_is_followed_for_three_weeks_without_a_step(ppm):
+    device_s = np.arange(1, 60_000) * 30.0
+    true_s = device_s * (1 + ppm * 1e-6)
+    stamps_s, causes = follow(device_s, jittered(true_s, 0.02))
+    assert causes == []
+    assert np.abs(stamps_s - true_s).max() < 0.25  # Left alone, it would be 360 s.
+    assert np.diff(stamps_s) == pytest.approx(30, rel=1e-3)
+
+
+@pytest.mark.parametrize("speed", [1, 20, 500])
+def test_jitter_and_stalls_do_not_reach_the_stamps(speed):
+    true_s = np.arange(1, 6000) * 0.005 * speed
+    arrival_s = jittered(true_s, 0.01 * speed)
+    arrival_s[2000:] = np.maximum(arrival_s[2000:], true_s[2000] + 4 * speed)
+    stamps_s, causes = follow(true_s, arrival_s, speed)
+    assert causes == []
+    assert np.abs(stamps_s - true_s).max() < 0.002 * speed
+
+
+def test_a_backlog_that_is_worked_off_slowly_is_no_wrong_rate():
+    true_s = np.arange(1, 3000) * 0.1
+    arrival_s = np.where(true_s < 50, true_s, np.maximum(true_s, 80 + (true_s - 50) / 3))
+    stamps_s, causes = follow(true_s, arrival_s)
+    assert causes == []
+    assert np.abs(stamps_s - true_s).max() < 0.1
+
+
+@pytest.mark.parametrize("factor", [0.125, 0.5, 0.98, 1.02, 4])
+def test_a_wrong_rate_is_told_once_and_then_used(factor):
+    device_s = np.arange(1, 6000) * 0.1
+    stamps_s, causes = follow(device_s, jittered(device_s / factor, 0.003))
+    assert causes == ["wrong_rate"]
+    assert stamps_s[-1000:] == pytest.approx(device_s[-1000:] / factor, abs=0.05)
+
+
+def test_whole_scans_that_vanish_leave_a_gap():
+    device_s = np.arange(1, 600) * 0.1
+    true_s = device_s + 3 * (device_s > 20)
+    stamps_s, causes = follow(device_s, true_s)
+    assert causes == ["lost_samples"]
+    assert stamps_s[-1] == pytest.approx(true_s[-1], abs=0.01)
+
+
+def test_an_unknown_start_is_found_from_the_promptest_arrival():
+    device_s = 1.7e9 + np.arange(100) * 0.1
+    true_s = np.arange(100) * 0.1
+    stamps_s, _ = follow(device_s, np.maximum(true_s, 0.8), started_s=None)
+    assert stamps_s[10:] == pytest.approx(true_s[10:], abs=0.001)
+
+
+def test_stamps_never_step_back():
+    ascending = Ascending()
+    blocks = [Block("a", np.array(t), np.array(t)[:, None]) for t in ([1.0, 3], [2.0], [3.0, 4])]
+    first, second, third = map(ascending.keep, blocks)
+    assert (list(first.time_s), second, third.values.tolist()) == ([1, 3], None, [[4]])
+
+
+class SteppedClock(Clock):
+    time_s = 0.0
+
+    def now_s(self):
+        return self.time_s
+
+    def pass_time(self, duration_s):
+        self.time_s += max(0, duration_s)
+
+
+def test_polls_return_to_their_grid_after_a_delay():
+    clock = SteppedClock()
+    pacer = Pacer(clock, 1, clock.pass_time)
+    times_s = []
+    for poll in range(8):
+        pacer.wait()
+        times_s.append(clock.time_s)
+        clock.pass_time(2.5 if poll == 1 else 0.1)
+    assert times_s == pytest.approx([0, 1, 3.5, 4, 4.5, 5, 6, 7])
+
+
+@pytest.mark.parametrize(("true_hz", "notices"), [(2, 0), (1.9, 0), (0.5, 1), (8, 1)])
+def test_a_rate_far_from_the_set_one_is_told_once(true_hz, notices):
+    watch = RateWatch(Clock(), 2)
+    assert sum(bool(watch.count(n / true_hz)) for n in range(200)) == notices
+
+
+@pytest.mark.parametrize("cut", [1, 3, 100])
+def test_a_contact_counts_when_it_closes_after_a_pause(cut):
+    closed = np.array([level == "_" for level in "__-----_-__-_------_--"])
+    time_s = np.arange(len(closed)) * 0.1
+    watch = ContactWatch(debounce_s=0.25)
+    pieces = [slice(start, start + cut) for start in range(0, len(closed), cut)]
+    found = [one.time_s for piece in pieces for one in watch.push(time_s[piece], closed[piece])]
+    assert found == pytest.approx([0.65, 1.85])
