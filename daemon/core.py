@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
@@ -80,10 +81,11 @@ class Core:
         self.services.alarms.run_id = run.run_id
         for alarm in self.services.alarms.active.values():
             _record_alarm(run, alarm)
-        task = asyncio.create_task(self._complete(run, before_closing))
-        self._completions.add(task)
-        task.add_done_callback(self._completions.discard)
-        return task
+        return self._track(self._complete(run, before_closing, set(self._completions)))
+
+    async def finish(self, path: Path) -> None:
+        """Give a recorded run its result. A clean stop waits for it, so it is published once."""
+        await asyncio.shield(self._track(finalize(path, self.services)))
 
     def publish(self, topic: str, message: Message) -> None:
         self.services.publisher.publish(topic, message)
@@ -105,9 +107,23 @@ class Core:
     async def compute(self, function: Callable[..., T], *arguments: Any) -> T:
         return await self.services.worker.compute(function, *arguments)
 
-    async def _complete(self, run: Run, before_closing: Callable[[], Awaitable[None]]) -> None:
+    def _track(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(job)
+        self._completions.add(task)
+        task.add_done_callback(self._completions.discard)
+        return task
+
+    async def _complete(
+        self,
+        run: Run,
+        before_closing: Callable[[], Awaitable[None]],
+        earlier: set[asyncio.Task[None]],
+    ) -> None:
         try:
-            await run.complete(before_closing)
+            path = await run.recorded(before_closing)
+            if earlier:
+                await asyncio.wait(earlier)
+            await finalize(path, self.services)
         except Exception as error:
             message = f"The run could not be finished ({error!r}). The next start tries again."
             self.services.alarms.report("analysis_failed", message, run_id=run.run_id)
@@ -127,7 +143,7 @@ class Core:
             await self.services.worker.warm_up()
         for path in self._left_over:
             log.info("Finishing %s, which the last daemon left.", path.name)
-            await finalize(path, self.services)
+            await self.finish(path)
         self.recovered.set()
 
     async def _status(self, arguments: dict[str, Any]) -> dict[str, Any]:

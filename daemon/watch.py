@@ -13,7 +13,6 @@ from peakwire.config.loader import Layers
 from peakwire.config.schema import WatchSettings
 from peakwire.daemon.core import Core
 from peakwire.daemon.runs.announce import new_header
-from peakwire.daemon.runs.final import finalize
 from peakwire.daemon.sources import open_source
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import lacks_result
@@ -100,14 +99,17 @@ class FolderWatch:
                 services.alarms.report("unreadable_file", str(error))
             self._due[name] = (signature, time.monotonic() + RETRY_S, attempts + 1)
             # A full disk is no fault of the file, so that is never given up.
-            if attempts + 1 < MAX_ATTEMPTS or isinstance(error, WorkerError):
-                return
-        else:
-            if path is None:
-                return
-            if path.exists() and await asyncio.to_thread(lacks_result, path):
-                await finalize(path, services)
-            self._published.add(_digest_of(path))
+            if attempts + 1 >= MAX_ATTEMPTS and isinstance(error, InputError):
+                await self._mark_done(name, signature)
+            return
+        if path is None:
+            return
+        self._published.add(_digest_of(path))
+        await self._mark_done(name, signature)
+        if await asyncio.to_thread(lacks_result, path):
+            await self._core.finish(path)
+
+    async def _mark_done(self, name: str, signature: Signature) -> None:
         self._done[name] = signature
         ledger = json.dumps({"files": self._done, "runs": sorted(self._published)})
         with suppress(OSError):

@@ -25,13 +25,13 @@ class _Findings:
     drifts: tuple[str, ...] = ()
 
 
-async def finalize(path: Path, services: Services) -> RunResult | None:
+async def finalize(path: Path, services: Services) -> None:
     """A crash at any point leaves the file without a result, and the next start does this again."""
     try:
         header, outcome = await asyncio.to_thread(_read_head, path)
     except InputError as error:
         services.alarms.report("disk", str(error))
-        return None
+        return
     findings = await _analyse(path, header, outcome, services)
     result = findings.result
     for drift in findings.drifts:
@@ -46,7 +46,6 @@ async def finalize(path: Path, services: Services) -> RunResult | None:
     except sqlite3.Error as error:
         message = f"The result could not be added to {path} ({error}). Its samples are safe."
         services.alarms.report("disk", message, run_id=header.run_id)
-    return result
 
 
 async def _analyse(path: Path, header: Header, outcome: Outcome, services: Services) -> _Findings:

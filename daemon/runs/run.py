@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,13 +11,12 @@ from numpy.typing import NDArray
 from peakwire.config.schema import Config
 from peakwire.daemon.mqtt.feeds import BlockFeed
 from peakwire.daemon.runs.announce import new_header, run_message
-from peakwire.daemon.runs.final import finalize
 from peakwire.daemon.runs.live import LiveAnalysis
 from peakwire.daemon.runs.services import Services
 from peakwire.daemon.store.folder import new_run_id
 from peakwire.daemon.store.format import Trigger, event_row, meta_row
 from peakwire.daemon.store.writer import RunWriter
-from peakwire.processing.results import Outcome, RunResult
+from peakwire.processing.results import Outcome
 from peakwire.processing.signals import Block, Stream
 
 
@@ -77,15 +77,15 @@ class Run:
         self.live.end()
         self._outcome.set_result(outcome)
 
-    async def complete(self, before_closing: Callable[[], Awaitable[None]]) -> RunResult | None:
-        """Follow the run to its final result."""
+    async def recorded(self, before_closing: Callable[[], Awaitable[None]]) -> Path:
+        """Publish provisional peaks until the run has ended, then close its file."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.live.publish_peaks())
             outcome = await self._outcome
             self._writer.add(meta_row("outcome", outcome))
             await before_closing()
         self._writer.close()
-        return await finalize(await asyncio.wrap_future(self._writer.closed), self._services)
+        return await asyncio.wrap_future(self._writer.closed)
 
     def _close_gap(self, stream: str, end_s: float) -> None:
         if stream in self._broken:
