@@ -9,10 +9,13 @@ from peakwire.processing.mass.traces import WHOLE, Detected, Estimate
 from peakwire.processing.method import Method
 from peakwire.processing.signals import FloatArray
 
+_FREE_NEEDS_SD = 0.05
+
 
 def is_free_modifier(slices: Detected, recipe: Recipe) -> bool:
     part = slices[purest_part(slices.blend(recipe.c))]
-    return _protein_share(part, recipe).value <= FREE_BELOW
+    share = _protein_share(part, recipe)
+    return share.value <= FREE_BELOW and share.sd < _FREE_NEEDS_SD
 
 
 def conjugate_fields(

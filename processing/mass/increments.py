@@ -13,16 +13,21 @@ from peakwire.processing.mass.optics import Optics
 from peakwire.processing.mass.scattering import PRESENT_SIGMAS
 from peakwire.processing.mass.traces import WHOLE, Detected
 from peakwire.processing.method import Method
+from peakwire.processing.signals import BoolArray
 
 _TYPICAL_PROTEIN_DNDC_ML_G = 0.19
 _MISMATCH = 0.1
 
 
 def increment_fields(
-    slices: Detected, usable: Detected, recipe: Recipe | None, optics: Optics | None, method: Method
+    slices: Detected,
+    counted: BoolArray,
+    recipe: Recipe | None,
+    optics: Optics | None,
+    method: Method,
 ) -> tuple[dict[str, float], set[str]]:
-    """Fields and flags. `usable` is `slices` less those that any detector lost."""
-    sums = usable.binned(WHOLE)
+    """Fields and flags. Ratios are taken over the `counted` slices."""
+    sums = slices.blanked(counted & np.isfinite(slices.ri.values + slices.uv.values)).binned(WHOLE)
     has_ri = abs(sums.ri.total().sigmas) > PRESENT_SIGMAS
     has_uv = sums.uv.total().sigmas > PRESENT_SIGMAS
     fields: dict[str, float] = {}

@@ -18,6 +18,7 @@ _PLAUSIBLE = {
 }
 _HEAVIEST_SMALL_G_MOL = 5e7
 """Even gold of a size too small for the angles to show weighs less."""
+_CLEAR_HEIGHT_SIGMAS = 30.0
 _DIP_SHARE = 0.05
 _DIP_REACH = 0.05
 _RAISED_SHARE = 0.05
@@ -49,6 +50,14 @@ def is_implausible(result: MassResult) -> bool:
     return is_small and (result.mw_g_mol or 0) > _HEAVIEST_SMALL_G_MOL
 
 
+def is_faint(signal: Signal | None) -> bool:
+    """Whether a peak's height is small beside the error of one slice."""
+    if signal is None:
+        return False
+    error = np.hypot(signal.noise_sd, signal.baseline_sd)
+    return _largest(signal.values) < _CLEAR_HEIGHT_SIGMAS * _largest(error)
+
+
 def runs_into_dip(aligned: Aligned, start_s: float, end_s: float, sign: float) -> bool:
     """Whether RI swings the other way within the peak or right beside it."""
     reach_s = _DIP_REACH * (end_s - start_s)
@@ -72,10 +81,10 @@ def never_settles(aligned: Aligned, start_s: float, end_s: float) -> bool:
         within, later = getattr(peak, name), getattr(onwards, name)
         if within is None:
             continue
-        height, noise = _largest(within.values), _largest(within.noise_sd)
-        if height < 20 * noise:
+        height = _largest(within.values)
+        if height < _CLEAR_HEIGHT_SIGMAS * _largest(within.noise_sd):
             continue
-        raised = max(_RAISED_SHARE * height, 5 * noise)
+        raised = _RAISED_SHARE * height
         if _largest(within.baseline_sd) > raised:
             return True
         tail = _typical(later.values)
@@ -85,8 +94,8 @@ def never_settles(aligned: Aligned, start_s: float, end_s: float) -> bool:
 
 
 def _typical(values: FloatArray) -> FloatArray:
-    """The median channel of each slice that has all its readings."""
-    median: FloatArray = np.median(values[np.isfinite(values).all(axis=1)], axis=1)
+    """The median channel of each slice that has any reading."""
+    median: FloatArray = np.nanmedian(values[np.isfinite(values).any(axis=1)], axis=1)
     return median
 
 

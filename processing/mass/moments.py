@@ -1,5 +1,6 @@
 """Averages and distribution of the molar mass across a peak."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ from peakwire.processing.mass.concentration import Blend
 from peakwire.processing.mass.optics import Optics
 from peakwire.processing.mass.results import MomentsResult
 from peakwire.processing.mass.scattering import rounded
-from peakwire.processing.mass.traces import Detected, Estimate, Starts, clear_bins
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.mass.traces import Detected, Estimate, Starts, clear_bins, without_feet
+from peakwire.processing.signals import BoolArray, FloatArray
 
 _BIN_SIGMAS = 20.0
 """Noise then raises the dispersity of a uniform sample by less than 0.005."""
@@ -18,6 +19,8 @@ _APEX_ABOVE = 0.98
 _SHARES = np.array([0.005, 0.01, 0.02, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.995])
 _SLOPE_NEEDS_RANGE = 1.5
 _SLOPE_NEEDS_POINTS = 5
+_SLOPE_STEPS = 4
+_SLOPE_AGREEMENT = 0.02
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,9 @@ class Weighing:
 
     def part(self, rows: slice) -> "Weighing":
         return Weighing(self.optics, self.c, self.dn, self.slices[rows], self.volume_ml[rows])
+
+    def clear_bins(self) -> Starts:
+        return clear_bins([self.slices.trace(self.c), self.slices.r0], _BIN_SIGMAS)
 
     def apparent_masses(self, bins: Detected) -> FloatArray:
         return self.optics.apparent_mass(bins.r0.values, bins.blend(self.c), bins.blend(self.dn))
@@ -63,13 +69,16 @@ class Weighing:
 def moments(weighing: Weighing, r0_scatter: float) -> MomentsResult:
     """Noisy slices are pooled rather than dropped, so that the tails keep their weight."""
     slices = weighing.slices
-    starts = clear_bins([slices.trace(weighing.c), slices.r0], _BIN_SIGMAS)
+    starts = weighing.clear_bins()
+    inner = weighing.part(without_feet(slices.blend(weighing.c)))
+    inner_starts = inner.clear_bins()
     orders = {"mw": 1, "mn": 0, "mz": 2} if len(starts) >= _FEWEST_BINS else {"mw": 1}
     fields: dict[str, float] = {}
     for name, order in orders.items():
         value, sd = weighing.average(starts, order)
+        by_limits = inner.average(inner_starts, order).value - value if len(starts) > 1 else 0.0
         fields[f"{name}_g_mol"] = value
-        fields[f"{name}_g_mol_sd"] = float(np.hypot(sd, value * r0_scatter))
+        fields[f"{name}_g_mol_sd"] = math.hypot(sd, value * r0_scatter, by_limits)
     if not np.isfinite(list(fields.values())).all():
         return MomentsResult()
     if len(starts) < _FEWEST_BINS:
@@ -89,11 +98,20 @@ def moments(weighing: Weighing, r0_scatter: float) -> MomentsResult:
 
 
 def conformation_slope(
-    masses: FloatArray, sizes: FloatArray, size_sd: FloatArray
+    masses: FloatArray, sizes: FloatArray, size_sd: FloatArray, shown: BoolArray
 ) -> Estimate | None:
-    """The slope of log Rg against log M, where the peak spans enough masses to show one."""
-    if len(masses) < _SLOPE_NEEDS_POINTS or masses.max() < _SLOPE_NEEDS_RANGE * masses.min():
+    """The slope of log Rg against log M, where enough masses have a size that is `shown`."""
+    known = np.isfinite(masses + sizes) & (masses > 0)
+    clear = masses[known & shown]
+    if len(clear) < _SLOPE_NEEDS_POINTS or clear.max() < _SLOPE_NEEDS_RANGE * clear.min():
         return None
-    weights = 1 / np.hypot(size_sd / sizes, 0.01)
-    line, covariance = np.polyfit(np.log(masses), np.log(sizes) / 2, 1, w=weights, cov=True)
-    return Estimate(float(line[0]), float(np.sqrt(covariance[0, 0])))
+    line = np.polyfit(np.log(clear), np.log(sizes[known & shown]), 1)
+    # Refined in Rg² itself, so that sizes lost in the noise count too and flatten nothing.
+    log_masses = np.log(masses[known])
+    for _ in range(_SLOPE_STEPS):
+        fitted = np.exp(np.polyval(line, log_masses))
+        weights = 1 / np.hypot(size_sd[known] / fitted, _SLOPE_AGREEMENT)
+        deviations = np.clip(sizes[known] / fitted - 1, -3 / weights, 3 / weights)
+        step, covariance = np.polyfit(log_masses, deviations, 1, w=weights, cov=True)
+        line = line + step
+    return Estimate(float(line[0]) / 2, float(np.sqrt(covariance[0, 0])) / 2)

@@ -20,7 +20,12 @@ from peakwire.processing.mass.increments import increment_fields
 from peakwire.processing.mass.moments import Weighing, conformation_slope, moments
 from peakwire.processing.mass.optics import SPHERE_DIAMETER_PER_RG, Optics
 from peakwire.processing.mass.results import FLAGS, MassResult
-from peakwire.processing.mass.scattering import PRESENT_SIGMAS, Scattering, analyse_scattering
+from peakwire.processing.mass.scattering import (
+    MOST_MISSING,
+    PRESENT_SIGMAS,
+    Scattering,
+    analyse_scattering,
+)
 from peakwire.processing.mass.traces import Detected, Estimate, Trace
 from peakwire.processing.method import Method
 from peakwire.processing.signals import BoolArray, FloatArray
@@ -30,8 +35,7 @@ TRIAL_DNDC_ML_G = 0.1
 
 _FEWEST_SLICES = 3
 _WEAK_ERROR = 0.02
-_WEAK_HEIGHT_SIGMAS = 30.0
-_MOST_MISSING = 0.2
+_DIP_SIGMAS = 4.0
 
 
 class AwaitingDndc(MassResult):
@@ -49,6 +53,10 @@ class _Findings:
     def note(self, name: str, estimate: Estimate, scale: float = 1.0) -> None:
         self.fields[name] = estimate.value * scale
         self.fields[f"{name}_sd"] = estimate.sd * scale
+
+    def add(self, fields: dict[str, float], flags: set[str]) -> None:
+        self.fields |= fields
+        self.flags |= flags
 
     def result(self) -> MassResult:
         fields = {
@@ -94,31 +102,25 @@ def _measure(peak: Aligned, method: Method) -> _Findings:
     absent = Trace.absent(len(peak))
     slices = Detected(scattering.r0 if scattering else absent, ri or absent, uv or absent)
     recipe = _recipe(slices, choose_recipe(method, bool(ri), bool(uv)), method, findings)
-    optics = Optics.of(method)
-    can_weigh = bool(scattering and optics and is_calibrated(peak.ls))
-    if scattering and not can_weigh:
-        findings.flags.add("uncalibrated")
+    counted = scattering.complete if scattering else np.ones(len(peak), dtype=bool)
+    if recipe:
+        _note_amount(peak, slices.trace(recipe.c), recipe, method, findings)
+        counted = counted & _complete(slices, recipe) & ~_in_dip(slices.trace(recipe.c))
+    shared = slices.blanked(counted)
 
-    complete = _complete(slices, recipe)
-    if recipe and complete.all():
-        _note_amount(slices, recipe, method, findings)
-    complete &= scattering.complete if scattering else True
+    optics = Optics.of(method)
+    absolute = optics if scattering and is_calibrated(peak.ls) else None
     weighing = None
-    if can_weigh and scattering and optics and recipe and recipe.dn:
-        weighing = Weighing(optics, recipe.c, recipe.dn, _zeroed(slices, complete), volume_ml)
-        weighing = _weigh(weighing, scattering, complete, findings)
+    if scattering and absolute is None:
+        findings.flags.add("uncalibrated")
+    if scattering and absolute and recipe and recipe.dn:
+        weighing = Weighing(absolute, recipe.c, recipe.dn, shared, volume_ml)
+        weighing = _weigh(weighing, scattering, findings)
     if scattering and optics:
         _note_size(scattering, optics, weighing, findings)
     if recipe and recipe.protein:
-        fields, flags = conjugate_fields(
-            _zeroed(slices, complete), peak.time_s, recipe, weighing, method
-        )
-        findings.fields |= fields
-        findings.flags |= flags
-    usable = _zeroed(slices, np.isfinite(slices.ri.values + slices.uv.values) & complete)
-    fields, flags = increment_fields(slices, usable, recipe, optics if can_weigh else None, method)
-    findings.fields |= fields
-    findings.flags |= flags
+        findings.add(*conjugate_fields(shared, peak.time_s, recipe, weighing, method))
+    findings.add(*increment_fields(slices, counted, recipe, absolute, method))
     return findings
 
 
@@ -135,7 +137,7 @@ def _concentration_trace(
         return None
     trace = Trace.of(signal, scale)[:, 0]
     is_missing = np.isnan(trace.values + trace.sd)
-    if is_missing.mean() > _MOST_MISSING:
+    if is_missing.mean() > MOST_MISSING:
         return None
     return Trace(
         np.where(is_missing, np.nan, trace.values), trace.noise_variance, trace.baseline_sd
@@ -154,7 +156,7 @@ def _scattering(
         return None
     findings.fields |= dict(found.description)
     findings.flags.update(found.flags)
-    if _is_low(found.r0):
+    if levels.is_faint(peak.ls):
         findings.flags.add("weak_signal")
     if not found.in_range:
         findings.flags.add("fit_out_of_range")
@@ -171,8 +173,6 @@ def _recipe(
         return None
     known = slices[_complete(slices, recipe)]
     c = known.trace(recipe.c)
-    if _is_low(c):
-        findings.flags.add("weak_signal")
     if not c.total().sigmas > PRESENT_SIGMAS:
         findings.flags.add("weak_signal")
         return None
@@ -189,11 +189,6 @@ def _recipe(
     return recipe
 
 
-def _is_low(trace: Trace) -> bool:
-    apex = trace.values.argmax()
-    return bool(trace.values[apex] < _WEAK_HEIGHT_SIGMAS * trace.sd[apex])
-
-
 def _complete(slices: Detected, recipe: Recipe | None) -> BoolArray:
     complete = np.ones(len(slices.ri.values), dtype=bool)
     if recipe and recipe.uses_ri:
@@ -203,25 +198,24 @@ def _complete(slices: Detected, recipe: Recipe | None) -> BoolArray:
     return complete
 
 
-def _zeroed(slices: Detected, keep: BoolArray) -> Detected:
-    """A slice that one detector lost counts for none, so that ratios stay true."""
-    return Detected(*(trace.blanked(keep) for trace in (slices.r0, slices.ri, slices.uv)))
+def _in_dip(c: Trace) -> BoolArray:
+    """A clearly negative concentration is a solvent peak, which has no place in an average."""
+    return c.values < -_DIP_SIGMAS * c.sd
 
 
-def _note_amount(slices: Detected, recipe: Recipe, method: Method, findings: _Findings) -> None:
+def _note_amount(
+    peak: Aligned, c: Trace, recipe: Recipe, method: Method, findings: _Findings
+) -> None:
+    if levels.is_faint(peak.ri if recipe.uses_ri else peak.uv):
+        findings.flags.add("weak_signal")
     if method.flow_ml_min is None:
         findings.flags.add("uncalibrated")
-    else:
-        findings.note("mass_ug", slices.trace(recipe.c).total(), UG_PER_G)
+    elif np.isfinite(c.values).all():
+        findings.note("mass_ug", c.total(), UG_PER_G)
 
 
-def _weigh(
-    weighing: Weighing, scattering: Scattering, complete: BoolArray, findings: _Findings
-) -> Weighing | None:
+def _weigh(weighing: Weighing, scattering: Scattering, findings: _Findings) -> Weighing | None:
     """Note the averages, and hand back the weighing if it gave any."""
-    if complete.mean() < 1 - _MOST_MISSING:
-        findings.flags.add("no_light_scattering")
-        return None
     sums = (weighing.slices.r0.total(), weighing.slices.trace(weighing.c).total())
     if not all(total.sigmas > PRESENT_SIGMAS for total in sums):
         findings.flags.add("weak_signal")
@@ -251,9 +245,8 @@ def _note_size(
             masses = weighing.masses(segments)
             virial = np.nan_to_num(weighing.virial_factors(segments), nan=1.0)
         sizes = fit.size * virial
-        shown = optics.shows_size(sizes, fit.size_sd, scattering.x) & (masses > 0)
-        shown &= np.isfinite(masses)
-        if slope := conformation_slope(masses[shown], sizes[shown], fit.size_sd[shown]):
+        shown = optics.shows_size(sizes, fit.size_sd, scattering.x)
+        if slope := conformation_slope(masses, sizes, fit.size_sd, shown):
             findings.note("conformation_slope", slope)
     size = np.average(fit.size * virial, weights=fit.r0 * virial)
     size_sd = scattering.size_sd * np.average(virial, weights=fit.r0)

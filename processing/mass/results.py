@@ -30,6 +30,8 @@ FLAGS: dict[str, str] = {
     "rg_needs_angles": "A radius takes a fit over at least two angles.",
     "fit_out_of_range": "The particle is too large for this fit, so the radius is left out and "
     "the molar mass is doubtful. Try mass.fit: auto, sphere or coil.",
+    "shape_uncertain": "A sphere and a coil fit about equally well, but their radii differ by 10% "
+    "or more. Set mass.fit to the one that you know it to be.",
     "poor_fit": "The angles disagree with the fit by more than their noise. Check the "
     "normalisation.",
     "recovery_off": "The eluted mass is more than 10% from the injected mass. Check dn/dc, the "
@@ -38,8 +40,8 @@ FLAGS: dict[str, str] = {
     "mass eluted in the sample peaks.",
     "dndc_mismatch": "UV and RI give a dn/dc more than 10% from the stated one: another "
     "substance, a conjugate, or a wrong extinction.",
-    "aggregate": "An oligomer or aggregate: it elutes before the main peak, with at least 1.5 "
-    "times its molar mass.",
+    "aggregate": "Elutes before the main peak with at least 1.5 times its molar mass: for a "
+    "protein, an oligomer or aggregate.",
     "free_modifier": "UV and RI show the modifier alone, with no protein.",
     "conjugate_unresolved": "The protein's share cannot be measured. That takes calibrated UV and "
     "RI, the protein's dn/dc and extinction, and a modifier whose ratio of the two differs.",

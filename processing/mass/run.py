@@ -24,8 +24,7 @@ def compare_peaks(results: Sequence[MassResult], method: Method) -> list[MassRes
     if injected_ug and not method.sample.modifier:
         peaks = _by_injected_mass(peaks, injected_ug / UG_PER_G)
     total_ug = sum(peak.mass_ug or 0 for peak in peaks)
-    # A peak that was too strong to measure would make every share wrong.
-    if not total_ug or any(not peak.mass_ug and "saturated" in peak.flags for peak in peaks):
+    if not total_ug or any(_is_uncounted(peak, peak.mass_ug) for peak in peaks):
         return peaks
     peaks = [
         _with(peak, mass_fraction=peak.mass_ug / total_ug) if peak.mass_ug else peak
@@ -38,6 +37,11 @@ def compare_peaks(results: Sequence[MassResult], method: Method) -> list[MassRes
     return _with_aggregates(peaks)
 
 
+def _is_uncounted(peak: MassResult, amount: float | None) -> bool:
+    """An amount that is missing, and not for being tiny, would make every share wrong."""
+    return amount is None and ("saturated" in peak.flags or "weak_signal" not in peak.flags)
+
+
 def _with(peak: MassResult, flag: str | None = None, **fields: object) -> MassResult:
     flags = (*peak.flags, flag) if flag else peak.flags
     return peak.model_copy(update={**fields, "flags": flags})
@@ -45,10 +49,8 @@ def _with(peak: MassResult, flag: str | None = None, **fields: object) -> MassRe
 
 def _by_injected_mass(peaks: list[MassResult], injected_g: float) -> list[MassResult]:
     """dn/dc and extinction if everything eluted, and the masses that waited for that dn/dc."""
-    if any("saturated" in peak.flags for peak in peaks):
-        return peaks
-    dndc = sum(peak.ri_area_riu_ml or 0 for peak in peaks) / injected_g or None
-    extinction = sum(peak.uv_area_au_ml or 0 for peak in peaks) / injected_g / MG_PER_G or None
+    dndc = _total(peaks, "ri_area_riu_ml") / injected_g or None
+    extinction = _total(peaks, "uv_area_au_ml") / injected_g / MG_PER_G or None
     completed = []
     for peak in peaks:
         known = _rescaled(peak, dndc) if isinstance(peak, AwaitingDndc) and dndc else peak
@@ -62,6 +64,13 @@ def _by_injected_mass(peaks: list[MassResult], injected_g: float) -> list[MassRe
             )
         )
     return completed
+
+
+def _total(peaks: list[MassResult], area: str) -> float:
+    """Zero where it cannot be known."""
+    if any(_is_uncounted(peak, getattr(peak, area)) for peak in peaks):
+        return 0.0
+    return sum(getattr(peak, area) or 0.0 for peak in peaks)
 
 
 def _rescaled(peak: AwaitingDndc, dndc_ml_g: float) -> MassResult:

@@ -1,26 +1,33 @@
 """The angular analysis of a peak: which angles, which fit, R(0) across it, and its size."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from peakwire.processing.aligned import Signal
 from peakwire.processing.mass import screening
-from peakwire.processing.mass.angular import AngularFit, Readings, propagated
+from peakwire.processing.mass.angular import AngularFit, Readings, fit_angles, propagated
 from peakwire.processing.mass.optics import sin2_half
 from peakwire.processing.mass.results import SizeResult
 from peakwire.processing.mass.settings import MassSettings
 from peakwire.processing.mass.shapes import Shape
-from peakwire.processing.mass.traces import WHOLE, Starts, Trace, clear_bins
+from peakwire.processing.mass.traces import WHOLE, Starts, Trace, clear_bins, without_feet
 from peakwire.processing.signals import BoolArray, FloatArray
 
 PRESENT_SIGMAS = 5.0
 """A sum closer to its error than this is no signal."""
+MOST_MISSING = 0.2
+"""A channel that lacks a greater share of a peak counts as absent."""
 
 _SEGMENT_SIGMAS = 100.0
-_MOST_SEGMENTS = 100
+_MOST_SEGMENTS = 2000
 _CORE = 0.3
 _POOR_SCATTER = 0.03
+_UNSEEN_DUST = 2e-4
+"""The relative error of R(0) from specks too small to be told from a tall peak."""
+_UNSEEN_SPREAD = 0.007
+"""The relative error of Rg² for each unit of (q Rg)², as no slice holds one size only."""
 _CURVE_ANGLES_DEG = np.linspace(0, 180, 37)
 
 
@@ -40,7 +47,7 @@ class Scattering:
     size_sd: float
     """Of the whole peak."""
     r0_scatter: float
-    """The relative error of R(0) from angles that disagree by more than their noise."""
+    """The relative error of R(0) from dust, and from angles that disagree beyond their noise."""
     in_range: bool
     flags: tuple[str, ...]
     description: SizeResult
@@ -63,20 +70,29 @@ def analyse_scattering(
     if not (core.used & (core.values > PRESENT_SIGMAS * core.sd)).any():
         return "weak_signal"
 
-    shape, used, true_size = _choose(core, angles_deg, settings)
+    shape, judge, is_close = _choose(core, angles_deg, settings)
+    used = judge.used[0]
     readings = _summed(x, trace, WHOLE).using(used[None])
     whole = screening.requested_fit(readings, shape)
     if not whole.r0[0] > 0:
         return "weak_signal"
-    guide = trace.combined(used / whole.tolerance[0] ** 2 * whole.tolerance.min() ** 2)
-    segments = clear_bins([guide], _SEGMENT_SIGMAS, 1 / _MOST_SEGMENTS)
-    segment_fit = screening.requested_fit(_summed(x, trace, segments).using(used[None]), shape)
+    guide = trace.combined(used * (whole.tolerance.min() / whole.tolerance[0]) ** 2)
+
+    def in_segments(rows: slice) -> tuple[Starts, AngularFit]:
+        starts = clear_bins([guide[rows]], _SEGMENT_SIGMAS, 1 / _MOST_SEGMENTS)
+        sums = _summed(x, trace[rows], starts).using(used[None])
+        return starts, screening.requested_fit(sums, shape)
+
+    segments, segment_fit = in_segments(slice(None))
+    by_limits = _z_size(in_segments(without_feet(guide.values))[1]) - _z_size(segment_fit)
     lengths = np.diff(segments, append=len(complete))
-    excess_sd = np.full_like(readings.sd, _excess_scatter(readings, whole, shape))
+    residuals = segment_fit.residuals.sum(axis=0)
+    excess_sd = np.full_like(readings.sd, _excess_scatter(readings, whole, residuals, shape))
     fitted = whole.used[0]
-    reach = true_size * x[fitted].max()
+    reach = (judge.size - 2 * judge.size_sd).item() * x[fitted].max()
     flags = {
         "angles_excluded": (screening.allowed_angles(angles_deg, settings) & ~used).any(),
+        "shape_uncertain": is_close,
         "saturated": ls.saturated.any(),
         "poor_fit": excess_sd.max() > _POOR_SCATTER * readings.mean(readings.values).item(),
     }
@@ -87,8 +103,10 @@ def analyse_scattering(
         r0=trace.combined(np.repeat(segment_fit.r0_weights, lengths, axis=0)),
         segments=segments,
         segment_fit=segment_fit,
-        size_sd=np.hypot(whole.size_sd, propagated(whole.size_weights, excess_sd)).item(),
-        r0_scatter=(propagated(whole.r0_weights, excess_sd) / whole.r0).item(),
+        size_sd=math.hypot(_size_sd(whole, excess_sd, x[fitted].max()), by_limits),
+        r0_scatter=math.hypot(
+            (propagated(whole.r0_weights, excess_sd) / whole.r0)[0], _UNSEEN_DUST
+        ),
         in_range=bool(not reach > shape.largest_qrg_squared),
         flags=tuple(flag for flag, raised in flags.items() if raised),
         description=_describe(shape, angles_deg, readable, readings, whole),
@@ -99,7 +117,7 @@ def _readable_angles(ls: Signal, allowed: BoolArray) -> BoolArray:
     """The angles that are unsaturated and have no more gaps than the others."""
     counts = np.isfinite(ls.values + ls.noise_sd + ls.baseline_sd).sum(axis=0)
     counts = counts * (allowed & ~ls.saturated.any(axis=0))
-    readable: BoolArray = counts >= max(0.95 * counts.max(), 0.5 * len(ls.values))
+    readable: BoolArray = counts >= max(0.95 * counts.max(), (1 - MOST_MISSING) * len(ls.values))
     return readable
 
 
@@ -118,32 +136,40 @@ def _summed(x: FloatArray, trace: Trace, starts: Starts) -> Readings:
     return Readings.of(x, bins.values, bins.sd)
 
 
-def _choose(
-    core: Readings, angles_deg: FloatArray, settings: MassSettings
-) -> tuple[Shape, BoolArray, float]:
-    """The shape, the angles to believe, and the size by the shape that suits them best."""
-    used = core.used[0]
-    if len(set(angles_deg[used].tolist())) == 1:
-        shape = screening.requested_shape(settings, angles_deg[used])
+def _choose(core: Readings, angles_deg: FloatArray, settings: MassSettings) -> screening.Choice:
+    """The shape to use, with the fit of the shape that suits best: it judges angles and range."""
+    live_deg = angles_deg[core.used[0]]
+    if len(set(live_deg.tolist())) == 1:
+        shape = screening.requested_shape(settings, live_deg)
         assert shape
-        return shape, used, np.nan
-    suitable, fit = screening.suitable_fit(core)
-    used = fit.used[0]
-    shape = screening.requested_shape(settings, angles_deg[used]) or suitable
-    return shape, used, (fit.size - 2 * fit.size_sd).item()
+        return screening.Choice(shape, fit_angles(core, shape))
+    suitable = screening.suitable_fit(core)
+    requested = screening.requested_shape(settings, angles_deg[suitable.fit.used[0]])
+    return screening.Choice(requested, suitable.fit) if requested else suitable
 
 
-def _excess_scatter(readings: Readings, fit: AngularFit, shape: Shape) -> float:
+def _excess_scatter(
+    readings: Readings, fit: AngularFit, residuals: FloatArray, shape: Shape
+) -> float:
     """The sd of the angles about the curve beyond their noise, where that is beyond doubt."""
     used = fit.used[0]
     freedom = used.sum() - shape.degree - 1
     if freedom < 1:
         return 0.0
-    squares = (fit.residuals[0, used] ** 2).sum()
+    squares = (residuals[used] ** 2).sum()
     expected = (readings.sd[0, used] ** 2 * (1 - fit.leverage[0, used])).sum()
     if squares <= expected * (1 + 4 * np.sqrt(2 / freedom)):
         return 0.0
     return float(np.sqrt((squares - expected) / freedom))
+
+
+def _z_size(fit: AngularFit) -> float:
+    return float(fit.r0 @ fit.size / (fit.r0.sum() or np.nan))
+
+
+def _size_sd(whole: AngularFit, excess_sd: FloatArray, highest_x: float) -> float:
+    by_blend = _UNSEEN_SPREAD * highest_x * whole.size[0] ** 2
+    return math.hypot(whole.size_sd[0], propagated(whole.size_weights, excess_sd)[0], by_blend)
 
 
 def _describe(

@@ -1,6 +1,7 @@
 """Which angles to believe, and which shape suits them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _FEWEST_TO_JUDGE = 5
 _STRAIGHT_BELOW = 0.1
 """Below this (q Rg)² all shapes give the same radius within 1%."""
 _BERRY_BELOW = 0.5
+_CURVED_ABOVE = 2.0
 
 
 def angles_of(ls: Signal) -> FloatArray:
@@ -77,24 +79,36 @@ def _worst_outlier(fit: AngularFit, shape: Shape) -> BoolArray:
     return outlier
 
 
-def suitable_fit(readings: Readings) -> tuple[Shape, AngularFit]:
-    """The shape that suits one row of readings at two or more angles, and its fit.
+class Choice(NamedTuple):
+    shape: Shape
+    fit: AngularFit
+    is_close: bool = False
+    """Another shape, with quite another radius, fits nearly as well."""
 
-    Zimm's line serves small molecules. For larger ones Berry's line, and then the coil that it
-    approximates, lie between Zimm's and the sphere, so they stand unless another is clearly better.
+
+def suitable_fit(readings: Readings) -> Choice:
+    """The shape that suits one row of readings at two or more angles.
+
+    Zimm's line serves small molecules. For middling ones the curvature is too slight to judge,
+    and Berry's line, which lies between the other shapes, stands unless one is clearly better.
+    For large ones the best of the physical shapes wins; Zimm's is that of a broad coil.
     """
     fits = {
         shape: screened_fit(readings, shape, len(readings.x))
-        for shape in (BERRY, ZIMM, COIL, SPHERE)
+        for shape in (BERRY, COIL, ZIMM, SPHERE)
     }
     berry = fits[BERRY]
     reach = (berry.size[0] - 2 * berry.size_sd[0]) * readings.x[berry.used[0]].max()
     if reach < _STRAIGHT_BELOW:
-        return ZIMM, fits[ZIMM]
+        return Choice(ZIMM, fits[ZIMM])
     misfits = {shape: fit.misfit(readings.used).item() for shape, fit in fits.items()}
-    misfits[BERRY if reach < _BERRY_BELOW else COIL] -= CLEARLY_BETTER
-    best = min(misfits, key=misfits.__getitem__)
-    return best, fits[best]
+    if reach < _CURVED_ABOVE or berry.used.sum() < 3:
+        misfits[BERRY if reach < _BERRY_BELOW else COIL] -= CLEARLY_BETTER
+        best = min(misfits, key=misfits.__getitem__)
+        return Choice(best, fits[best], is_close=bool(reach >= _CURVED_ABOVE))
+    best, second, _ = sorted((COIL, ZIMM, SPHERE), key=misfits.__getitem__)
+    is_close = SPHERE in (best, second) and misfits[second] - misfits[best] < CLEARLY_BETTER
+    return Choice(best, fits[best], is_close)
 
 
 def requested_shape(settings: MassSettings, angles_deg: FloatArray) -> Shape | None:

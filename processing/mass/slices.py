@@ -141,8 +141,9 @@ def _fit(readings: Readings, requested: Shape | None) -> tuple[AngularFit, Float
         curved &= fit.misfit(fit.used) > screening.CLEARLY_BETTER
     if curved.any():
         spheres = screening.screened_fit(readings.rows(curved), SPHERE, 0)
-        gain = fit.misfit(readings.used)[curved] - spheres.misfit(readings.used[curved])
-        better = gain > screening.CLEARLY_BETTER
+        as_line = fit.misfit(readings.used)[curved]
+        gain = as_line - spheres.misfit(readings.used[curved])
+        better = gain > np.maximum(screening.CLEARLY_BETTER, as_line / 3)
         curved[curved] = better
         fit = fit.with_rows(curved, spheres.rows(better))
         largest[curved] = SPHERE.largest_qrg_squared

@@ -17,6 +17,8 @@ WHOLE: Starts = np.zeros(1, dtype=np.intp)
 
 _LAST_BIN_SIGMAS = 5.0
 _NUDGE = 1e-6
+_FOOT_WIDTH = 0.05
+_FOOT_HEIGHT = 0.05
 
 
 class Estimate(NamedTuple):
@@ -85,6 +87,16 @@ def blended(blend: Blend, ri: Trace, uv: Trace) -> Trace:
     )
 
 
+def without_feet(heights: FloatArray) -> slice:
+    """A peak less a strip at each low end that holds about as much as the tail beyond it.
+
+    What a result changes by without them is how far the limits may have put it off.
+    """
+    strip = round(_FOOT_WIDTH * len(heights))
+    low_start, low_end = heights[[0, -1]] < _FOOT_HEIGHT * heights.max()
+    return slice(strip * int(low_start), len(heights) - strip * int(low_end))
+
+
 def clear_bins(traces: Sequence[Trace], sigmas: float, least_share: float = 0.0) -> Starts:
     """Bins, grown outwards from the apex until every trace stands `sigmas` above its error.
 
@@ -138,6 +150,10 @@ class Detected:
 
     def binned(self, starts: Starts) -> "Detected":
         return Detected(self.r0.binned(starts), self.ri.binned(starts), self.uv.binned(starts))
+
+    def blanked(self, keep: BoolArray) -> "Detected":
+        """A slice that one detector lost must count for none, if ratios are to stay true."""
+        return Detected(self.r0.blanked(keep), self.ri.blanked(keep), self.uv.blanked(keep))
 
     def blend(self, blend: Blend) -> FloatArray:
         return blend(self.ri.values, self.uv.values)

@@ -10,10 +10,12 @@ from peakwire.processing.mass.shapes import Shape
 from peakwire.processing.signals import BoolArray, FloatArray
 
 _OUTLIER_SIGMAS = 4.0
-_OUTLIER_SHARE = 0.04
+_ANGLE_SHARE = 0.04
+_SOLUTION_SHARE = 0.15
+"""Pipetting errs by several percent, and leaving out the end of a series costs more than that."""
 _DEAD_SHARE = 0.05
 _FEWEST_TO_JUDGE = 5
-_ROBUST_SCALE = 0.01
+_ROBUST_SCALE = 0.005
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def fit_surface(grid: Grid, shape: Shape, a2_mol_ml_g2: float, robust: bool = Fa
     found = least_squares(
         lambda free: surface(free).deviations(grid)[grid.used],
         [intercept, 0.0, *first.parameters[0]],
-        loss="cauchy" if robust else "linear",
+        loss="soft_l1" if robust else "linear",
         f_scale=_ROBUST_SCALE,
     )
     return surface(found.x)
@@ -93,16 +95,17 @@ def without_outliers(grid: Grid, shape: Shape, a2_mol_ml_g2: float) -> Grid:
     deviations = np.ma.masked_array(surface.deviations(grid), ~grid.used)
     by_solution = np.ma.median(deviations, axis=1)
     by_angle = np.ma.sqrt(((deviations - by_solution[:, None]) ** 2).mean(axis=0))
-    return grid.using(_ordinary(by_angle) & _ordinary(np.ma.abs(by_solution))[:, None])
+    good_angles = _ordinary(by_angle.filled(np.nan), _ANGLE_SHARE)
+    good_solutions = _ordinary(np.abs(by_solution.filled(np.nan)), _SOLUTION_SHARE)
+    return grid.using(good_angles & good_solutions[:, None])
 
 
-def _ordinary(distances: "np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]]") -> BoolArray:
-    present = distances.compressed()
+def _ordinary(distances: FloatArray, always_within: float) -> BoolArray:
+    present = distances[np.isfinite(distances)]
     if len(present) < _FEWEST_TO_JUDGE:
         return np.ones(len(distances), dtype=bool)
-    limit = max(_OUTLIER_SIGMAS * 1.48 * float(np.median(present)), _OUTLIER_SHARE)
-    ordinary: BoolArray = distances.filled(0.0) <= limit
-    return ordinary
+    limit = max(_OUTLIER_SIGMAS * 1.48 * float(np.median(present)), always_within)
+    return ~(distances > limit)
 
 
 def jackknife_sd(grid: Grid, surface: Surface) -> FloatArray:

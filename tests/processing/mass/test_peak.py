@@ -45,7 +45,7 @@ def test_limits_far_out_in_the_noise_do_not_broaden_a_uniform_sample():
 def test_stated_errors_are_the_scatter_of_repeats():
     bands = Band(2e5, ug=3, rg_nm=25), Band(1e5, ug=3, rg_nm=17, apex_s=312)
     results = [
-        peak(signals(*bands, noise=5, seed=seed), extinction_ml_mg_cm=0.667) for seed in range(150)
+        peak(signals(*bands, noise=15, seed=seed), extinction_ml_mg_cm=0.667) for seed in range(150)
     ]
     for name in ("mw_g_mol", "mn_g_mol", "rg_nm", "mass_ug", "dndc_measured_ml_g"):
         scatter = np.std([getattr(result, name) for result in results])

@@ -61,3 +61,12 @@ def test_a_known_dndc_gives_the_extinction():
 def test_dndc_is_moved_to_the_solvent_of_the_run():
     monomer = run(dndc_ml_g=0.185 + 0.73 * 0.007, dndc_solvent_index=1.333)[1]
     assert monomer.mw_g_mol == approx(66_430, rel=2e-3)
+
+
+def test_a_peak_of_unknown_amount_withholds_every_share():
+    aligned, settings = signals(DIMER, MONOMER), method(injected_mass_ug=95)
+    aligned.ri.values[595:605] = float("nan")
+    peaks = [analyse_mass(aligned, apex - 50, apex + 50, settings) for apex in (150, 300)]
+    dimer, _ = compare_peaks(peaks, settings)
+    assert dimer.mass_ug == approx(15, rel=2e-3)
+    assert (dimer.mass_fraction, dimer.recovery, dimer.dndc_by_injected_mass_ml_g) == (None,) * 3

@@ -1,0 +1,87 @@
+"""How often the 95% intervals of Mw and Rg hold the truth, through the whole pipeline.
+
+`python -m benchmarks.coverage [RUNS] [FIRST_SEED]`
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakwire.config.schema import Config
+from peakwire.processing.pipeline.final import analyze
+from peakwire.processing.results import Peak
+from peakwire.processing.signals import Block, Channel, Stream
+from peakwire.simulators.model.table import simulate_table
+from peakwire.simulators.scenario import Scenario, load_scenario
+
+RUNS = 200
+RATE_HZ = 2.0
+SIGMAS_95 = 1.96
+
+
+@dataclass(frozen=True)
+class Coverage:
+    case: str
+    field: str
+    runs: int
+    share: float
+    """Of the runs whose interval holds the truth. A missing value is a miss."""
+    bias: float
+    """This and the next two are relative to the truth."""
+    scatter: float
+    stated_sd: float
+
+
+def cases() -> dict[str, Scenario]:
+    polymer = load_scenario("polymer")
+    broad = polymer.species[0].model_dump()
+    narrow = {**broad, "dispersity": 1.0, "sigma_s": 9, "mass_ug": 2}
+    return {
+        "BSA monomer, 100 µg": load_scenario("bsa"),
+        "broad polymer, 60 µg": polymer,
+        "broad polymer, 10 µg": polymer.changed(species=[{**broad, "mass_ug": 10}]),
+        "narrow polymer, 2 µg": polymer.changed(species=[narrow]),
+    }
+
+
+def measure_coverage(runs: int = RUNS, first_seed: int = 0) -> Iterator[Coverage]:
+    """Each run has its own noise, drift and dust, and automatic baselines and limits."""
+    for case, scenario in cases().items():
+        main = max(scenario.species, key=lambda species: species.mass_ug)
+        seeds = range(first_seed, first_seed + runs)
+        peaks = [_main_peak(scenario.changed(seed=seed)) for seed in seeds]
+        yield _coverage(case, "mw_g_mol", main.molar_mass_g_mol, peaks)
+        if main.form == "coil":
+            yield _coverage(case, "rg_nm", main.rg_nm, peaks)
+
+
+def _main_peak(scenario: Scenario) -> Peak:
+    table = simulate_table(scenario, RATE_HZ)
+    time_s = table.pop("time_s")
+    stream = Stream("table", tuple(map(Channel.named, table)), RATE_HZ)
+    block = Block("table", time_s, np.column_stack(list(table.values())))
+    run = analyze(Config.model_validate(scenario.config), [stream], [block], "coverage").run
+    return max(run.peaks, key=lambda peak: peak.mass_ug or 0)
+
+
+def _coverage(case: str, field: str, truth: float, peaks: list[Peak]) -> Coverage:
+    errors = np.array([getattr(peak, field) for peak in peaks], dtype=float) / truth - 1
+    stated = np.array([getattr(peak, f"{field}_sd") for peak in peaks], dtype=float) / truth
+    share = float((np.abs(errors) <= SIGMAS_95 * stated).mean())
+    bias, scatter, stated_sd = np.nanmean(errors), np.nanstd(errors), np.nanmean(stated)
+    return Coverage(case, field, len(peaks), share, bias, scatter, stated_sd)
+
+
+def main() -> None:
+    for found in measure_coverage(*map(int, sys.argv[1:])):
+        print(
+            f"{found.case}: {found.field} held in {found.share:.1%} of {found.runs} runs "
+            f"(bias {found.bias:+.3%}, scatter {found.scatter:.3%}, stated {found.stated_sd:.3%})",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
