@@ -9,9 +9,11 @@ from benchmarks.validation.checks import DATA, ROOT, Check
 
 PAGE = ROOT / "docs" / "validation.md"
 BEGIN, END = "<!-- tables begin -->", "<!-- tables end -->"
+VERDICTS = {True: "yes", False: "**no**", None: ""}
 SECTIONS = {
     "ASTRA runs, at ASTRA's limits": recorded.astra_limits,
     "ASTRA runs, with automatic limits": recorded.astra_automatic,
+    "ASTRA runs, calibrated anew on one-peak": recorded.astra_calibration,
     "Batch series": recorded.batch,
     "Latex beads": recorded.latex,
     "Published conjugates": paper.conjugates,
@@ -25,7 +27,7 @@ SECTIONS = {
 
 def _table(title: str, checks: list[Check]) -> str:
     rows = [
-        f"| {c.what} | {c.reference} | {c.result} | {c.target} | {'yes' if c.met else '**no**'} |"
+        f"| {c.what} | {c.reference} | {c.result} | {c.target} | {VERDICTS[c.met]} |"
         for c in checks
     ]
     header = ["| Quantity | Reference | peakwire | Target | Met |", "|---|---|---|---|---|"]
@@ -39,7 +41,7 @@ def main() -> int:
     for title, measure in SECTIONS.items():
         with tempfile.TemporaryDirectory() as scratch:
             checks = list(measure(Path(scratch)))
-        missed += sum(not check.met for check in checks)
+        missed += sum(check.met is False for check in checks)
         tables.append(_table(title, checks))
         print(tables[-1], flush=True)
     before, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from typer.testing import CliRunner
@@ -19,17 +19,23 @@ class Check:
     reference: str
     result: str
     target: str
-    met: bool
+    met: bool | None
+    """None for a comparison that has no target."""
 
 
 def relative_error(value: float | None, reference: float) -> float:
     return math.inf if value is None else value / reference - 1
 
 
-def within(what: str, value: float | None, reference: float, tolerance: float) -> Check:
+def beside(what: str, value: float | None, reference: float) -> Check:
     error = relative_error(value, reference)
     result = "missing" if value is None else f"{number(value)} ({error:+.2%})"
-    return Check(what, number(reference), result, f"{100 * tolerance:g}%", abs(error) <= tolerance)
+    return Check(what, number(reference), result, "none", None)
+
+
+def within(what: str, value: float | None, reference: float, tolerance: float) -> Check:
+    met = abs(relative_error(value, reference)) <= tolerance
+    return replace(beside(what, value, reference), target=f"{100 * tolerance:g}%", met=met)
 
 
 def number(value: float) -> str:

@@ -5,7 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.validation.checks import DATA, Check, peak_at, peakwire, sample_peaks, within
+from benchmarks.validation.checks import (
+    DATA,
+    Check,
+    beside,
+    peak_at,
+    peakwire,
+    sample_peaks,
+    within,
+)
 from peakwire.config.loader import Layers
 from peakwire.daemon.sources import open_source
 from peakwire.processing.pipeline.live import LivePipeline
@@ -63,6 +71,24 @@ def astra_automatic(scratch: Path) -> Iterator[Check]:
     yield Check(
         "masses flagged in the two weak runs", "all", result, "all", flagged == len(weighed)
     )
+
+
+def astra_calibration(scratch: Path) -> Iterator[Check]:
+    """The peak is a narrow polymer, for which ASTRA's own Mw stands in as the known mass."""
+    path = ASTRA / "one-peak.afe8"
+    stored = open_source([path], Layers()).config.detectors
+    out = scratch / "calibrated.yaml"
+    peakwire("calibrate", path, "--set", "sample.sequence_mass_g_mol=20199", "--out", out)
+    found = Layers.read(out).resolve().detectors
+    for index in (0, -1):
+        what = f"normalisation at {stored.ls.angles_deg[index]:g}°"
+        yield within(what, found.ls.normalisation[index], stored.ls.normalisation[index], 0.01)
+    yield beside("volume from LS to RI, mL", found.ri.delay_ml, stored.ri.delay_ml)
+    for name, (start_s, end_s), mw, _ in ASTRA_PEAKS[1:]:
+        limits = ("--peak", f"{start_s}:{end_s}")
+        run = peakwire("analyze", ASTRA / f"{name}.afe8", "--config", out, *limits)
+        value = peak_at(run, (start_s + end_s) / 2).get("mw_g_mol")
+        yield beside(f"{name}, {start_s}-{end_s} s: Mw", value, mw)
 
 
 def _provisional(path: Path) -> dict:

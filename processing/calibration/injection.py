@@ -16,7 +16,7 @@ from peakwire.processing.calibration.findings import NORMALISATION, Findings, Po
 from peakwire.processing.calibration.monomer import Monomer, Run, measure_monomer
 from peakwire.processing.calibration.normalisation import Normalisation
 from peakwire.processing.calibration.settings import StandardUsed
-from peakwire.processing.calibration.standard import Size, form_factor
+from peakwire.processing.calibration.standard import Size, form_factor, seems_protein
 from peakwire.processing.errors import InputError
 
 
@@ -46,6 +46,11 @@ def _calibrate(monomers: list[Monomer]) -> Findings:
         sizes = angles.sizes
     elif len(monomers) > 1:
         raise PoorStandardError("several standards serve to normalise LS, and there is no LS.")
+    if "ls" in first.areas and len(first.areas) > 1 and not seems_protein(first.run.method):
+        findings.warnings.append(
+            "The standard seems to be a polymer. Its spread of masses moves its LS peak early, "
+            "which reads as volume between the cells: use the narrowest standard there is."
+        )
     if not findings.values:
         raise PoorStandardError(
             "one detector alone has nothing to be compared with. Record the others too, or give "

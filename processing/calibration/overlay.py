@@ -99,6 +99,9 @@ def _clear_tail(traces: Traces, detector: str, monomer: Bump) -> float:
         for bump in traces.bumps(detector)
         if bump.height > 0.005 * monomer.height and bump.apex_s > monomer.apex_s
     ]
+    behind = traces.heights[detector][traces.around(monomer, 0, 3)]
+    dips = np.flatnonzero(behind < -0.02 * monomer.height - 5)
+    later += list(dips[:1] * traces.step_s / monomer.width_s + 0.5)
     return float(np.clip(min(later, default=math.inf) - 1.1, SHORTEST_TAIL_WIDTHS, TAIL_WIDTHS))
 
 

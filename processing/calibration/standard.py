@@ -39,14 +39,18 @@ def laser_nm(method: Method) -> float:
     return required(method.detectors.ls.wavelength_nm, "detectors.ls.wavelength_nm", "658")
 
 
+def seems_protein(method: Method) -> bool:
+    low, high = _PROTEIN_DNDC_ML_G
+    dndc_ml_g = method.sample.dndc_ml_g or low
+    return method.solvent.refractive_index < _LARGEST_AQUEOUS_INDEX and low <= dndc_ml_g <= high
+
+
 def typical_size(method: Method) -> Size:
     """As stated, else that of a globular protein or of a coil of the standard's mass."""
     if method.sample.rg_nm is not None:
         return Size(method.sample.rg_nm)
     mass_g_mol = method.sample.monomer_mass() or 0.0
-    low, high = _PROTEIN_DNDC_ML_G
-    dndc_ml_g = method.sample.dndc_ml_g or low
-    if method.solvent.refractive_index < _LARGEST_AQUEOUS_INDEX and low <= dndc_ml_g <= high:
+    if seems_protein(method):
         rg_nm = 3.0 * (mass_g_mol / 66_430) ** (1 / 3)
     else:
         rg_nm = 12.0 * (mass_g_mol / 100_000) ** 0.588

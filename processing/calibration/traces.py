@@ -98,13 +98,13 @@ def find_monomer(traces: Traces, limits_s: tuple[float, float] | None) -> dict[s
     """
     candidates = {}
     for name in traces.heights:
-        bumps = [bump for bump in traces.bumps(name) if not _beside_dip(traces, name, bump)]
+        bumps = traces.bumps(name)
         if limits_s:
             bumps = [bump for bump in bumps if _near(bump, limits_s, name == "ls")]
         if not bumps:
             raise PoorStandardError(
                 f"the {name.upper()} detector shows no peak that is {VISIBLE_SD:.0f} "
-                f"times its noise, {LEAST_SLICES_WIDE} points wide and clear of solvent dips"
+                f"times its noise and {LEAST_SLICES_WIDE} points wide"
                 f"{' within the given limits' if limits_s else ''}. Check that this is the "
                 "standard's run and that the detector is on, or inject more."
             )
@@ -137,6 +137,7 @@ def _likeness(traces: Traces, choice: dict[str, Bump]) -> float:
     """A log likelihood, up to a constant."""
     bumps = choice.values()
     score = sum(math.log(bump.height) for bump in bumps)
+    score -= 3 * sum(_beside_dip(traces, *pair) for pair in choice.items())
     for one, other in itertools.combinations(bumps, 2):
         lag = (one.apex_s - other.apex_s) / (LAG_SD_WIDTHS * min(one.width_s, other.width_s))
         mismatch = math.log(one.width_s / other.width_s) / 0.4

@@ -27,19 +27,20 @@ config:
   flow_ml_min: 0.5
   solvent: {refractive_index: 1.333}
   run: {length_s: 660}
+  # From `peakwire calibrate` on a simulated run of BSA with seed 11.
   detectors:
     ls:
       wavelength_nm: 658
       angles_deg: [35, 50, 70, 90, 110, 130, 145]
-      rayleigh_per_volt: 2.0e-5
-      normalisation: [0.82, 0.91, 1.06, 1.0, 0.95, 1.12, 1.21]
-      broadening: {sigma_ul: 15.4, tau_ul: 25.1}
+      rayleigh_per_volt: 1.99953e-5
+      normalisation: [0.819871, 0.909893, 1.06001, 1.0, 0.950012, 1.12004, 1.21004]
+      broadening: {sigma_ul: 15.631, tau_ul: 25.054}
     uv:
       wavelength_nm: 280
       path_cm: 1.0
-      delay_ml: 0.051
-      broadening: {sigma_ul: 12, tau_ul: 25}
-    ri: {riu_per_volt: 2.5e-4, delay_ml: 0.1383}
+      delay_ml: 0.0509539
+      broadening: {sigma_ul: 11.972, tau_ul: 24.993}
+    ri: {riu_per_volt: 2.4997e-4, delay_ml: 0.138284}
   devices:
     daq:
       driver: dataq
