@@ -75,8 +75,8 @@ class Preamble:
     zero_code_v: float
 
     @classmethod
-    def parse(cls, reply: str) -> Self:
-        """By name, since the order differs between models. Unknown fields are ignored."""
+    def parse(cls, reply: str, frames: int = 1) -> Self:
+        """By name, since the order differs between models. `frames` stands in for NR_FR."""
         fields = {
             name: value.strip('"').upper()
             for word, value in named_values(reply)
@@ -90,7 +90,7 @@ class Preamble:
         preamble = cls(
             _code_type(fields),
             integer(fields["NR_Pt"]),
-            integer(fields.get("NR_FR", "1")),
+            integer(fields["NR_FR"]) if "NR_FR" in fields else frames,
             number(fields.get("XZEro", "0")) - step_s * integer(fields["PT_Off"]),
             step_s,
             volts_per_code,
@@ -130,9 +130,10 @@ class Preamble:
 
     def volts(self, codes: NDArray[Any]) -> FloatArray:
         """The mean of the frames."""
-        volts: FloatArray
-        volts = codes.mean(axis=0, dtype=float) if len(codes) > 1 else codes[0].astype(float)
-        volts *= self.volts_per_code
+        volts: FloatArray = codes[0].astype(float)
+        for frame in codes[1:]:
+            volts += frame
+        volts *= self.volts_per_code / len(codes)
         volts += self.zero_code_v
         return volts
 
@@ -141,7 +142,7 @@ def touches_rail(codes: NDArray[Any]) -> bool:
     """No code is reserved for clipping: the value sticks at the end of the 8-bit range."""
     if codes.dtype.kind == "f":
         return False
-    fineness = 256 ** (codes.dtype.itemsize - 1)
+    fineness: int = 256 ** (codes.dtype.itemsize - 1)
     middle = 128 * fineness if codes.dtype.kind == "u" else 0
     return max(int(codes.max()) - middle, middle - int(codes.min())) >= 127 * fineness
 

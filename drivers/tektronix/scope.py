@@ -28,6 +28,7 @@ class Scope:
         self.identity = port.query("*IDN?").strip()
         self._dialect = dialects.dialect_of(self.identity, settings.dialect)
         self._wanted = dialects.setup(settings, self._dialect)
+        self._frames = 1
         self._clipping_query = dialects.clipping_query(settings, self._dialect)
 
     def set_up(self) -> list[str]:
@@ -51,7 +52,9 @@ class Scope:
     def read_back(self) -> dict[str, str]:
         self._ask(":VERBose ON;*STB?")
         headers = dict.fromkeys([*self._wanted, dialects.RECORD_LENGTH])
-        return {header: self._ask(f":{header}?")[0] for header in headers}
+        answers = {header: self._ask(f":{header}?")[0] for header in headers}
+        self._frames = replies.integer(answers.get(dialects.FRAMES, "1"))
+        return answers
 
     def arm(self) -> None:
         self._ask(":ACQuire:STATE RUN;:BUSY?")
@@ -62,7 +65,8 @@ class Scope:
         return bool(busy), triggers
 
     def fetch(self) -> Record:
-        preamble = Preamble.parse(self._port.query(dialects.preamble_query(self._dialect)))
+        reply = self._port.query(dialects.preamble_query(self._dialect))
+        preamble = Preamble.parse(reply, self._frames)
         self._port.write(":CURVe?")
         head = b""
         while missing := missing_head_bytes(head, preamble.payload_bytes):

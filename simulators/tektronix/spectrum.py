@@ -40,8 +40,8 @@ def isotope_envelope(mass_da: float) -> Curve:
 
 def _modifier_ladder(protein: Protein) -> Curve:
     units = np.arange(1, math.ceil(protein.modifiers + 6 * math.sqrt(protein.modifiers)) + 1)
-    shares = np.cumprod(np.r_[math.exp(-protein.modifiers), protein.modifiers / units])
-    return protein.modifier_da * np.r_[0, units], shares
+    ratios: FloatArray = np.r_[math.exp(-protein.modifiers), protein.modifiers / units]
+    return protein.modifier_da * np.r_[0, units], ratios.cumprod()
 
 
 def ion_peak(protein: Protein, spectrometer: Spectrometer, charge: int = 1) -> Curve:
@@ -102,5 +102,5 @@ def one_shot(
 ) -> FloatArray:
     volts = mean_v * rng.lognormal(0, spectrometer.shot_height_sd)
     if spectrometer.ion_v:
-        volts = spectrometer.ion_v * rng.poisson(volts / spectrometer.ion_v)
+        volts = spectrometer.ion_v * rng.poisson(volts / spectrometer.ion_v).astype(np.float64)
     return volts + spectrometer.noise_v * rng.standard_normal(len(volts))

@@ -118,7 +118,7 @@ class Transfer:
         order = "<" if self._encoding.startswith("S") else ">"
         if "RP" in self._encoding:
             raised = codes.astype(np.int32) + 128 * 256 ** (self._width - 1)
-            payload = raised.astype(f"{order}u{self._width}").tobytes()
+            payload: bytes = raised.astype(f"{order}u{self._width}").tobytes()
         else:
             payload = codes.astype(f"{order}i{self._width}").tobytes()
         size = str(len(payload))

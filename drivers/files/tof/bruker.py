@@ -28,7 +28,9 @@ class _Parameters:
         self.path = path
         text = read_bytes(path, MAX_PARAMETER_BYTES).decode("latin-1")
         lines = "\n".join(text.splitlines())
-        self._values = {name.upper(): value.strip() for name, value in _PARAMETER.findall(lines)}
+        self._values: dict[str, str] = {
+            name.upper(): value.strip() for name, value in _PARAMETER.findall(lines)
+        }
 
     def text(self, name: str) -> str:
         return self._values.get(name, "").strip("<> ")
