@@ -64,13 +64,13 @@ class RowTimer:
         self._time_column = columns.index(time_name) if time_name else None
         self._seconds_per_unit = _SECONDS_PER_UNIT.get(time_name or "", self._period_s)
         self._outlet = Outlet([self.stream], clock)
+        self._contact = ContactWatch(_DEBOUNCE_S, self._period_s)
         self.restart()
 
     def restart(self) -> None:
         """For each new connection."""
         self._timebase = DeviceClock(self._clock, self._period_s, None)
         self._rate = RateWatch(self._clock, self.stream.rate_hz)
-        self._contact = ContactWatch(_DEBOUNCE_S)
         self._last_device_s: float | None = None
         self._last_arrival_s = -np.inf
         self._rejected = 0

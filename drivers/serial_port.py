@@ -89,7 +89,7 @@ class SerialPort:
         name = resolve_port(settings.port)
         open_port = _Socket if name.lower().startswith("socket://") else serial.serial_for_url
         try:
-            self._port: serial.SerialBase = open_port(
+            self._port: serial.Serial | _Socket = open_port(
                 name,
                 baudrate=settings.baud,
                 bytesize=int(framing[0]),
@@ -142,6 +142,13 @@ class SerialPort:
                     "Check the baud rate, and that this is the device's port.",
                 )
 
+    def discard_input(self) -> None:
+        try:
+            if self._port.in_waiting:
+                self._read_waiting()
+        except OSError as error:
+            raise self._lost(error) from None
+
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self._port.close()
@@ -150,7 +157,7 @@ class SerialPort:
         if isinstance(self._port, _Socket):
             return self._port.read_waiting()
         data = self._port.read(1)
-        return data + self._port.read(self._port.in_waiting) if data else data  # type: ignore[attr-defined]
+        return data + self._port.read(self._port.in_waiting) if data else data
 
     def _lost(self, error: OSError) -> DeviceError:
         return DeviceError("unplugged", f"The link to {self._name} was lost: {error}.")

@@ -20,6 +20,7 @@ from peakwire.simulators.scenario import Scenario
 from peakwire.simulators.server import HOST, Endpoint, PtyEndpoint, Server, TcpEndpoint
 
 _CRYSTAL_PPM = 50
+_SETTLING_REAL_S = 0.1
 
 
 class BenchError(ValueError):
@@ -79,6 +80,7 @@ class Bench:
         }
         self.config["clock_speed"] = self.clock.speed
         self._lead_s = lead_s or max(10.0, self.clock.speed)
+        self._all_read_s = math.inf
         self._pty = pty
         self._awaited: list[tuple[DeviceInputs, Wire | None]] = []
         faults = self._read_faults()
@@ -161,7 +163,14 @@ class Bench:
         return endpoint
 
     def _inject_when_ready(self) -> None:
-        if self.rig.first_injection_s == math.inf and all(
+        """Each device must be read twice, a moment apart: a first read can end in a time-out."""
+        now_s = self.clock.now_s()
+        if self.rig.first_injection_s < math.inf or not all(
             inputs.were_read or (scope and scope.was_addressed) for inputs, scope in self._awaited
         ):
-            self.rig.first_injection_s = self.clock.now_s() + self._lead_s
+            return
+        self._all_read_s = min(self._all_read_s, now_s)
+        if self.clock.real_s(now_s - self._all_read_s) > _SETTLING_REAL_S:
+            self.rig.first_injection_s = now_s + self._lead_s
+        for inputs, _ in self._awaited:
+            inputs.were_read = False

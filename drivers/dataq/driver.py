@@ -54,6 +54,7 @@ class DataqDriver(SerialDriver[DataqSettings]):
         super().__init__(name, settings, clock)
         self._plan = plan_scans(settings)
         self._outlet = Outlet(self.streams, clock)
+        self._contact = ContactWatch(settings.inject.debounce_s if settings.inject else 0.0)
         self._idle_bits = 0
 
     @property
@@ -76,6 +77,7 @@ class DataqDriver(SerialDriver[DataqSettings]):
         if not levels.isdecimal():
             raise DeviceError("garbage", f"The digital inputs read {levels!a}.")
         self._idle_bits = int(levels)
+        self.port.read(0)  # A NUL can trail the last reply, and would shift the stream.
         return identity
 
     def farewell(self) -> bytes:
@@ -85,7 +87,6 @@ class DataqDriver(SerialDriver[DataqSettings]):
         inject, period_s = self.settings.inject, self._plan.period_s
         ranges_v = [channel.range_v for channel in self.settings.channels.values()]
         decoder = ScanDecoder(ranges_v, self._idle_bits, inject.input if inject else None)
-        contact = ContactWatch(inject.debounce_s if inject else 0.0)
         averager = _Averager(self._plan.averaged)
         timebase = DeviceClock(self.clock, period_s, self.clock.now_s())
         self.port.write(b"start 0\r")
@@ -99,7 +100,7 @@ class DataqDriver(SerialDriver[DataqSettings]):
             done += len(time_s)
             if inject:
                 closed = (scans.digital >> inject.input & 1) == (inject.active == "high")
-                yield from contact.push(time_s, closed)
+                yield from self._contact.push(time_s, closed)
             if samples := averager.push(Block(self.name, time_s, scans.volts, scans.saturated)):
                 yield from self._outlet.block(samples)
             if notice := timebase.observe(decoder.scans_begun * period_s, arrival_s):

@@ -68,7 +68,7 @@ class KeysightDriver(ThreadedDriver[KeysightSettings]):
         self._command("INIT")
         pacer = Pacer(self.clock, poll_hz, self.pause)
         rate = RateWatch(self.clock, settings.rate_hz, tolerated=0.9, floor_real_s=0)
-        contact = ContactWatch(debounce_s=0)
+        contact = ContactWatch(debounce_s=0, period_s=np.inf)  # A counter misses nothing.
         closures: float | None = None
         while True:
             count, counted_s = self._wait_for_sweeps(pacer)

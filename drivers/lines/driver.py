@@ -42,8 +42,7 @@ class LinesDriver(SerialDriver[LinesSettings]):
 
     def read(self) -> Iterator[Event]:
         self._timer.restart()
-        self._splitter = LineSplitter()
-        self.port.read(0)  # What came during the set-up has no known time.
+        self._forget_input()
         poll = self.settings.poll
         # The end of a line that began before we listened can pass for a whole one.
         self._may_be_cut = poll is None
@@ -51,10 +50,16 @@ class LinesDriver(SerialDriver[LinesSettings]):
         while True:
             if poll:
                 pacer.wait()
+                self._forget_input()
                 asked_s = self.clock.now_s()
                 self.port.write(self._format.encode([poll]))
             rows = yield from self._next_rows()
             yield from self._timer.push(rows, asked_s if poll else self.clock.now_s())
+
+    def _forget_input(self) -> None:
+        """What came unasked has no known time, and would put every later answer one behind."""
+        self.port.discard_input()
+        self._splitter = LineSplitter()
 
     def _next_rows(self) -> Generator[Notice, None, list[list[float]]]:
         """Read until some line is either a sample or rejected."""

@@ -81,7 +81,7 @@ class Dataq:
         elif verb == "slist" and len(numbers) == 2:
             self._scan_list[numbers[0] :] = [numbers[1]]
         elif verb == "din":
-            line += f" {self._digital(np.array([now_s]))[0]}"
+            return f"din {self._digital(np.array([now_s]))[0]}\r\0".encode("ascii")
         elif verb == "info" and len(numbers) == 1:
             facts = {0: "DATAQ", 1: self._model, 2: "75", 6: "5C0F73C6", 9: self._dividend_hz()}
             return f"{line} {facts.get(numbers[0], 0)}\r\0".encode("latin-1")

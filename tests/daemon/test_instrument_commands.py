@@ -82,7 +82,7 @@ def test_simulate_writes_a_configuration_and_ends_with_its_input(tmp_path):
 @pytest.mark.parametrize("scenario", ["bsa-34970a-sts", "bsa-lines"])
 def test_bsa_has_its_mass_through_other_instruments(scenario, tmp_path):
     (run,) = peakwire_json(
-        *("demo", "--scenario", scenario, "--speed", 100, "--runs", 1, "--no-dashboard"),
+        *("demo", "--scenario", scenario, "--speed", 200, "--runs", 1, "--no-dashboard"),
         *("--data", tmp_path, "--set", "mqtt.listen_port=0", "--set", "run.length_s=500"),
     )
     monomer = min(run["peaks"], key=lambda peak: abs(peak["apex_s"] - 404))

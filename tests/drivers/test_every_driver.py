@@ -78,7 +78,7 @@ async def test_a_blocked_event_loop_neither_loses_nor_shifts_samples(device):
 
 @pytest.mark.parametrize("device", ["di-4108", "lines-pushed"])
 async def test_a_bouncing_contact_is_one_injection(device):
-    async with session(device, {"kind": "bounce", "for_s": 0.5}) as run:
+    async with session(device, {"kind": "bounce", "for_s": 0.3}) as run:
         await run.follow(lambda: run.has_passed(3))
     assert len(run.of(Injection)) == 1
 

@@ -13,6 +13,7 @@ from peakwire.drivers.contract import DeviceError, Notice
 from peakwire.drivers.registry import build_driver
 from peakwire.drivers.rows import RowSettings, RowTimer
 from peakwire.processing.signals import Block
+from peakwire.simulators.server import Server, TcpEndpoint
 from tests.support.brokers import Broker, Subscriber, wait_for
 
 
@@ -60,3 +61,43 @@ async def test_samples_through_a_real_broker(tmp_path):
             with pytest.raises(DeviceError, match="broker is gone"):
                 await anext(events)
         await driver.close()
+
+
+class LateOnce:
+    """Answers with the number of the request. Its first answer trails a line of noise."""
+
+    def __init__(self):
+        self.requests = 0
+        self.late = b""
+
+    def receive(self, data, now_s):
+        self.requests += 1
+        self.late_s = now_s + 0.02
+        self.late = b"%d\n" % self.requests
+        return b"noise\n" if self.requests == 1 else b""
+
+    def poll(self, now_s):
+        if not self.late or now_s < self.late_s:
+            return b""
+        answer, self.late = self.late, b""
+        return answer
+
+
+async def test_a_late_answer_does_not_put_the_later_ones_behind():
+    clock, device = Clock(), LateOnce()
+    endpoint = TcpEndpoint(device)
+    server = Server([endpoint], clock)
+    server.start()
+    keys = {"port": f"socket://127.0.0.1:{endpoint.port}", "poll": "?", "rate_hz": 4}
+    driver = build_driver("unit", DeviceConfig(driver="lines", columns=["n"], **keys), clock)
+    await driver.connect()
+    async with aclosing(driver.events()) as events:
+        async for event in events:
+            await asyncio.sleep(0.05)
+            answer = event.values[0, 0] if isinstance(event, Block) else 0
+            is_current = answer == device.requests > 1
+            if is_current or device.requests > 40:
+                break
+    await driver.close()
+    server.stop()
+    assert is_current

@@ -116,3 +116,9 @@ def test_a_contact_counts_when_it_closes_after_a_pause(cut):
     pieces = [slice(start, start + cut) for start in range(0, len(closed), cut)]
     found = [one.time_s for piece in pieces for one in watch.push(time_s[piece], closed[piece])]
     assert found == pytest.approx([0.65, 1.85])
+
+
+@pytest.mark.parametrize(("loss_s", "injections_s"), [(1, [0.5]), (60, [])])
+def test_a_closure_during_a_loss_counts_only_if_its_time_is_known(loss_s, injections_s):
+    found = ContactWatch(0.25).push(np.array([0.0, loss_s]), np.array([False, True]))
+    assert [injection.time_s for injection in found] == injections_s

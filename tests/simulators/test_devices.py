@@ -31,7 +31,7 @@ def test_dataq_echoes_then_scans_in_whole_packets():
     unit = Dataq(Fixed(), "2008", {0: "ls_90_v", 1: "ri_v"}, inject_input=0)
     setup = b"stop\rslist 0 3328\rslist 1 2561\rslist 2 8\rsrate 4\rdec 10\r"
     assert told(unit, setup) == setup
-    assert told(unit, b"info 1\rdin\rstart\rinfo 1\r") == b"info 1 2008\r\0din 126\r"
+    assert told(unit, b"info 1\rdin\rstart\rinfo 1\r") == b"info 1 2008\r\0din 126\r\0"
     assert unit.poll(0.25) == b""
     packet = unit.poll(0.35)
     assert (len(packet), packet[:4], packet[5]) == (16, bytes.fromhex("0040 00F0"), 0x7E)
