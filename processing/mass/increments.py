@@ -17,6 +17,7 @@ from peakwire.processing.signals import BoolArray
 
 _TYPICAL_PROTEIN_DNDC_ML_G = 0.19
 _MISMATCH = 0.1
+_SAME_SPECIES = 0.2
 
 
 def increment_fields(
@@ -52,12 +53,17 @@ def increment_fields(
             flags.add("dndc_mismatch")
     # The extinction in mL/(mg cm) is dn/dc times this.
     uv_per_ri = (sums.uv.values / sums.ri.values).item() / MG_PER_G if has_uv else np.nan
-    by_molar_mass = _dndc_by_molar_mass(sums, optics, method, fields.get("dndc_measured_ml_g"))
-    fields["dndc_by_molar_mass_ml_g"] = by_molar_mass
-    fields["extinction_by_molar_mass_ml_mg_cm"] = by_molar_mass * uv_per_ri
     if dndc:
         fields["extinction_measured_ml_mg_cm"] = dndc * uv_per_ri
-    if not method.sample.injected_mass_ug:
+    known = dndc or fields.get("dndc_measured_ml_g")
+    rough = known or _TYPICAL_PROTEIN_DNDC_ML_G
+    by_molar_mass = _dndc_by_molar_mass(sums, optics, method, rough)
+    # Far from that, the peak is likely another species than the one whose mass is known.
+    is_near = abs(by_molar_mass / rough - 1) < _SAME_SPECIES
+    if is_near or not known:
+        fields["dndc_by_molar_mass_ml_g"] = by_molar_mass
+        fields["extinction_by_molar_mass_ml_mg_cm"] = by_molar_mass * uv_per_ri
+    if is_near and not method.sample.injected_mass_ug:
         fields.setdefault("dndc_measured_ml_g", by_molar_mass)
         fields.setdefault("extinction_measured_ml_mg_cm", by_molar_mass * uv_per_ri)
     return fields, flags
@@ -79,12 +85,11 @@ def _alpha(sums: Detected, optics: Optics | None) -> float:
 
 
 def _dndc_by_molar_mass(
-    sums: Detected, optics: Optics | None, method: Method, measured_ml_g: float | None
+    sums: Detected, optics: Optics | None, method: Method, rough_ml_g: float
 ) -> float:
     """Eq. 9 and 10."""
     per_monomer = _alpha(sums, optics) / (method.sample.monomer_mass() or np.nan)
-    rough = dndc_of(method) or measured_ml_g or _TYPICAL_PROTEIN_DNDC_ML_G
-    return float(per_monomer / np.maximum(np.rint(per_monomer / rough), 1))
+    return float(per_monomer / np.maximum(np.rint(per_monomer / rough_ml_g), 1))
 
 
 def _by_conjugate_mass(sums: Detected, optics: Optics | None, method: Method) -> dict[str, float]:

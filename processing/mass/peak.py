@@ -1,5 +1,6 @@
 """Molar mass, size and composition of one peak."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -224,7 +225,7 @@ def _weigh(weighing: Weighing, scattering: Scattering, findings: _Findings) -> W
     if averages.mw_g_mol is None:
         findings.flags.add("implausible_level")
         return None
-    if averages.mn_g_mol is None or np.hypot(*(1 / total.sigmas for total in sums)) > _WEAK_ERROR:
+    if averages.mn_g_mol is None or math.hypot(*(1 / total.sigmas for total in sums)) > _WEAK_ERROR:
         findings.flags.add("weak_signal")
     findings.fields |= dict(averages)
     return weighing

@@ -62,7 +62,7 @@ def analyse_scattering(
     if not readable.any():
         return "saturated" if ls.saturated.any() else "no_light_scattering"
     trace = Trace.of(ls, volume_ml)
-    complete = np.isfinite(trace.values + trace.sd)[:, readable].all(axis=1)
+    complete = np.asarray(np.isfinite(trace.values + trace.sd)[:, readable].all(axis=1))
     trace = trace.blanked(complete[:, None] & readable)
     x = sin2_half(np.nan_to_num(angles_deg))
     core = _summed(x, trace[_core(trace, readable)], WHOLE).using(readable[None])
@@ -85,7 +85,7 @@ def analyse_scattering(
 
     segments, segment_fit = in_segments(slice(None))
     by_limits = _z_size(in_segments(without_feet(guide.values))[1]) - _z_size(segment_fit)
-    lengths = np.diff(segments, append=len(complete))
+    lengths = np.append(segments[1:], len(complete)) - segments
     residuals = segment_fit.residuals.sum(axis=0)
     excess_sd = np.full_like(readings.sd, _excess_scatter(readings, whole, residuals, shape))
     fitted = whole.used[0]

@@ -52,7 +52,7 @@ def screened_fit(readings: Readings, shape: Shape, most_outliers: int) -> Angula
     fit = fit_angles(readings, shape)
     for _ in range(min(most_outliers, len(readings.x) // 3)):
         outlier = _worst_outlier(fit, shape)
-        rows = outlier.any(axis=1)
+        rows = np.asarray(outlier.any(axis=1))
         if not rows.any():
             break
         remaining = readings.using(fit.used & ~outlier).rows(rows)

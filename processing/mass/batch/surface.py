@@ -52,7 +52,8 @@ class Surface:
 
     def kc_over_r(self, c_g_ml: FloatArray, x: FloatArray) -> FloatArray:
         form = np.maximum(self.shape.expand(self.parameters[None], x)[0, :, 0], 1e-6)
-        return self.inverse_mass / form + 2 * self.a2_mol_ml_g2 * c_g_ml[:, None]
+        heights: FloatArray = self.inverse_mass / form + 2 * self.a2_mol_ml_g2 * c_g_ml[:, None]
+        return heights
 
     def deviations(self, grid: Grid) -> FloatArray:
         """Relative, as the errors of weighing and of normalisation are."""
@@ -92,20 +93,19 @@ def without_dead(grid: Grid) -> Grid:
 def without_outliers(grid: Grid, shape: Shape, a2_mol_ml_g2: float) -> Grid:
     """Leave out the angles, then the solutions, that lie far from a robust fit."""
     surface = fit_surface(grid, shape, a2_mol_ml_g2, robust=True)
-    deviations = np.ma.masked_array(surface.deviations(grid), ~grid.used)
-    by_solution = np.ma.median(deviations, axis=1)
-    by_angle = np.ma.sqrt(((deviations - by_solution[:, None]) ** 2).mean(axis=0))
-    good_angles = _ordinary(by_angle.filled(np.nan), _ANGLE_SHARE)
-    good_solutions = _ordinary(np.abs(by_solution.filled(np.nan)), _SOLUTION_SHARE)
-    return grid.using(good_angles & good_solutions[:, None])
+    rows, columns = np.flatnonzero(grid.used.any(axis=1)), np.flatnonzero(grid.used.any(axis=0))
+    deviations = np.where(grid.used, surface.deviations(grid), np.nan)[np.ix_(rows, columns)]
+    by_solution = np.nanmedian(deviations, axis=1)
+    by_angle = np.sqrt(np.nanmean((deviations - by_solution[:, None]) ** 2, axis=0))
+    used = grid.used.copy()
+    used[:, columns[_stand_out(by_angle, _ANGLE_SHARE)]] = False
+    used[rows[_stand_out(np.abs(by_solution), _SOLUTION_SHARE)]] = False
+    return grid.using(used)
 
 
-def _ordinary(distances: FloatArray, always_within: float) -> BoolArray:
-    present = distances[np.isfinite(distances)]
-    if len(present) < _FEWEST_TO_JUDGE:
-        return np.ones(len(distances), dtype=bool)
-    limit = max(_OUTLIER_SIGMAS * 1.48 * float(np.median(present)), always_within)
-    return ~(distances > limit)
+def _stand_out(distances: FloatArray, least: float) -> BoolArray:
+    limit = max(_OUTLIER_SIGMAS * 1.48 * float(np.median(distances)), least)
+    return distances > (limit if len(distances) >= _FEWEST_TO_JUDGE else np.inf)
 
 
 def jackknife_sd(grid: Grid, surface: Surface) -> FloatArray:

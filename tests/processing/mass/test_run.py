@@ -54,6 +54,11 @@ def test_the_monomers_mass_alone_gives_dndc_and_extinction_also_of_the_dimer():
         assert peak.mw_g_mol is None
 
 
+def test_a_fragment_gets_no_dndc_from_the_monomers_mass():
+    assert run(dndc_ml_g=None, sequence_mass_g_mol=66_430)[2].dndc_measured_ml_g is None
+    assert run(sequence_mass_g_mol=66_430)[2].dndc_by_molar_mass_ml_g is None
+
+
 def test_a_known_dndc_gives_the_extinction():
     assert run()[1].extinction_measured_ml_mg_cm == approx(0.667, rel=1e-3)
 
