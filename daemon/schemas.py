@@ -128,7 +128,8 @@ def _operation(name: str, topic: Topic) -> dict[str, Any]:
 
 def documents() -> dict[str, str]:
     """The text of each file, by its name. `result` is a line of `peakwire analyze --json`."""
-    models = {**{name: topic.payload for name, topic in TOPICS.items()}, "result": RunResult}
+    models = {name: topic.payload for name, topic in TOPICS.items()}
+    models["result"] = RunResult
     texts = {
         f"{name}.schema.json": json.dumps(json_schema(model), indent=2, ensure_ascii=False) + "\n"
         for name, model in models.items()

@@ -46,6 +46,9 @@ class Series:
     def cursor(self) -> Cursor:
         return Cursor(self._generation, len(self._time_s))
 
+    def __contains__(self, column: object) -> bool:
+        return column in self._columns
+
     def clear(self) -> None:
         self._generation += 1
         self._step_s = 0.0
@@ -108,9 +111,6 @@ class Recent:
         size = sum(map(len, self._texts.values()))
         while len(self._texts) > self._most_items or size > self._most_bytes:
             size -= len(self._texts.pop(next(iter(self._texts))))
-
-    def discard(self, key: object) -> None:
-        self._texts.pop(key, None)
 
     def clear(self) -> None:
         self._texts.clear()

@@ -3,14 +3,22 @@
 import itertools
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from peakwire.daemon.dashboard.display.peak import main_peak_text, peak_size, peak_view
-from peakwire.daemon.dashboard.display.run import SHOWN_SLICE_FIELDS, SLICE_ROWS, channel_title
+from peakwire.daemon.dashboard.display.run import (
+    MAP_ROWS,
+    MAP_WAVELENGTHS,
+    SHOWN_SLICE_FIELDS,
+    SIGNAL_FIELDS,
+    SLICE_ROWS,
+    channel_title,
+)
 from peakwire.daemon.dashboard.display.tof import tof_view
 from peakwire.daemon.dashboard.history import Recent, Series, to_json
-from peakwire.daemon.dashboard.signals import Monitor, SpectraMap, main_channels
+from peakwire.daemon.dashboard.signals import Monitor, RawSeries, main_channels, map_channels
 from peakwire.daemon.messages import (
     AlarmMessage,
     BlockMessage,
@@ -28,6 +36,7 @@ STALE_AFTER_S = 12.0
 """More than two of the daemon's heartbeats."""
 MOST_PEAKS = 200
 MOST_EVENTS = 100
+MOST_EARLIER_RUNS = 8
 MOST_TOF_RESULTS = 24
 MOST_BYTES = 1_000_000
 """For each list of results."""
@@ -48,18 +57,18 @@ class Instrument:
         self._run: RunMessage | None = None
         self._live: LiveMessage | None = None
         self._run_id: str | None = None
-        self._earlier_run_id: str | None = None
+        self._earlier_run_ids: deque[str | None] = deque(maxlen=MOST_EARLIER_RUNS)
         self._main_peak: Peak | None = None
         self._peaks = Recent(MOST_PEAKS, MOST_BYTES)
-        self._tof = Recent(MOST_TOF_RESULTS, MOST_BYTES)
+        self._spots = Recent(MOST_TOF_RESULTS, MOST_BYTES)
+        self._comparisons = Recent(MOST_TOF_RESULTS, MOST_BYTES)
         self._rules = Recent(MOST_EVENTS, MOST_BYTES)
         self._alarms: dict[tuple[str, str | None], AlarmMessage] = {}
         self._monitors: list[Monitor] = []
-        self._map = SpectraMap()
-        self.series = {
-            "slices": Series(SLICE_ROWS, len(SHOWN_SLICE_FIELDS)),
-            "map": self._map.series,
-        }
+        self._raw = {detector: RawSeries(SLICE_ROWS, 1) for detector in SIGNAL_FIELDS}
+        self._raw["map"] = RawSeries(MAP_ROWS, MAP_WAVELENGTHS)
+        self.series = {name: raw.series for name, raw in self._raw.items()}
+        self.series["slices"] = Series(SLICE_ROWS, len(SHOWN_SLICE_FIELDS))
         self._parts: dict[str, Callable[[], str]] = {
             "status": lambda: to_json(self._status and self._status.to_dict()),
             "run": lambda: to_json(self._run and self._run.to_dict()),
@@ -68,7 +77,8 @@ class Instrument:
             "alarms": lambda: to_json([alarm.to_dict() for alarm in self._alarms.values()]),
             "monitors": lambda: to_json([monitor.view() for monitor in self._monitors]),
             "peaks": self._peaks.json,
-            "tof": self._tof.json,
+            "spots": self._spots.json,
+            "comparisons": self._comparisons.json,
             "rules": self._rules.json,
         }
         self.versions = dict.fromkeys(self._parts, next(_versions))
@@ -108,7 +118,7 @@ class Instrument:
             "main_peak": main_peak_text([self._main_peak] if self._main_peak else []),
             "failed_devices": sum(device.state == "failed" for device in devices),
             "alarms": sum(alarm.active for alarm in self._alarms.values()),
-            "has_tof": len(self._tof) > 0,
+            "has_tof": bool(self._spots or self._comparisons),
         }
         return {key: value for key, value in summary.items() if _is_present(value)}
 
@@ -117,20 +127,22 @@ class Instrument:
         self._changed("status")
 
     def on_meta(self, meta: MetaMessage) -> None:
-        channels = list(main_channels(meta).values())
+        main = main_channels(meta)
+        channels = list(main.values())
         if channels != [monitor.channel for monitor in self._monitors]:
             self._monitors = [Monitor(channel) for channel in channels]
-        self._map.describe(meta)
+        for detector, field in SIGNAL_FIELDS.items():
+            self._raw[detector].channels = {field: main[detector]} if detector in main else {}
+        self._raw["map"].channels = map_channels(meta)
         self._meta = meta.model_copy(update={"channels": tuple(channels)})
         self._changed("rig", "monitors")
 
     def on_run(self, run: RunMessage) -> None:
         known = self._run
-        is_other = run.run_id != self._run_id or (known and known.started_ts != run.started_ts)
+        is_other = run.run_id != self._run_id
         # An earlier run, or a watched file's, may end while another is being shown.
-        is_older = known and run.started_ts < known.started_ts
-        is_aside = self.is_running or is_older or run.run_id == self._earlier_run_id
-        if is_other and is_aside and run.state == "ended":
+        is_aside = self.is_running or (known and run.started_ts < known.started_ts)
+        if run.run_id in self._earlier_run_ids or (is_other and is_aside and run.state == "ended"):
             return
         if is_other:
             self._begin(run.run_id)
@@ -171,8 +183,9 @@ class Instrument:
         self._changed("rules")
 
     def on_tof(self, result: TofMessage) -> None:
-        self._tof.put(result.id, tof_view(result).to_dict())
-        self._changed("tof")
+        kept = self._comparisons if result.verdict else self._spots
+        kept.put(result.id, tof_view(result).to_dict())
+        self._changed("comparisons" if result.verdict else "spots")
 
     def on_block(self, stream: str, block: BlockMessage) -> None:
         if any(len(values) != len(block.time_s) for values in block.columns.values()):
@@ -184,8 +197,10 @@ class Instrument:
         if in_run and stream == "slices":
             shown = [field for field in SHOWN_SLICE_FIELDS if field in block.columns]
             self.series["slices"].extend(block.time_s, {f: block.columns[f] for f in shown})
-        if in_run and stream == self._map.stream:
-            self._map.extend(block)
+        for name, raw in self._raw.items() if in_run else ():
+            # Slices leave out a signal whose constant is unknown. The raw one stands in for it.
+            if SIGNAL_FIELDS.get(name) not in self.series["slices"]:
+                raw.extend(stream, block)
         for monitor in self._monitors:
             if monitor.channel.stream == stream:
                 monitor.extend(block)
@@ -195,17 +210,19 @@ class Instrument:
 
     def _follows(self, run_id: str) -> bool:
         """Whether this is the current run. A run's first data may overtake its `run` message."""
-        if run_id not in (self._run_id, self._earlier_run_id):
+        if run_id != self._run_id and run_id not in self._earlier_run_ids:
             self._begin(run_id)
         return run_id == self._run_id
 
     def _begin(self, run_id: str) -> None:
-        self._earlier_run_id, self._run_id = self._run_id, run_id
+        self._earlier_run_ids.append(self._run_id)
+        self._run_id = run_id
         self._run = self._live = None
         self._data_s = time.monotonic()
         self._clear_peaks()
         self.series["slices"].clear()
-        self._map.clear()
+        for raw in self._raw.values():
+            raw.clear()
         self._changed("run", "live", "peaks")
 
     def _clear_peaks(self) -> None:
@@ -222,11 +239,11 @@ class Instrument:
     def _rig(self) -> dict[str, Any]:
         if self._meta is None:
             return {}
-        fields = {"ls": "ls_per_cm", "uv": "uv_mau"}
         labels = {
-            fields[channel.detector]: {"name": channel_title(channel.detector, channel.position)}
+            SIGNAL_FIELDS[channel.detector]: {
+                "name": channel_title(channel.detector, channel.position) or channel.name
+            }
             for channel in self._meta.channels
-            if channel.detector in fields
         }
         flow_ml_min = self._meta.flow_ml_min
         return {"labels": labels, "flow_ml_min": flow_ml_min if _is_present(flow_ml_min) else None}

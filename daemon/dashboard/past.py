@@ -134,7 +134,8 @@ def _view(path: Path, index: int | None, found: FileAnalysis) -> str:
             "limits_s": found.config.peaks.limits_s,
             "result": max(len(results) - 1, 0) if index is None else index,
             "results": [_describe(number, result) for number, result in enumerate(results, 1)],
-            "tof": [result.to_dict() for result in tof],
+            "comparisons": [result.to_dict() for result in tof if result.verdict],
+            "spots": [result.to_dict() for result in tof if not result.verdict],
         }
     )
 

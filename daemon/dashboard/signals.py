@@ -1,12 +1,13 @@
-"""The raw signals of one instrument, cut down to a diode-array map and a few monitors."""
+"""The raw signals of one instrument, cut down to what the page shows."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from statistics import median
 from typing import Any
 
-from peakwire.daemon.dashboard.display.run import MAP_ROWS, MAP_WAVELENGTHS, channel_title, spread
+from peakwire.daemon.dashboard.display.numbers import unit_name
+from peakwire.daemon.dashboard.display.run import MAP_WAVELENGTHS, channel_title, spread
 from peakwire.daemon.dashboard.history import Series, for_display
 from peakwire.daemon.messages import BlockMessage, ChannelMeta, MetaMessage
 
@@ -15,58 +16,53 @@ MONITOR_STEP_S = 1.0
 _FEWEST_WAVELENGTHS = 5
 _BLANK_ROWS = 9
 _MAU_PER_UNIT = {"mau": 1.0, "au": 1000.0}
-_UNIT_NAMES = {
-    **{"v": "V", "mv": "mV", "au": "AU", "mau": "mAU", "per_cm": "1/cm"},
-    **{"riu": "RIU", "uriu": "µRIU", "nriu": "nRIU"},
-}
 
 
-class SpectraMap:
-    """Absorbance in mAU by wavelength, less that at the start of the run."""
+class RawSeries:
+    """Raw channels on the first detector's time axis, less their level at the start of the run."""
 
-    def __init__(self) -> None:
-        self.series = Series(MAP_ROWS, MAP_WAVELENGTHS)
-        self._channels: list[ChannelMeta] = []
+    def __init__(self, most_rows: int, most_columns: int) -> None:
+        self.series = Series(most_rows, most_columns)
+        self.channels: dict[str, ChannelMeta] = {}
+        """By the name of the column that each fills. They belong to one stream."""
         self._blanks: dict[str, float] = {}
-
-    @property
-    def stream(self) -> str | None:
-        return self._channels[0].stream if self._channels else None
-
-    def describe(self, meta: MetaMessage) -> None:
-        found = [
-            channel
-            for channel in meta.channels
-            if channel.detector == "uv" and channel.position and channel.unit in _MAU_PER_UNIT
-        ]
-        streams = [channel.stream for channel in found]
-        widest = max(sorted(set(streams)), key=streams.count, default=None)
-        found = [channel for channel in found if channel.stream == widest]
-        is_array = len(found) >= _FEWEST_WAVELENGTHS
-        self._channels = found[spread(len(found), MAP_WAVELENGTHS)] if is_array else []
 
     def clear(self) -> None:
         self.series.clear()
         self._blanks = {}
 
-    def extend(self, block: BlockMessage) -> None:
+    def extend(self, stream: str, block: BlockMessage) -> None:
+        first = next(iter(self.channels.values()), None)
+        if first is None or first.stream != stream:
+            return
         columns = {
-            f"{channel.position:g}": self._absorbance_mau(channel, block.columns[channel.name])
-            for channel in self._channels
+            name: self._zeroed(channel, block.columns[channel.name])
+            for name, channel in self.channels.items()
             if channel.name in block.columns
         }
-        delay_s = self._channels[0].delay_s
-        self.series.extend([time_s - delay_s for time_s in block.time_s], columns)
+        self.series.extend([time_s - first.delay_s for time_s in block.time_s], columns)
 
-    def _absorbance_mau(
-        self, channel: ChannelMeta, values: Sequence[float | None]
-    ) -> list[float | None]:
+    def _zeroed(self, channel: ChannelMeta, values: Sequence[float | None]) -> list[float | None]:
         if channel.name not in self._blanks:
             first = [value for value in values if value is not None][:_BLANK_ROWS]
             if first:
                 self._blanks[channel.name] = median(first)
-        blank, factor = self._blanks.get(channel.name, 0.0), _MAU_PER_UNIT[channel.unit]
+        blank, factor = self._blanks.get(channel.name, 0.0), _MAU_PER_UNIT.get(channel.unit, 1.0)
         return [None if value is None else (value - blank) * factor for value in values]
+
+
+def map_channels(meta: MetaMessage) -> dict[str, ChannelMeta]:
+    """Some of the diode array's channels, by wavelength."""
+    found = [
+        channel
+        for channel in meta.channels
+        if channel.detector == "uv" and channel.position and channel.unit in _MAU_PER_UNIT
+    ]
+    widest = [stream for stream, _ in Counter(channel.stream for channel in found).most_common(1)]
+    found = [channel for channel in found if channel.stream in widest]
+    if len(found) < _FEWEST_WAVELENGTHS:
+        return {}
+    return {f"{one.position:g}": one for one in found[spread(len(found), MAP_WAVELENGTHS)]}
 
 
 class Monitor:
@@ -91,7 +87,7 @@ class Monitor:
                 self._points.append((now_s, value))
 
     def view(self) -> dict[str, Any]:
-        unit = _UNIT_NAMES.get(self.channel.unit, self.channel.unit) or "unit unknown"
+        unit = unit_name(self.channel.unit)
         name = channel_title(self.channel.detector, self.channel.position) or self.channel.name
         return {
             "title": name,
@@ -104,7 +100,7 @@ class Monitor:
 def main_channels(meta: MetaMessage) -> dict[str, ChannelMeta]:
     """The channel that stands for each detector."""
     wanted = {"ls": 90.0, "uv": meta.uv_wavelength_nm or 280.0, "ri": 0.0, "other": 0.0}
-    chosen = {}
+    chosen: dict[str, ChannelMeta] = {}
     for detector, position in wanted.items():
         candidates = [channel for channel in meta.channels if channel.detector == detector]
         if candidates and not (detector == "other" and chosen):

@@ -67,7 +67,7 @@ class Site:
     async def command(self, name: str, verb: str, arguments: dict[str, Any]) -> dict[str, Any]:
         request_id = secrets.token_hex(8)
         payload = to_json({**arguments, "request_id": request_id, "client": self._client})
-        reply = self._replies[request_id] = asyncio.get_running_loop().create_future()
+        reply = self._replies[request_id] = asyncio.Future[ReplyMessage]()
         try:
             async with asyncio.timeout(REPLY_TIMEOUT_S):
                 topic = f"{TOPIC_ROOT}/{name}/cmd/{verb}"

@@ -6,6 +6,7 @@ from html import escape
 
 from peakwire.daemon.dashboard.display.numbers import SECONDS_PER_MINUTE, kg_mol, minutes
 from peakwire.processing.results import Peak
+from peakwire.processing.spectral.results import Component
 
 _TOP, _BOTTOM = 44, 384
 _LANE_WIDTH = 84
@@ -33,7 +34,7 @@ def virtual_gel(peaks: Sequence[Peak]) -> str:
         for peak in samples
     ]
     resolved = [
-        _Band(part.apex_s, part.area_mau_s or 0, _label(part.apex_s, part.name, part.mw_g_mol))
+        _Band(part.apex_s, part.area_mau_s or 0, _label(part))
         for peak in samples
         for part in peak.components
     ]
@@ -67,8 +68,9 @@ class _Scale:
         return _TOP + (time_s - self.start_s) / (self.end_s - self.start_s) * (_BOTTOM - _TOP)
 
 
-def _label(apex_s: float, name: str | None, mw_g_mol: float | None) -> str:
-    return ", ".join(filter(None, (f"{minutes(apex_s)} min", kg_mol(mw_g_mol), name)))
+def _label(part: Component) -> str:
+    mass = kg_mol(part.mw_g_mol, part.mw_g_mol_sd)
+    return ", ".join(filter(None, (f"{minutes(part.apex_s)} min", mass, part.name)))
 
 
 def _axis(scale: _Scale) -> list[str]:

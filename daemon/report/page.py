@@ -3,11 +3,18 @@
 import time
 from collections.abc import Sequence
 from importlib.metadata import version
+from itertools import groupby
 from pathlib import Path
 
 from peakwire.daemon.analysis import FileAnalysis
 from peakwire.daemon.dashboard.display.chart import Chart, Details
-from peakwire.daemon.dashboard.display.numbers import local_time, minutes, number
+from peakwire.daemon.dashboard.display.numbers import (
+    local_time,
+    minutes,
+    number,
+    unit_name,
+    with_unit,
+)
 from peakwire.daemon.dashboard.display.peak import PeakView, peak_view
 from peakwire.daemon.dashboard.display.run import run_view
 from peakwire.daemon.dashboard.display.stored_tof import stored_tof_views
@@ -20,7 +27,7 @@ from peakwire.daemon.report.scripts import scripts, styles
 from peakwire.daemon.store.reader import RunFile, is_run_file
 from peakwire.processing.results import ChannelSummary, RunResult
 
-_MOST_CHANNELS = 24
+_MOST_LISTED_ALIKE = 20
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
@@ -61,7 +68,7 @@ class _Report:
             *(self._peak(peak) for peak in peaks),
             self._spectra(),
             *(self._tof_result(result) for result in self._tof if result.verdict),
-            _spot_table(self._tof),
+            self._spots(),
             _section("Method", _settings(method_rows(self._config))),
             _section("Calibration", _settings(calibration_rows(self._config))),
             _section("Channels", _channel_table(self._run.channels)),
@@ -82,7 +89,7 @@ class _Report:
 
     def _peak(self, peak: PeakView) -> Markup:
         warnings = notes(f"{flag.name}: {flag.meaning}" for flag in peak.flags if flag.warns)
-        remarks = (hint(flag.meaning) for flag in peak.flags if not flag.warns)
+        remarks = (hint(f"{flag.name}: {flag.meaning}") for flag in peak.flags if not flag.warns)
         return _section(peak.title, warnings, *remarks, self._details(peak))
 
     def _tof_result(self, result: TofView) -> Markup:
@@ -90,6 +97,19 @@ class _Report:
         return _section(
             f"TOF: {result.title}", verdict, notes(result.warnings), self._details(result)
         )
+
+    def _spots(self) -> Markup:
+        spots = [result for result in self._tof if result.cells]
+        if not spots:
+            return Markup()
+        last_of_each_label = {spot.title: spot for spot in spots}
+        figures = (
+            self._figure(chart.model_copy(update={"title": f"{spot.title}: {chart.title}"}))
+            for spot in last_of_each_label.values()
+            for chart in spot.charts
+        )
+        listed = _filled_table([spot.cells for spot in spots])
+        return _section("TOF spots", listed, tag("div", *figures, class_="tiles"))
 
     def _details(self, details: Details) -> Markup:
         lists = [tag("div", tag("h3", part.title), facts(part.rows)) for part in details.sections]
@@ -107,9 +127,7 @@ class _Report:
         if gel := virtual_gel(self._run.peaks):
             words = "A band for each maximum of the chromatogram, and for each component that the "
             words += "spectra resolve. Darker and thicker bands have more UV area."
-            parts.append(
-                tag("div", _section("Virtual gel", hint(words), Markup(gel)), class_="together")
-            )
+            parts.append(_section("Virtual gel", hint(words), Markup(gel)))
         return joined(parts)
 
 
@@ -140,20 +158,14 @@ def _peak_table(peaks: Sequence[PeakView]) -> Markup:
     rows = [
         {"Peak": f"{peak.peak_id}{' ⚠' if _doubts(peak) else ''}", **peak.cells} for peak in peaks
     ]
-    return joined([_filled_table(rows), hint("± is one standard deviation.")])
+    words = "± is one standard deviation from noise, without the errors of calibration and dn/dc."
+    return joined([_filled_table(rows), hint(words)])
 
 
 def _system_peaks(run: RunResult) -> Markup:
     apexes = [minutes(peak.apex_s) for peak in run.peaks if peak.kind == "system"]
     words = f"Solvent or system peaks, numbered in brackets, are at {', '.join(apexes)} min."
     return hint(words if apexes else "")
-
-
-def _spot_table(results: Sequence[TofView]) -> Markup:
-    spots = [result for result in results if result.cells]
-    if not spots:
-        return Markup()
-    return _section("TOF spots", _filled_table([spot.cells for spot in spots]))
 
 
 def _filled_table(rows: Sequence[dict[str, str]]) -> Markup:
@@ -168,10 +180,17 @@ def _settings(groups: dict[str, Rows]) -> Markup:
 
 
 def _channel_table(channels: Sequence[ChannelSummary]) -> Markup:
-    rows = (
-        [part.name, f"{part.samples:,}", minutes(part.end_s or 0), number(part.max), part.unit]
-        for part in channels[:_MOST_CHANNELS]
-    )
-    hidden = len(channels) - _MOST_CHANNELS
-    headings = ["Channel", "Samples", "Last sample (min)", "Largest reading", "Unit"]
-    return joined([table(headings, rows), hint(f"And {hidden} more." if hidden > 0 else "")])
+    rows = []
+    for _, alike in groupby(channels, lambda part: (part.name[:3], part.unit, part.samples)):
+        group = list(alike)
+        if len(group) > _MOST_LISTED_ALIKE:
+            name = f"{group[0].name} to {group[-1].name} ({len(group)})"
+            largest = max(group, key=lambda part: part.max or 0)
+            group = [largest.model_copy(update={"name": name})]
+        rows += [_channel_row(channel) for channel in group]
+    return table(["Channel", "Samples", "Last sample (min)", "Largest reading"], rows)
+
+
+def _channel_row(channel: ChannelSummary) -> list[str]:
+    largest = with_unit(number(channel.max), unit_name(channel.unit))
+    return [channel.name, f"{channel.samples:,}", minutes(channel.end_s or 0), largest]

@@ -5,6 +5,10 @@ from datetime import datetime
 
 SECONDS_PER_MINUTE = 60.0
 _PLAIN_RANGE = (1e-4, 1e9)
+_UNIT_NAMES = {
+    **{"v": "V", "mv": "mV", "au": "AU", "mau": "mAU", "per_cm": "1/cm"},
+    **{"riu": "RIU", "uriu": "µRIU", "nriu": "nRIU", "": "unit unknown"},
+}
 
 
 def number(value: float | None, sd: float | None = None, scale: float = 1, digits: int = 4) -> str:
@@ -26,6 +30,10 @@ def number(value: float | None, sd: float | None = None, scale: float = 1, digit
 
 def with_unit(text: str, unit: str) -> str:
     return text and f"{text} {unit}"
+
+
+def unit_name(channel_unit: str) -> str:
+    return _UNIT_NAMES.get(channel_unit, channel_unit)
 
 
 def kg_mol(mass_g_mol: float | None, sd: float | None = None) -> str:

@@ -85,7 +85,7 @@ def main_peak_text(peaks: Iterable[Peak]) -> str:
     if main is None:
         return ""
     mass = kg_mol(main.mw_g_mol, main.mw_g_mol_sd)
-    remarks = [main.grade] if main.grade == "provisional" else []
+    remarks = ["provisional"] if main.grade == "provisional" else []
     remarks += ["⚠ flagged"] if _is_doubtful(main) else []
     return ", ".join([f"{mass} at {minutes(main.apex_s)} min".strip(), *remarks])
 
@@ -133,7 +133,7 @@ def _readouts(peak: Peak) -> dict[str, Readout]:
 
 
 def _facts(peak: Peak) -> dict[str, dict[str, str | None]]:
-    parts = named_components(peak)
+    parts, match = named_components(peak), peak.match_factor
     is_resolved = len(parts) > 1 or any(part.name for _, part in parts)
     return {
         "Molar mass and size": _mass_facts(peak),
@@ -143,7 +143,7 @@ def _facts(peak: Peak) -> dict[str, dict[str, str | None]]:
             "Verdict": _PURITY[peak.purity][0],
             "Purity angle": degrees(peak.purity_angle_deg),
             "Threshold": degrees(peak.purity_threshold_deg),
-            "Match factor": with_unit(number(peak.match_factor, digits=5), "of 1000"),
+            "Match factor": None if match is None else f"{match:.1f} of 1000",
         },
         **{name: _component_facts(part) for name, part in parts if is_resolved},
     }
@@ -186,9 +186,9 @@ def _conjugate_facts(peak: Peak) -> dict[str, str | None]:
         "Association state": None if state is None else str(state),
         "Modifier, by weight": percent(peak.modifier_fraction, peak.modifier_fraction_sd),
         "Modifier units": number(peak.modifier_units, digits=3),
-        "From UV and RI (eq. 19)": kg_mol(peak.conjugate_mass_eq19_g_mol),
-        "From LS and RI (eq. 20)": kg_mol(peak.conjugate_mass_eq20_g_mol),
-        "From its own dn/dc (eq. 21)": kg_mol(peak.conjugate_mass_eq21_g_mol),
+        "By UV, RI (eq. 19)": kg_mol(peak.conjugate_mass_eq19_g_mol),
+        "By LS, RI (eq. 20)": kg_mol(peak.conjugate_mass_eq20_g_mol),
+        "By dn/dc (eq. 21)": kg_mol(peak.conjugate_mass_eq21_g_mol),
     }
 
 

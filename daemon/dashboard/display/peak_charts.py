@@ -104,7 +104,7 @@ def _spectra(peak: Peak) -> Chart:
     return Chart(
         title="Resolved spectra" if len(peak.components) > 1 else "Spectrum",
         x_title="Wavelength (nm)",
-        y_title="Absorbance (maximum = 1)",
+        y_title="Absorbance (max. = 1)",
         traces=[
             Trace(name=name, x=part.spectrum_nm, y=part.spectrum)
             for name, part in named_components(peak)

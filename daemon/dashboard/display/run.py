@@ -15,6 +15,7 @@ from peakwire.processing.signals import FloatArray
 SLICE_ROWS = 3000
 MAP_ROWS = 600
 MAP_WAVELENGTHS = 64
+SIGNAL_FIELDS = {"ls": "ls_per_cm", "uv": "uv_mau", "ri": "ri_riu", "other": "other"}
 SHOWN_SLICE_FIELDS = (
     "ls_per_cm",
     "uv_mau",
@@ -58,14 +59,11 @@ def run_view(analysis: Analysis, method: Method) -> dict[str, Any]:
 
 def _add_signals(columns: dict[str, FloatArray], aligned: Aligned) -> dict[str, dict[str, Any]]:
     """Adds the signals that slices leave out for want of a unit, and returns every label."""
-    signals = {
-        "ls_per_cm": ("ls", aligned.ls),
-        "uv_mau": ("uv", aligned.uv),
-        "ri_riu": ("ri", aligned.ri),
-        "other": ("other", None if aligned.ls or aligned.uv or aligned.ri else aligned.other),
-    }
+    other = None if aligned.ls or aligned.uv or aligned.ri else aligned.other
+    signals = {"ls": aligned.ls, "uv": aligned.uv, "ri": aligned.ri, "other": other}
     labels: dict[str, dict[str, Any]] = {}
-    for field, (detector, signal) in signals.items():
+    for detector, field in SIGNAL_FIELDS.items():
+        signal = signals[detector]
         if signal is None:
             continue
         index = int(np.argmin(np.nan_to_num(abs(signal.positions - 90))))

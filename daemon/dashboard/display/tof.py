@@ -37,7 +37,7 @@ def tof_view(result: TofMessage) -> TofView:
     titles = {
         "spot": f"Spot of {result.label}",
         "calibration": f"Calibration on {result.label}",
-        "comparison": f"{result.b} against {result.a}",
+        "comparison": f"“{result.b}” against “{result.a}”",
     }
     return TofView(
         id=result.id,
@@ -48,7 +48,7 @@ def tof_view(result: TofMessage) -> TofView:
         warnings=result.warnings,
         cells=_spot_facts(result) if result.kind == "spot" else {},
         sections=sections(_facts(result)),
-        charts=charts(_charts(result)),
+        charts=charts(_curves(result) if result.verdict else _spectra(result)),
     )
 
 
@@ -77,7 +77,7 @@ def _facts(result: TofMessage) -> dict[str, dict[str, str]]:
         "Calibration": {
             "Residual": with_unit(number(result.residual_rms_ppm, digits=2), "ppm rms"),
         },
-        "Latest spot" if result.verdict else "Spot": _spot_facts(result),
+        "Spot": {} if result.verdict else _spot_facts(result),
     }
 
 
@@ -96,14 +96,12 @@ def _spot_facts(result: TofMessage) -> dict[str, str]:
     }
 
 
-def _charts(result: TofMessage) -> list[Chart]:
-    axis = result.spectrum_mz or result.spectrum_us
+def _curves(result: TofMessage) -> list[Chart]:
     curves = [
         Trace(name=str(label), x=result.offset_da, y=curve)
         for label, curve in ((result.a, result.cumulative_a), (result.b, result.cumulative_b))
     ]
     gap = [b - a for a, b in zip(result.cumulative_a, result.cumulative_b, strict=False)]
-    spot = "the latest spot" if result.verdict else "the spot"
     offset_title = "Distance from the centroid (Da)"
     return [
         Chart(
@@ -115,18 +113,24 @@ def _charts(result: TofMessage) -> list[Chart]:
         Chart(
             title="Gap between the cumulative curves",
             x_title=offset_title,
-            y_title="Difference in share of the area",
+            y_title="Gap (share of area)",
             traces=[Trace(name="Gap", x=result.offset_da, y=gap)],
-            note=f"{result.b} less {result.a}. Δmax is the largest distance from zero.",
+            note=f"“{result.b}” less “{result.a}”. Δmax is the largest distance from zero.",
         ),
+    ]
+
+
+def _spectra(result: TofMessage) -> list[Chart]:
+    axis = result.spectrum_mz or result.spectrum_us
+    return [
         Chart(
-            title=f"Spectrum of {spot}",
+            title="Spectrum",
             x_title="m/z" if result.spectrum_mz else "Flight time (µs)",
             y_title="Signal (V)",
             traces=[Trace(name="Spectrum", x=axis, y=result.spectrum_v)],
         ),
         Chart(
-            title=f"Measured peak of {spot}",
+            title="Measured peak",
             x_title="m/z",
             y_title="Signal (V)",
             traces=[Trace(name="Peak", x=result.zoom_mz, y=result.zoom_v)],

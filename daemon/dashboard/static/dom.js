@@ -36,7 +36,7 @@ export function table(className, headings, rows) {
       headings.map((text) => el("th", {}, text)),
     ),
   );
-  return div("scroll", el("table", { className }, head, el("tbody", {}, rows)));
+  return div("scroll", el("table", { className }, head, rows));
 }
 
 export const row = (cells, properties = {}) =>
@@ -75,7 +75,8 @@ export function choice(label, options, onchange, value) {
 export function whenChanged(draw) {
   let last;
   return (...values) => {
-    if (last?.every((value, index) => value === values[index])) return;
+    if (last?.length === values.length && last.every((value, index) => value === values[index]))
+      return;
     last = values;
     draw(...values);
   };

@@ -74,7 +74,7 @@ function draw() {
   drawConnection(feed.connected, feed.site.broker);
   banner.hidden = !problem;
   if (problem && banner.textContent !== problem) banner.textContent = problem;
-  stage.classList.toggle("stale", Boolean(problem) && ofInstrument);
+  stage.classList.toggle("stale", Boolean(problem && ofInstrument && feed.summary?.running));
   view.update?.(feed);
 }
 

@@ -44,7 +44,7 @@ def dashboard(folder, broker):
 
 
 def monomer_kg_mol(page, grade):
-    row = page.locator(f".peaks tr.{grade}", has_text=re.compile(r"6\.7\d"))
+    row = page.locator(f".peaks tbody.{grade}", has_text=re.compile(r"6\.7\d"))
     return float(row.first.locator("td").nth(3).inner_text().split()[0])
 
 
@@ -80,7 +80,7 @@ def test_a_demo_run_is_followed_joined_in_mid_run_and_steered(browser, tmp_path)
         page.on("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Stop run").click()
         assert monomer_kg_mol(page, "final") == pytest.approx(66.43, rel=0.01)
-        assert page.locator(".peaks tr.provisional").count() == 0
+        assert page.locator(".peaks tbody.provisional").count() == 0
         assert page.evaluate(f"{PLOT}.layout.xaxis.range") == zoom
         page.get_by_label("Horizontal axis").select_option("volume")
         page.get_by_text("Elution volume (mL)").first.wait_for()

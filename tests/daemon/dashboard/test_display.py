@@ -66,5 +66,5 @@ def test_a_comparison_has_its_verdict_and_curves():
     curves = {"offset_da": (-1, 1), "cumulative_a": (0.5, 1), "cumulative_b": (0.4, 1)}
     names = {"label": "new", "a": "old", "b": "new"}
     view = tof_view(TofMessage(kind="comparison", verdict="different", **spot, **names, **curves))
-    assert (view.title, view.verdict) == ("new against old", "Different")
+    assert (view.title, view.verdict) == ("“new” against “old”", "Different")
     assert view.charts[1].traces[0].y == pytest.approx([-0.1, 0])

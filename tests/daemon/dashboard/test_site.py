@@ -90,6 +90,7 @@ def test_another_runs_end_does_not_displace_the_current_one(site):
     send_slices(site, "b", [1])
     send_slices(site, "a", [600])
     send(site, "peak", **VALID["peak"])
+    send(site, "run", run_id="a", **RUN)
     send(site, "run", run_id="a", **RUN | {"state": "ended"})
     send(site, "run", run_id="watched", **RUN | {"state": "ended", "started_ts": 3000})
     assert shown(site, "run")["run_id"] == "b"
@@ -112,6 +113,16 @@ def test_the_map_is_thinned_shifted_and_zeroed(site):
     send(site, "block/dad", run_id="a", first_index=0, time_s=[10, 11, 12], columns=columns)
     found = shown(site, "map")
     assert (len(found), found["time_s"], found["280"]) == (65, [8, 9, 10], [0, 0, 100])
+
+
+def test_a_raw_signal_stands_in_until_the_slices_have_it(site):
+    channel = {"name": "ri_v", "stream": "daq", "detector": "ri", "unit": "v", "rate_hz": 1}
+    send(site, "meta", version="1", channels=[channel])
+    block = {"run_id": "a", "first_index": 0}
+    send(site, "block/daq", **block, time_s=[1, 2, 3], columns={"ri_v": [5, 5, 7]})
+    send(site, "block/slices", **block, time_s=[1], columns={"ri_riu": [0]})
+    send(site, "block/daq", **block, time_s=[4], columns={"ri_v": [9]})
+    assert shown(site, "ri")["ri_riu"] == [0, 0, 2]
 
 
 def test_an_alarm_is_cleared_by_its_cause_and_device(site):

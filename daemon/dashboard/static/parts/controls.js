@@ -49,7 +49,10 @@ function sampleForm(instrument) {
       name.element,
       [...numbers, ...modifierNumbers].map(([, entry]) => entry.element),
     ),
-    hint("Leave empty what you do not know. The modifier is the sugar or polymer of a conjugate."),
+    hint(
+      "An empty field takes its value from the sample in the daemon's configuration. ",
+      "The modifier is the sugar or polymer of a conjugate.",
+    ),
     div(
       "row",
       el("label", {}, standard, " A standard: check the calibration against it"),
@@ -78,5 +81,5 @@ export function controlsPart(instrument) {
     stop.disabled = !isReachable || !isRunning;
   }
 
-  return { buttons: div("row", outcome.element, start, stop, next), form: sample, update };
+  return { buttons: div("row", start, stop, next, outcome.element), form: sample, update };
 }

@@ -5,12 +5,12 @@ import { drawChart } from "../plots/chart.js";
 import { purgePlots } from "../plots/plot.js";
 
 /** Charts are redrawn in place, so their zoom lasts for as long as `revision` is the same. */
-export function detailsPart(plotClass = "plot") {
+export function detailsPart() {
   const element = div("tiles");
   let figures = new Map();
 
   function figureFor({ title, note }) {
-    const plot = figures.get(title)?.querySelector(".plot") ?? div(plotClass);
+    const plot = figures.get(title)?.querySelector(".plot") ?? div("plot");
     return el("figure", {}, el("h3", {}, title), plot, note && hint(note));
   }
 

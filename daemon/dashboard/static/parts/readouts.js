@@ -25,7 +25,8 @@ function ofSlice(slice) {
     "Molar mass": number(slice.m_g_mol, 1e-3, "kg/mol"),
     "dn/dc": number(slice.dndc_measured_ml_g, 1, "mL/g"),
     "Spectral purity": purityOf(slice),
-    Concentration: number(slice.c_g_ml, 1e3, "mg/mL"),
+    Concentration:
+      slice.c_g_ml < 1e-4 ? number(slice.c_g_ml, 1e6, "µg/mL") : number(slice.c_g_ml, 1e3, "mg/mL"),
   };
 }
 

@@ -60,9 +60,9 @@ export class RunPanel {
     const head = div(
       "row",
       el("h2", { className: "grow" }, "Chromatogram"),
-      layoutChoice,
-      this.#axisChoice,
+      div("row", layoutChoice, this.#axisChoice),
     );
+    this.#mapCard.classList.add("last");
     const left = div(
       "stack",
       card(null, head, this.#plot),
@@ -114,6 +114,7 @@ export class RunPanel {
       run.slices,
       run.peaks,
       run.running,
+      ...(run.raw ?? []),
     );
     this.#drawMap(run.map, run.slices, axis);
   }

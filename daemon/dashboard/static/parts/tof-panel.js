@@ -1,12 +1,12 @@
-// TOF results: the newest, or one that the user picks.
+// A TOF comparison and a spot: the newest of each, or those that the user picks.
 
 import { badge, card, choice, div, el, fill, hint, notes, whenChanged } from "../dom.js";
 import { detailsPart } from "./details.js";
 
-export function tofPanel() {
+function resultPicker(label, absent) {
   const picker = div("");
-  const verdict = el("div", { id: "verdict" });
-  const details = detailsPart("plot tall");
+  const verdict = div("verdict");
+  const details = detailsPart();
   details.element.classList.add("wide");
   let results = [];
   let chosenId = "";
@@ -17,14 +17,13 @@ export function tofPanel() {
       result.explanation && el("p", {}, result.explanation),
       notes(result.warnings),
     ];
-    fill(verdict, head ?? hint("No spot has been measured yet."));
+    fill(verdict, head ?? hint(absent));
     details.update(result ?? { sections: [], charts: [] }, "tof");
   });
 
   function choose(id) {
     chosenId = id;
-    const newest = results.findLast((result) => result.verdict) ?? results.at(-1);
-    drawResult(results.find((result) => result.id === id) ?? newest);
+    drawResult(results.find((result) => result.id === id) ?? results.at(-1));
   }
 
   const update = whenChanged((all = []) => {
@@ -33,10 +32,25 @@ export function tofPanel() {
     const options = results.map(({ id, title }, index) => [id, `${index + 1}. ${title}`]).reverse();
     fill(
       picker,
-      results.length > 1 && choice("TOF result", [["", "Newest"], ...options], choose, chosenId),
+      results.length > 1 && choice(label, [["", `Newest ${label}`], ...options], choose, chosenId),
     );
     choose(chosenId);
   });
 
   return { element: card(null, div("row", div("grow", verdict), picker), details.element), update };
+}
+
+export function tofPanel() {
+  const comparison = resultPicker(
+    "comparison",
+    "A verdict appears once two samples have been measured.",
+  );
+  const spot = resultPicker("spot", "No spot has been measured yet.");
+
+  function update({ comparisons, spots }) {
+    comparison.update(comparisons);
+    spot.update(spots);
+  }
+
+  return { element: div("stack", comparison.element, spot.element), update };
 }

@@ -1,6 +1,6 @@
 // The aligned signals, with molar mass across the peaks.
 
-import { axis, drawPlot, hasValues, INK, isNarrow, logAxis, plain, scaled } from "./plot.js";
+import { axis, drawPlot, hasValues, INK, logAxis, plain, scaled } from "./plot.js";
 import { fullScale, massRange, sampleRows, signalsOf, withGaps } from "./signals.js";
 
 const MASS_TITLE = "Molar mass (kg/mol)";
@@ -12,16 +12,17 @@ const MASSES = [
 /** `options` has `xAxis`, and may have `stacked`, `chosenId`, `limits` and `selecting`. */
 export function drawChromatogram(element, run, options) {
   const { xAxis, stacked } = options;
-  const slices = withGaps(run.slices);
-  const x = scaled(slices.time_s, xAxis.perSecond);
-  const inSample = sampleRows(slices.time_s, run.peaks, run.running);
   const signals = signalsOf(run);
-  const masses = massTraces(slices, x, inSample);
+  const masses = massTraces(run, xAxis);
   const traces = signals.map((signal, index) => {
-    const values = scaled(slices[signal.field], signal.factor);
-    const trace = signalTrace(signal, x, values);
+    const { time_s, readings } = withGaps({
+      time_s: signal.columns.time_s,
+      readings: signal.columns[signal.field],
+    });
+    const values = scaled(readings, signal.factor);
+    const trace = signalTrace(signal, scaled(time_s, xAxis.perSecond), values);
     if (stacked) return { ...trace, yaxis: `y${index + 3}` };
-    const top = fullScale(values, inSample);
+    const top = fullScale(values, sampleRows(time_s, run.peaks, run.running));
     const scale = `${Number(top.toPrecision(3))} ${signal.unit}`;
     return {
       ...trace,
@@ -30,7 +31,8 @@ export function drawChromatogram(element, run, options) {
     };
   });
   const range = massRange(masses.flatMap(({ y }) => y));
-  const end_s = Math.max(run.length_s ?? 0, slices.time_s.at(-1) ?? 60);
+  const end_s =
+    Math.max(run.length_s ?? 0, ...signals.map(({ columns }) => columns.time_s.at(-1))) || 60;
   element.classList.toggle("stacked", Boolean(stacked));
   return drawPlot(element, [...traces, ...masses], {
     uirevision: `${run.run_id} ${xAxis.key} ${stacked}`,
@@ -46,7 +48,7 @@ export function drawChromatogram(element, run, options) {
       position: 0,
     }),
     ...(stacked ? stackedAxes(signals, masses, range) : overlaidAxes(masses, range)),
-    ...peakMarks(run.peaks, options, isNarrow(element)),
+    ...peakMarks(run.peaks, options),
   });
 }
 
@@ -63,7 +65,9 @@ function signalTrace({ field, name, unit, color, dash }, x, values) {
   };
 }
 
-function massTraces(slices, x, inSample) {
+function massTraces({ slices, peaks, running }, xAxis) {
+  const x = scaled(slices.time_s ?? [], xAxis.perSecond);
+  const inSample = sampleRows(slices.time_s ?? [], peaks, running);
   const shown = MASSES.filter(({ field }) => hasValues(slices[field]));
   return shown.map(({ field, name, color, symbol }) => {
     const all = x.map((_, row) => row).filter((row) => inSample[row] && slices[field][row] > 0);
@@ -93,7 +97,7 @@ function overlaidAxes(masses, range) {
 function stackedAxes(signals, masses, range) {
   const panels = signals.map(({ name, unit }, index) => [
     `yaxis${index + 3}`,
-    axis(`${name} (${unit})`),
+    axis(`${name.split(" ")[0]} (${unit})`),
   ]);
   if (masses.length > 0) panels.unshift(["yaxis2", logAxis("M (kg/mol)", ...range)]);
   const height = 1 / panels.length;
@@ -103,7 +107,7 @@ function stackedAxes(signals, masses, range) {
   return Object.fromEntries(panels);
 }
 
-function peakMarks(peaks, { xAxis, chosenId, limits }, narrow) {
+function peakMarks(peaks, { xAxis, chosenId, limits }) {
   const band = (start_s, end_s, fillcolor, dash) => ({
     type: "rect",
     layer: "below",
@@ -125,7 +129,7 @@ function peakMarks(peaks, { xAxis, chosenId, limits }, narrow) {
     ),
   );
   const annotations = peaks.map(({ peak_id, apex_s, kind }) => ({
-    text: kind === "sample" ? `<b>${narrow ? "" : "Peak "}${peak_id}</b>` : `(${peak_id})`,
+    text: kind === "sample" ? `<b>${peak_id}</b>` : `(${peak_id})`,
     x: apex_s * xAxis.perSecond,
     yref: "paper",
     y: 1,

@@ -32,12 +32,12 @@ export const plain = (text) =>
 
 export const scaled = (values, factor) =>
   values.map((value) => (value === null ? null : value * factor));
-export const isNarrow = (element) => element.clientWidth < 560;
+const isNarrow = (element) => element.clientWidth < 560;
 export const hasValues = (values) => Boolean(values?.some((value) => value !== null));
 
 export function axis(title, more = {}) {
   return {
-    title: { text: plain(title), standoff: 8 },
+    title: { text: plain(title), standoff: 8, font: { size: 13 } },
     automargin: true,
     gridcolor: "#e9edf2",
     linecolor: "#aab3c0",
@@ -46,6 +46,8 @@ export function axis(title, more = {}) {
     tickcolor: "#aab3c0",
     zeroline: false,
     exponentformat: "power",
+    minexponent: 5,
+    separatethousands: true,
     ...more,
   };
 }
@@ -65,10 +67,14 @@ export function logAxis(title, low, high, more = {}) {
 
 /** The user's zoom lasts for as long as `layout.uirevision` stays the same. */
 export function drawPlot(element, traces, layout) {
+  if (!element.redraw) watchPlot(element);
+  element.redraw = () => drawPlot(element, traces, layout);
   // Plotly reports a zoom only when the drag ends, and would drop it if redrawn before.
+  element.isBehind = element.dragging;
   if (element.dragging) return;
-  if (!element.data) watchPlot(element);
   const base = {
+    width: element.clientWidth,
+    height: element.clientHeight,
     font: {
       family: "system-ui, 'Segoe UI', sans-serif",
       size: isNarrow(element) ? 11 : 13,
@@ -85,12 +91,12 @@ export function drawPlot(element, traces, layout) {
     doubleClick: "reset",
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   };
-  return Plotly.react(element, traces, { ...base, ...layout }, config);
+  return Plotly.react(element, traces, structuredClone({ ...base, ...layout }), config);
 }
 
 const resizer = new ResizeObserver((entries) => {
   for (const { target } of entries) {
-    if (target.data && target.clientWidth) Plotly.relayout(target, { autosize: true });
+    if (target.clientWidth && target.clientWidth !== target.layout?.width) target.redraw();
   }
 });
 
@@ -101,7 +107,10 @@ function watchPlot(element) {
     const done = new AbortController();
     const release = () => {
       done.abort();
-      setTimeout(() => (element.dragging = false));
+      setTimeout(() => {
+        element.dragging = false;
+        if (element.isBehind) element.redraw();
+      });
     };
     for (const type of ["pointerup", "pointercancel"])
       addEventListener(type, release, { signal: done.signal });
@@ -112,6 +121,7 @@ function watchPlot(element) {
 export function purgePlots(container) {
   for (const element of container.querySelectorAll(".plot")) {
     resizer.unobserve(element);
+    element.isBehind = false;
     Plotly.purge(element);
   }
 }

@@ -3,7 +3,14 @@
 import { hasValues } from "./plot.js";
 
 const SIGNALS = [
-  { field: "ls_per_cm", name: "LS", unit: "×10⁻⁶/cm", factor: 1e6, color: "#d55e00", dash: "solid" },
+  {
+    field: "ls_per_cm",
+    name: "LS",
+    unit: "×10⁻⁶/cm",
+    factor: 1e6,
+    color: "#d55e00",
+    dash: "solid",
+  },
   { field: "uv_mau", name: "UV", unit: "mAU", factor: 1, color: "#008a64", dash: "dash" },
   { field: "ri_riu", name: "RI", unit: "µRIU", factor: 1e6, color: "#0072b2", dash: "dot" },
   {
@@ -16,12 +23,15 @@ const SIGNALS = [
   },
 ];
 
-/** The signals that the run has. One whose constant is unknown has no physical unit. */
-export function signalsOf({ slices, labels = {} }) {
-  return SIGNALS.filter(({ field }) => hasValues(slices[field])).map((signal) => ({
-    ...signal,
-    ...labels[signal.field],
-  }));
+/** The run's signals, each with its `columns`. One that the slices lack is shown raw. */
+export function signalsOf({ slices, raw = [], labels = {} }) {
+  return SIGNALS.flatMap((signal) => {
+    const labelled = { ...signal, ...labels[signal.field] };
+    if (signal.field in slices)
+      return hasValues(slices[signal.field]) ? [{ ...labelled, columns: slices }] : [];
+    const columns = raw.find((series) => hasValues(series?.[signal.field]));
+    return columns ? [{ ...labelled, unit: "raw", factor: 1, columns }] : [];
+  });
 }
 
 export function quantile(values, share) {

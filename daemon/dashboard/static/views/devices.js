@@ -1,5 +1,5 @@
 import { command } from "../api.js";
-import { badge, button, card, div, el, fill, hint, row, table, whenChanged } from "../dom.js";
+import { badge, button, card, div, el, fill, hint, row, span, table, whenChanged } from "../dom.js";
 import { dateTime, inWords, minutes } from "../format.js";
 import { detailsPart } from "../parts/details.js";
 
@@ -18,15 +18,9 @@ function deviceTable(status) {
   const rows = (status?.devices ?? []).map(({ name, state, driver, identity, message }) => [
     name,
     status.status === "online" ? badge(DEVICE_TONES[state], state) : badge("soft", "unknown"),
-    driver,
-    identity,
-    message,
+    [message && div("bad", message), identity, span("soft", ` (${driver})`)],
   ]);
-  return tableOr(
-    "This instrument reports no device.",
-    ["Device", "State", "Driver", "Identity", "Message"],
-    rows,
-  );
+  return tableOr("This instrument reports no device.", ["Device", "State", "Details"], rows);
 }
 
 function alarmTable(alarms = []) {
@@ -37,7 +31,7 @@ function alarmTable(alarms = []) {
       message,
       device,
       inWords(cause),
-      dateTime(ts),
+      span("whole", dateTime(ts)),
     ]);
   return tableOr(
     "No alarm since the dashboard started.",
@@ -54,9 +48,9 @@ function ruleTable(events = []) {
       badge(event === "began" ? "good" : "soft", event),
       minutes(time_s),
       delay_s.toFixed(1),
-      dateTime(ts),
+      span("whole", dateTime(ts)),
     ]);
-  const headings = ["Rule", "Event", "Slice (min)", "Delay after the last detector (s)", "Time"];
+  const headings = ["Rule", "Event", "Slice (min)", "Delay (s)", "Time"];
   return tableOr("No rule has begun or ceased to hold.", headings, rows);
 }
 
@@ -80,6 +74,7 @@ function monitorCharts(monitors = []) {
 export function devicesView(instrument) {
   const [devices, alarms, rules] = [div(""), div(""), div("")];
   const signals = detailsPart();
+  signals.element.classList.add("wide");
   const signalCard = card(
     "Raw signals",
     hint("For watching the baselines settle, also between runs."),
@@ -111,7 +106,11 @@ export function devicesView(instrument) {
     card("Devices", devices),
     card("Alarms", alarms),
     signalCard,
-    card("Rule events", rules),
+    card(
+      "Rule events",
+      hint("The delay counts from when the slice passed the last detector."),
+      rules,
+    ),
   ];
   return { element: [el("h1", {}, `${instrument} / Devices and alarms`), cards], update };
 }

@@ -29,6 +29,18 @@ function rulesOf(events = [], run) {
     .map(([rule]) => badge("good", `Rule ${rule} holds`));
 }
 
+/** Alarms are not retained, so a device that failed before the dashboard began has none. */
+function troubles(alarms = [], devices = []) {
+  const active = alarms.filter((alarm) => alarm.active);
+  const failed = devices.filter(
+    ({ name, state }) => state === "failed" && !active.some(({ device }) => device === name),
+  );
+  return [
+    ...active.map(({ message }) => message),
+    ...failed.map(({ name, message = "failed" }) => `${name}: ${message}`),
+  ];
+}
+
 /** The final analysis, if the run's file is on this machine. */
 async function recordedRun(file) {
   const { runs } = await get(`api/runs?${new URLSearchParams({ search: file })}`);
@@ -55,14 +67,12 @@ export function liveView(instrument) {
     );
   });
 
-  const drawAlarms = whenChanged((all = []) => {
-    const active = all.filter((alarm) => alarm.active).slice(-MOST_ALARMS_SHOWN);
-    alarms.hidden = active.length === 0;
+  const drawAlarms = whenChanged((all, status) => {
+    const messages = troubles(all, status?.devices).slice(-MOST_ALARMS_SHOWN);
+    alarms.hidden = messages.length === 0;
     fill(
       alarms,
-      notes(
-        active.map(({ message }) => [message, " ", link(route("devices", instrument), "Devices")]),
-      ),
+      notes(messages.map((text) => [text, " ", link(route("devices", instrument), "Devices")])),
     );
   });
 
@@ -79,7 +89,7 @@ export function liveView(instrument) {
     const isCutOff = Boolean(connectionProblem(feed));
     const running = run?.state === "running";
     drawRun(run, feed.site.archive);
-    drawAlarms(parts.alarms);
+    drawAlarms(parts.alarms, status);
     fill(
       state,
       stateBadge(summary, isCutOff),
@@ -100,6 +110,7 @@ export function liveView(instrument) {
       peaks: parts.peaks ?? NO_PEAKS,
       slices: series.slices ?? NO_SLICES,
       map: series.map,
+      raw: [series.ls, series.uv, series.ri, series.other],
     });
   }
 

@@ -1,8 +1,8 @@
 import { get, route, runPath } from "../api.js";
-import { card, choice, div, el, fill, link, row, table } from "../dom.js";
+import { card, choice, div, el, fill, link, table } from "../dom.js";
 import { dateTime, sampleName } from "../format.js";
 import { outcomeLine } from "../parts/forms.js";
-import { flagNames, usedHeadings } from "../parts/peak-table.js";
+import { peakRows, usedHeadings } from "../parts/peak-table.js";
 import { AXES } from "../parts/run-panel.js";
 import { drawOverlay } from "../plots/overlay.js";
 import { millilitres, MINUTES } from "../plots/plot.js";
@@ -16,17 +16,15 @@ const SCALES = [
 function comparison(runs) {
   const samples = (run) => run.peaks.filter(({ kind }) => kind === "sample");
   const headings = usedHeadings(runs.flatMap(samples));
-  const rows = runs.flatMap((run) =>
-    samples(run).map((peak, index) =>
-      row([
-        index === 0 && link(route("run", run.file), run.legend),
-        peak.peak_id,
-        ...headings.map((heading) => peak.cells[heading] || "–"),
-        flagNames(peak),
-      ]),
+  const groups = runs.map((run) => [
+    el(
+      "tr",
+      {},
+      el("th", { colSpan: headings.length + 1 }, link(route("run", run.file), run.legend)),
     ),
-  );
-  return table("peaks", ["Run", "Peak", ...headings, "Remarks"], rows);
+    samples(run).map((peak) => peakRows(peak, [peak.peak_id], headings)),
+  ]);
+  return table("peaks", ["Peak", ...headings], groups);
 }
 
 function show(body, runs) {

@@ -49,12 +49,12 @@ export function pastRunView(file) {
       outcomeBadge(run.outcome),
       span("soft grow", `${run.instrument}, ${dateTime(run.started_ts)}`),
       results.length > 1 && choice("Result", results, open, run.result),
-      downloads,
+      div("row", downloads),
     );
-    tof.element.hidden = run.tof.length === 0;
+    tof.element.hidden = run.spots.length === 0;
     if (!body.firstChild) fill(body, panel.element, tof.element);
     panel.show(run);
-    tof.update(run.tof);
+    tof.update(run);
     reanalysis.reset(run);
   }
 

@@ -5,6 +5,6 @@ export function tofView(instrument) {
   const panel = tofPanel();
   return {
     element: [el("h1", {}, `${instrument} / Time of flight`), panel.element],
-    update: ({ parts }) => panel.update(parts.tof),
+    update: ({ parts }) => panel.update(parts),
   };
 }
