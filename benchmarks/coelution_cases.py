@@ -175,3 +175,19 @@ def varied_cases(count: int, seed: int) -> Iterator[Case]:
         absorbance = -1000 * np.log10((10 ** (-absorbance / 1000) + stray) / (1 + stray))
         absorbance += random.normal(0, 0.55, absorbance.shape)
         yield Case(f"varied-{number:03}", time_s, absorbance, apex_s, area_mau_s)
+
+
+DETECTOR_SETS = {
+    "LS, spectra and RI": ("time", "ls", "uv", "ri"),
+    "LS and 280 nm": ("time", "ls", "uv_280"),
+    "LS and RI": ("time", "ls", "ri"),
+}
+"""The beginnings of the column names that each kind of rig has."""
+
+
+def monomer_and_dimer(dimer_share: float) -> list[dict]:
+    """A scenario's species: 100 µg of BSA at a resolution of 0.3."""
+    common = {"shape": "emg", "skew": 0.3, "sigma_s": 8.0, "extinction_ml_mg_cm": 0.667}
+    dimer = {"apex_s": 394.4, "molar_mass_g_mol": 132_860, "mass_ug": 100 * dimer_share}
+    monomer = {"apex_s": 404.0, "molar_mass_g_mol": 66_430, "mass_ug": 100 * (1 - dimer_share)}
+    return [common | dimer, common | monomer]

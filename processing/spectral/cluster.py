@@ -14,7 +14,7 @@ from peakwire.processing.spectral.resolve import hides_a_mass, library_for, reso
 from peakwire.processing.spectral.results import FLAGS, Component, SpectralResult
 from peakwire.processing.spectral.window import Window, cut_window
 
-_LEAST_SIGNAL_TO_NOISE = 20.0
+_LEAST_CLARITY = 15.0
 
 
 def analyse_cluster(
@@ -38,7 +38,7 @@ class _Peak:
     @property
     def is_clear(self) -> bool:
         detector = self.window and self.window.concentration
-        return bool(detector and np.abs(detector.scaled).max() > _LEAST_SIGNAL_TO_NOISE)
+        return bool(detector and detector.clarity > _LEAST_CLARITY)
 
     def result(self) -> SpectralResult:
         flags = self.flags.union(self.purity.flags, *(part.flags for part in self.components))

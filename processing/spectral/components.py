@@ -128,4 +128,5 @@ def _mass_doubt(split: Split, index: int, window: Window) -> float:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = scattered / concentration
         contrast = np.abs(ratios[max(index - 1, 0) : index + 2] / ratios[index] - 1).max()
-    return float(min(np.nan_to_num(contrast, nan=1.0) * split.log_area_margin[index] / 2, 1.0))
+    foreign_share = (1 - np.exp(-split.log_area_margin[index])) / 2
+    return float(min(np.nan_to_num(contrast, nan=1.0) * foreign_share, 1.0))

@@ -12,9 +12,9 @@ from peakwire.processing.spectral.shapes import APEX, LOG_AMOUNT, LOG_WIDTH
 from peakwire.processing.spectral.split import Split
 from peakwire.processing.spectral.window import Channels
 
-_MEMBERS = 12
+_MEMBERS = 24
 _SEED = 0
-_TEMPERATURE = 5.0
+_TEMPERATURE = 7.0
 """The model is never exact, so differences in evidence count for less than they claim."""
 _KNOWN_SPECTRUM_SD = 0.004
 

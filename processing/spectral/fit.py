@@ -12,11 +12,11 @@ from peakwire.processing.spectral.priors import ShapePrior, rescaled
 from peakwire.processing.spectral.scores import Scores
 from peakwire.processing.spectral.shapes import MODES, Peaks
 
-_STEPS = 22
-_ANNEALED_STEPS = 7
+_STEPS = 15
+_ANNEALED_STEPS = 5
 _FIRST_ROUGHNESS = 10.0
 """Early steps pretend that the data are this much rougher, which avoids poor minima."""
-_ROUGHNESS_STIFFNESS = 1.0
+_ROUGHNESS_STIFFNESS = 5.0
 _CORRECTIONS = 2
 _SHAPE_DAMPING = np.array([10.0, 30.0, 100.0, *[1.0] * MODES])
 _LEAST_DAMPING = 1e-2

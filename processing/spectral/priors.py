@@ -8,15 +8,24 @@ irregular ones a cautious one. Every array has a first axis for the members of t
 import numpy as np
 
 from peakwire.processing.signals import FloatArray
-from peakwire.processing.spectral.shapes import LOG_AMOUNT, LOG_WIDTH, MODES, PARAMETERS
+from peakwire.processing.spectral.shapes import FIRST_MODE, LOG_AMOUNT, LOG_WIDTH, MODES, PARAMETERS
 
 _OWN_SD = np.array([0.5, 1.0, 0.12, *[1.0] * MODES])
 _COMMON_SD = np.array([3.0, 0.3, 0.4, *[1.5] * MODES])
 _JITTER = 0.3
 """Members differ by this in their log prior sds, so that no one choice decides the answer."""
-_AMOUNTS, _APEXES, _WIDTHS, _BROAD_MODES, _FINE_MODES = range(5)
-_GROUP = np.array([_AMOUNTS, _APEXES, _WIDTHS, *[_BROAD_MODES] * 3, *[_FINE_MODES] * (MODES - 3)])
-_GROUP_STIFFNESS = np.array([4.0, 3.0, 3.0, 3.0, 3.0])
+
+_PARAMETER = np.arange(PARAMETERS)
+_OF_SHAPE = _PARAMETER >= LOG_WIDTH
+_FINE = _PARAMETER >= FIRST_MODE + 3
+_SCALES_OWN = np.array(
+    [_PARAMETER == LOG_AMOUNT, _PARAMETER == LOG_WIDTH, _PARAMETER >= FIRST_MODE, _FINE], float
+)
+"""Four learnt scales: of the amounts, the widths, the shapes, and the shapes' fine detail."""
+_SCALES_COMMON = _SCALES_OWN * [[0], [0], [0], [1]]
+_OUTLOOKS = np.array([[1, 1, 1.5, 1], [1, 0.6, 0.3, 0.4], [1.5, 0.3, 0.04, 0.4]])
+"""The members take turns to expect peaks that are unlike, alike and all but identical."""
+_GROUP_STIFFNESS = np.array([6.0, 2.0, 2.0, 1.5])
 _COMPONENT_STIFFNESS = 3.0
 
 
@@ -40,15 +49,16 @@ class ShapePrior:
         self.mean[LOG_WIDTH] = -0.2 - 0.3 * np.log(max(count / 3, 1))
         self._own_sd = _OWN_SD * np.exp(_JITTER * random.normal(size=(members, PARAMETERS)))
         self._group_scale = np.ones((members, len(_GROUP_STIFFNESS)))
+        self._outlook = _OUTLOOKS[np.arange(members) % len(_OUTLOOKS)]
         self._component_scale = np.ones((members, count))
         self._refresh()
 
     def _refresh(self) -> None:
-        scale = self._group_scale[:, _GROUP]
-        of_shape = (_GROUP >= _WIDTHS)[:, None]
-        irregularity = np.where(of_shape, self._component_scale[:, None], 1)
-        self._own = ((self._own_sd * scale)[..., None] * irregularity) ** 2
-        self._common = (_COMMON_SD * np.where(_GROUP == _FINE_MODES, scale, 1)) ** 2
+        log_scale = np.log(self._outlook * self._group_scale)
+        own_sd = self._own_sd * np.exp(log_scale @ _SCALES_OWN)
+        irregularity = np.where(_OF_SHAPE[:, None], self._component_scale[:, None], 1)
+        self._own = (own_sd[..., None] * irregularity) ** 2
+        self._common = (_COMMON_SD * np.exp(log_scale @ _SCALES_COMMON)) ** 2
         identity = np.eye(self._own.shape[-1])
         covariance = self._own[..., None] * identity + self._common[..., None, None]
         self._precision = np.linalg.inv(covariance)
@@ -75,19 +85,18 @@ class ShapePrior:
         pull = self.pull(parameters).swapaxes(1, 2)
         found = pull**2 * self._own
         expected = np.einsum("npjj->npj", determined) * self._own
-        of_shape = _GROUP >= _WIDTHS
         self._component_scale = rescaled(
             self._component_scale,
-            found[:, of_shape].sum(axis=1),
-            expected[:, of_shape].sum(axis=1),
+            found[:, _OF_SHAPE].sum(axis=1),
+            expected[:, _OF_SHAPE].sum(axis=1),
             _COMPONENT_STIFFNESS,
         )
-        common = self._common * (_GROUP == _FINE_MODES)
-        in_group = np.eye(len(_GROUP_STIFFNESS))[_GROUP] * (_GROUP != _APEXES)[:, None]
+        found_common = self._common * pull.sum(axis=2) ** 2
+        expected_common = self._common * determined.sum(axis=(2, 3))
         self._group_scale = rescaled(
             self._group_scale,
-            (found.sum(axis=2) + common * pull.sum(axis=2) ** 2) @ in_group,
-            (expected.sum(axis=2) + common * determined.sum(axis=(2, 3))) @ in_group,
+            found.sum(axis=2) @ _SCALES_OWN.T + found_common @ _SCALES_COMMON.T,
+            expected.sum(axis=2) @ _SCALES_OWN.T + expected_common @ _SCALES_COMMON.T,
             _GROUP_STIFFNESS,
         )
         self._refresh()

@@ -17,9 +17,9 @@ def judge_purity(window: Window | None) -> SpectralResult:
     """For a run that has spectra."""
     if window is None:
         return SpectralResult(purity="unknown", flags=("spectra_too_weak",))
-    flags = ("spectra_saturated",) if window.saturated else ()
+    flags = (window.spectral_flag,) if window.spectral_flag else ()
     if window.spectra is None:
-        return SpectralResult(purity="unknown", flags=flags or ("spectra_incomplete",))
+        return SpectralResult(purity="unknown", flags=flags)
     tolerance = Tolerance.of(window.spectra)
     if tolerance.excess(0) < _LEAST_SIGNAL or window.spectra.values.max() <= 0:
         return SpectralResult(purity="unknown", flags=(*flags, "spectra_too_weak"))

@@ -18,6 +18,7 @@ _ARTEFACT_SHARE_PER_AU = 0.003
 _NONLINEARITY_PER_ARTEFACT = 12.0
 _NONLINEARITY_SHARE_PER_AU2 = 0.03
 _BASELINE_SIGMAS = 2.0
+_ENOUGH_FOR_A_MEDIAN = 12
 
 
 def bell_kernel(x: FloatArray, length: float) -> FloatArray:
@@ -104,6 +105,11 @@ class Tolerance:
         values = np.linalg.svd(self.filter(counted) @ self.scaled, compute_uv=False)
         return float(values[counted]) if counted < len(values) else 0.0
 
+    def leftover(self, counted: int) -> float:
+        """The largest singular value after so many components, over that of noise."""
+        values = np.linalg.svd(self.slow @ self.scaled, compute_uv=False)
+        return float(values[counted:].max(initial=0)) / self.noise_edge
+
     def count(self) -> int:
         counts = range(1, MOST_COMPONENTS)
         return next((count for count in counts if self.excess(count) <= 1), MOST_COMPONENTS)
@@ -113,7 +119,12 @@ def _noise_edge(scaled: FloatArray, slow: FloatArray, fast: FloatArray) -> float
     """Measured, since neighbouring wavelengths share noise and it grows with absorbance."""
     channels = scaled.shape[1]
     of_white_noise = np.sqrt(len(slow)) + np.sqrt(channels)
-    leading = np.linalg.svd(slow @ scaled, full_matrices=False)[2][: min(4, channels // 2)]
+    _, strengths, axes = np.linalg.svd(slow @ scaled, full_matrices=False)
+    leading = axes[: min(4, channels // 2)]
     noise = fast @ (scaled - scaled @ leading.T @ leading)
     measured = np.linalg.norm(noise, 2) / (np.sqrt(len(fast)) + np.sqrt(channels - len(leading)))
+    if len(strengths) >= _ENOUGH_FOR_A_MEDIAN:
+        # Filtered noise hides from the fast cosines, but not from the weaker half of the slow.
+        expected = np.sqrt(max(len(slow), channels) - len(strengths) / 3)
+        measured = max(measured, strengths[len(strengths) // 2] / expected)
     return float(max(measured, 0.7) * of_white_noise)

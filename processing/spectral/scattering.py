@@ -10,12 +10,15 @@ from peakwire.processing.spectral.window import Channels, Window
 
 _FLOOR_SHARE = 0.0005
 """Of a detector's peak: no two detectors' traces agree better than this."""
-_LEAST_MASS_RATIO = 1.35
+_MASS_RATIOS = (1.45, 7.0)
+_LEAST_STEEPNESS = 0.85
+"""For two equal Gaussians this is about four times their resolution."""
+_FEWEST_BINS = 12
 _LEAST_SHARE = 0.02
-_CLEARLY_BETTER = 4.0
+_CLEARLY_BETTER = 2.0
 _LEAST_GAIN_CHI2 = 30.0
 _UNEXPLAINED_SHARE = 0.012
-_LEAST_SIGNAL_TO_NOISE = 30.0
+_LEAST_CLARITY = 30.0
 _CORE_SHARE = 0.02
 
 
@@ -31,7 +34,7 @@ def joined_detectors(window: Window, spectral_count: int, count: int) -> list[Ch
     others += [window.ls] if window.ls else []
     basis = _concentration_basis(first, spectral_count)
     joined = [first]
-    for other in (other for other in others if _is_clear(other)):
+    for other in (other for other in others if other.clarity > _LEAST_CLARITY):
         error = _FLOOR_SHARE * np.abs(other.values).max()
         if other is not window.ls or count <= spectral_count:
             error = max(error, 3 * _remainder(other.values[:, 0], basis).std())
@@ -42,7 +45,7 @@ def joined_detectors(window: Window, spectral_count: int, count: int) -> list[Ch
 def shows_further_species(window: Window, spectral_count: int) -> bool:
     """Whether LS shows a species beyond those that the spectra tell apart, in a single peak."""
     concentration, ls = window.concentration, window.ls
-    if concentration is None or ls is None or not _is_clear(ls):
+    if concentration is None or ls is None or ls.clarity < _LEAST_CLARITY:
         return False
     if spectral_count == 1:
         return _mass_steps(window, concentration, ls)
@@ -52,10 +55,6 @@ def shows_further_species(window: Window, spectral_count: int) -> bool:
     basis = np.hstack([_concentration_basis(concentration, spectral_count), misalignment])
     allowed = _UNEXPLAINED_SHARE * trace.std() + 2 * ls.noise_sd[0] + ls.baseline_sd[0]
     return bool(_remainder(trace, basis).std() > allowed)
-
-
-def _is_clear(detector: Channels) -> bool:
-    return bool(np.abs(detector.scaled).max() > _LEAST_SIGNAL_TO_NOISE)
 
 
 def _concentration_basis(detector: Channels, count: int) -> FloatArray:
@@ -72,45 +71,65 @@ def _mass_steps(window: Window, concentration: Channels, ls: Channels) -> bool:
     """Whether the molar mass steps from one level to another.
 
     A polymer's distribution, a wrong delay and uncorrected broadening all make it slope or bend
-    smoothly instead, so the step has to fit far better than such a curve.
+    smoothly instead, so a plausible step has to fit clearly better than such a curve.
     """
-    from scipy.optimize import least_squares
-    from scipy.special import expit
-
     trace = leading_trace(concentration.scaled)
     core = (trace > _CORE_SHARE * trace.max()) & (window.time_s >= window.start_s)
     core &= window.time_s <= window.end_s
     c, r = trace[core] / trace.max(), ls.values[core, 0] / np.abs(ls.values).max()
-    if len(c) < 12 or r @ c <= 0:
+    if len(c) < _FEWEST_BINS or r @ c <= 0:
         return False
-    centre_s = np.average(window.time_s[core], weights=c)
-    u = window.time_s[core] - centre_s
+    error = float(np.linalg.norm([1 / np.abs(ls.scaled).max(), 1 / trace.max(), _FLOOR_SHARE]))
+    if ((_remainder(r, c[:, None]) / error) ** 2).sum() < len(c) + _LEAST_GAIN_CHI2:
+        return False
+    u = window.time_s[core] - np.average(window.time_s[core], weights=c)
     u /= np.sqrt(np.average(u**2, weights=c))
-    error = np.linalg.norm([1 / np.abs(ls.scaled).max(), 1 / trace.max(), _FLOOR_SHARE])
-
-    def smooth_misfit(p: FloatArray) -> FloatArray:
-        return (c * np.exp(np.clip(np.polyval(p, u), -20, 20)) - r) / error
-
-    def parts(p: FloatArray) -> FloatArray:
-        early = expit(-p[0] * (u - p[1]))
-        return np.column_stack([c * early, c * (1 - early)])
-
-    smooth = least_squares(smooth_misfit, [0, 0, np.log(r @ c / (c @ c))], max_nfev=30)
-    if 2 * smooth.cost < len(c) + _LEAST_GAIN_CHI2:
-        return False
-    steps = (
-        least_squares(lambda p: _remainder(r, parts(p)) / error, [2.0, start], max_nfev=30)
-        for start in (-1.5, 0.5)
-    )
-    step = min(steps, key=lambda found: found.cost)
-    noise_cost = len(c) / 2
-    if smooth.cost - step.cost < _LEAST_GAIN_CHI2 / 2 or smooth.cost < _CLEARLY_BETTER * max(
-        step.cost - noise_cost, step.cost / 4
+    smooth_chi2 = _smooth_chi2(u, c, r, error)
+    parts, steepness = _best_step(u, c, r, error)
+    step_chi2 = ((_remainder(r, parts) / error) ** 2).sum()
+    # With no absorbance the sample is more likely a polymer, so the evidence must be stronger.
+    factor = _CLEARLY_BETTER * (2 if concentration is window.ri else 1)
+    noise_chi2 = min(len(c), 0.75 * step_chi2)
+    if smooth_chi2 < max(
+        step_chi2 + _LEAST_GAIN_CHI2, noise_chi2 + factor * (step_chi2 - noise_chi2)
     ):
         return False
-    masses = np.linalg.lstsq(parts(step.x), r, rcond=None)[0]
-    shares = parts(step.x).sum(axis=0) / c.sum()
+    lighter, heavier = np.sort(np.linalg.lstsq(parts, r, rcond=None)[0])
     # Where the peak is cut at a valley, the neighbour's flank is no species of this peak.
-    flanks = c[[0, -1]] if step.x[0] > 0 else c[[-1, 0]]
-    is_real = (shares > np.maximum(flanks - _CORE_SHARE, _LEAST_SHARE)).all()
-    return bool(is_real and 0 < _LEAST_MASS_RATIO * masses.min() < masses.max())
+    least_shares = np.maximum(c[[0, -1]] - _CORE_SHARE, _LEAST_SHARE)
+    return bool(
+        (parts.sum(axis=0) > least_shares * c.sum()).all()
+        and steepness > _LEAST_STEEPNESS
+        and _MASS_RATIOS[0] * lighter < heavier < _MASS_RATIOS[1] * lighter
+    )
+
+
+def _smooth_chi2(u: FloatArray, c: FloatArray, r: FloatArray, error: float) -> float:
+    """The misfit when the logarithm of the mass is a parabola in time."""
+    from scipy.optimize import least_squares
+
+    def misfit(coefficients: FloatArray) -> FloatArray:
+        return (c * np.exp(np.clip(np.polyval(coefficients, u), -20, 20)) - r) / error
+
+    return 2 * float(least_squares(misfit, [0, 0, np.log(r @ c / (c @ c))], max_nfev=30).cost)
+
+
+def _best_step(
+    u: FloatArray, c: FloatArray, r: FloatArray, error: float
+) -> tuple[FloatArray, float]:
+    """The early and late part of `c`, and how fast the one gives way to the other.
+
+    Of two Gaussians of one width, each one's share is a logistic curve.
+    """
+    from scipy.optimize import least_squares
+
+    def parts(step: FloatArray) -> FloatArray:
+        late = (1 + np.tanh(abs(step[0]) * (u - step[1]) / 2)) / 2
+        return np.column_stack([c * (1 - late), c * late])
+
+    fits = (
+        least_squares(lambda step: _remainder(r, parts(step)) / error, [2.0, middle], max_nfev=30)
+        for middle in (-1.5, 0.5)
+    )
+    best = min(fits, key=lambda fit: fit.cost).x
+    return parts(best), abs(best[0])

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.processing.signals import FloatArray
-from peakwire.processing.spectral.rank import bell_kernel, leading_trace, whitener
+from peakwire.processing.spectral.rank import Tolerance, bell_kernel, leading_trace, whitener
 from peakwire.processing.spectral.window import Channels
 
 _NOISE_VARIANCE = 1.5
 _ARTEFACT_SHARE = 0.003
-_ARTEFACT_CAP = 8.0
+_ARTEFACT_CAP = 4.0
 _NONLINEARITY_SHARE = 0.01
 _NONLINEARITY_CAP = 10.0
 _BASELINE_SHARE = 0.003
 _BASELINE_CAP = 20.0
+_LEAST_IMPERFECTION = 0.1
 _ROUGHNESS_SHARE = 0.005
 _ROUGHNESS_LENGTH = 0.5
 _SPECTRAL_SPREAD = 0.3
@@ -52,6 +53,7 @@ class Scores:
 
 
 def reduce_channels(time_s: FloatArray, detectors: Sequence[Channels], count: int) -> Scores:
+    imperfection = _imperfection(detectors[0], count)
     scaled = np.hstack([detector.scaled for detector in detectors])
     trace = leading_trace(scaled)
     height = trace.max()
@@ -63,7 +65,7 @@ def reduce_channels(time_s: FloatArray, detectors: Sequence[Channels], count: in
 
     level = np.maximum(trace, 0) / height
     envelope = np.sqrt(np.outer(level, level))
-    to_white = whitener(_error_covariance(time, level, height))
+    to_white = whitener(_error_covariance(time, level, height, imperfection))
     distance = np.abs(time[:, None] - time) / _ROUGHNESS_LENGTH
     detail = envelope * (1 + distance) * np.exp(-distance)
     detail_variances, rotation = np.linalg.eigh(to_white @ detail @ to_white.T)
@@ -89,10 +91,19 @@ def reduce_channels(time_s: FloatArray, detectors: Sequence[Channels], count: in
     )
 
 
-def _error_covariance(time: FloatArray, level: FloatArray, height: float) -> FloatArray:
-    artefact = min(_ARTEFACT_SHARE * height, _ARTEFACT_CAP)
-    nonlinearity = min(_NONLINEARITY_SHARE * height, _NONLINEARITY_CAP)
-    baseline = min(_BASELINE_SHARE * height, _BASELINE_CAP)
+def _imperfection(detector: Channels, count: int) -> float:
+    """Up to 1 as the spectra hold more than noise beyond `count` components."""
+    if len(detector.positions) <= count + 1:
+        return _LEAST_IMPERFECTION
+    return float(np.clip(Tolerance.of(detector).leftover(count) - 1, _LEAST_IMPERFECTION, 1))
+
+
+def _error_covariance(
+    time: FloatArray, level: FloatArray, height: float, imperfection: float
+) -> FloatArray:
+    artefact = min(_ARTEFACT_SHARE * height, _ARTEFACT_CAP * imperfection)
+    nonlinearity = min(_NONLINEARITY_SHARE * height, _NONLINEARITY_CAP * imperfection)
+    baseline = min(_BASELINE_SHARE * height, _BASELINE_CAP * imperfection)
     covariance: FloatArray = (
         _NOISE_VARIANCE * np.eye(len(time))
         + artefact**2 * np.sqrt(np.outer(level, level)) * bell_kernel(time, 0.7)

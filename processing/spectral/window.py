@@ -10,6 +10,8 @@ from peakwire.processing.spectral.settings import FEWEST_WAVELENGTHS, SpectralSe
 
 FEWEST_SLICES = 8
 _MOST_MISSING = 0.2
+_FAINT_BESIDE_RI = 5.0
+_ALWAYS_CLEAR = 100.0
 _TAIL_SHARE = 0.005
 _MARGIN_SHARE = 0.15
 _BINS_FOR_EACH_PEAK = 16
@@ -30,6 +32,11 @@ class Channels:
         """The values in units of their noise."""
         return self.values / self.noise_sd
 
+    @property
+    def clarity(self) -> float:
+        """The height of the peak over its error, in the best channel."""
+        return float((np.abs(self.values) / np.hypot(self.noise_sd, self.baseline_sd)).max())
+
     def columns(self, keep: BoolArray) -> "Channels":
         return Channels(
             self.positions[keep], self.values[:, keep], self.noise_sd[keep], self.baseline_sd[keep]
@@ -49,8 +56,8 @@ class Window:
     ri: Channels | None
     ls: Channels | None
     """One column: the angles together."""
-    saturated: bool
-    """Whether any wavelength was left out for that reason."""
+    spectral_flag: str | None
+    """Why wavelengths were left out, if any were."""
 
     @property
     def time_s(self) -> FloatArray:
@@ -99,10 +106,15 @@ def cut_window(
         rows = replace(rows, spectra=replace(rows.spectra, saturated=beyond))
     signals = (rows.ls, rows.uv, rows.ri, rows.spectra)
     bins = Aligned(_means(rows.time_s, size), *(s and _binned(s, size) for s in signals))
-    spectra, saturated = _usable_spectra(bins.spectra, settings)
+    spectra, flag = _usable_spectra(bins.spectra, settings)
     ls = _usable(bins.ls)
     uv, ri = _usable(bins.uv), _usable(bins.ri)
-    return Window(bins, start_s, end_s, spectra, uv, ri, ls and _combined(ls), saturated)
+    # A substance that hardly absorbs is followed by RI.
+    faintest = min(ri.clarity / _FAINT_BESIDE_RI, _ALWAYS_CLEAR) if ri else 0.0
+    if spectra and spectra.clarity < faintest:
+        spectra, flag = None, "spectra_too_weak"
+    uv = uv if uv and uv.clarity >= faintest else None
+    return Window(bins, start_s, end_s, spectra, uv, ri, ls and _combined(ls), flag)
 
 
 def _means(values: FloatArray, size: int) -> FloatArray:
@@ -150,14 +162,16 @@ def _usable(signal: Signal | None, wanted: BoolArray | bool = True) -> Channels 
 
 def _usable_spectra(
     signal: Signal | None, settings: SpectralSettings
-) -> tuple[Channels | None, bool]:
+) -> tuple[Channels | None, str | None]:
     if signal is None:
-        return None, False
+        return None, None
     wanted = np.array([settings.covers(nm) for nm in signal.positions])
     spectra = _usable(signal, wanted)
     if spectra and len(spectra.positions) < FEWEST_WAVELENGTHS:
         spectra = None
-    return spectra, bool(signal.saturated[:, wanted].any())
+    if signal.saturated[:, wanted].any():
+        return spectra, "spectra_saturated"
+    return spectra, None if spectra else "spectra_incomplete"
 
 
 def _combined(ls: Channels) -> Channels:
