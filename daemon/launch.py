@@ -39,6 +39,8 @@ def launch(config: Config, activity: Activity, as_json: bool) -> None:
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     threadpool_limits(1)
     own_broker = not config.mqtt.brokers
+    stop_requests: list[int] = []
+    _on_stop_signal(lambda: stop_requests.append(1))
     with ExitStack() as stack:
         view = stack.enter_context(TerminalView(as_json))
         folder = stack.enter_context(DataFolder(Path(config.data_dir), Path(config.spare_dir)))
@@ -54,10 +56,17 @@ def launch(config: Config, activity: Activity, as_json: bool) -> None:
         log.info("Run files: %s", folder.path)
         if config.dashboard.enabled:
             log.info("Dashboard: %s", stack.enter_context(_dashboard(config, folder.path)))
-        run_loop(_serve(config, folder, activity, view))
+        run_loop(_serve(config, folder, activity, view, stop_requests))
 
 
-async def _serve(config: Config, folder: DataFolder, work: Activity, view: TerminalView) -> None:
+def _on_stop_signal(action: Callable[[], object]) -> None:
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: action())
+
+
+async def _serve(
+    config: Config, folder: DataFolder, work: Activity, view: TerminalView, early_stops: list[int]
+) -> None:
     core = Core(config, folder)
     core.services.publisher.observers.append(view.observe)
     loop, task = asyncio.get_running_loop(), asyncio.current_task()
@@ -70,8 +79,9 @@ async def _serve(config: Config, folder: DataFolder, work: Activity, view: Termi
             log.info("Stopping. A second Ctrl-C leaves the analysis to the next start.")
             core.stopping.set()
 
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
+    _on_stop_signal(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop))
+    if early_stops:
+        core.stopping.set()
     with suppress(asyncio.CancelledError):
         async with core.serving():
             await work(core)

@@ -48,6 +48,8 @@ async def replay(core: Core, source: Source) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(BROKER_PATIENCE_S):
             await core.services.publisher.link.wait_connected()
+    if core.stopping.is_set():
+        return
     run = Run(core.config, source.streams, "file", core.services)
     core.follow(run)
     for warning in source.warnings:
