@@ -33,8 +33,8 @@ def listening(port):
 class Broker:
     """`nats` (the default broker's program) or `mosquitto`, on a port that survives restarts."""
 
-    def __init__(self, kind, folder, extra=""):
-        self.kind, self.folder, self.extra = kind, folder, extra
+    def __init__(self, kind, folder, extra="", mqtt_extra=""):
+        self.kind, self.folder, self.extra, self.mqtt_extra = kind, folder, extra, mqtt_extra
         self.port = free_port("127.0.0.1")
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.process = None
@@ -58,8 +58,8 @@ class Broker:
             store = json.dumps(str(self.folder / secrets.token_hex(4)))
             text = (
                 f'server_name: n{self.port}\nlisten: "127.0.0.1:-1"\n'
-                f'jetstream {{store_dir: {store}}}\nmqtt {{listen: "127.0.0.1:{self.port}"}}\n'
-                f"{self.extra}"
+                f"jetstream {{store_dir: {store}}}\n{self.extra}\n"
+                f'mqtt {{listen: "127.0.0.1:{self.port}"\n{self.mqtt_extra}\n}}\n'
             )
         path.write_text(text, encoding="utf-8")
         self.process = subprocess.Popen(

@@ -1,0 +1,41 @@
+import json
+
+from peakwire.daemon.messages import RunMessage
+from peakwire.daemon.mqtt.encoding import encode
+from peakwire.daemon.mqtt.outbox import IN_MEMORY, Outbox
+from peakwire.drivers.mqtt_link import Packet
+from peakwire.processing.results import Peak
+
+
+async def take(outbox, count):
+    packets = []
+    for _ in range(count):
+        packets.append(await outbox.oldest())
+        outbox.delivered()
+    return packets
+
+
+async def test_a_long_backlog_keeps_its_order_across_a_restart(tmp_path):
+    packets = [Packet("t", b"line\n%d" % i, 1, i % 2 == 0) for i in range(IN_MEMORY + 20)]
+    outbox = Outbox(tmp_path)
+    for packet in packets[:-1]:
+        outbox.put(packet)
+    assert await take(outbox, IN_MEMORY + 5) == packets[: IN_MEMORY + 5]
+    outbox.close()
+    outbox = Outbox(tmp_path)
+    outbox.put(packets[-1])
+    assert await take(outbox, len(outbox)) == packets[IN_MEMORY + 5 :]
+    outbox.close()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_result_too_large_for_the_broker_loses_its_curves_and_keeps_its_numbers():
+    limits = {"run_id": "r", "grade": "final", "kind": "sample", "start_s": 1, "end_s": 3}
+    curve = tuple(1 / n for n in range(1, 1000))
+    peaks = [Peak(peak_id=n, apex_s=2, mw_g_mol=n, fit_curve=curve, **limits) for n in range(99)]
+    run = RunMessage(
+        run_id="r", state="ended", sample="", started_ts=0, trigger="file", peaks=peaks
+    )
+    payload = encode(run)
+    assert len(payload) < 1_000_000
+    assert [peak["mw_g_mol"] for peak in json.loads(payload)["peaks"]] == list(range(99))

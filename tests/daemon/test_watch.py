@@ -1,0 +1,39 @@
+import shutil
+import time
+
+import pytest
+
+from peakwire.daemon.api import results
+from tests.support.brokers import Broker, Subscriber, wait_for
+from tests.support.rigs import Daemon, sample_peaks, write_config
+
+SETTLE_S = 0.3
+
+
+def test_a_slowly_copied_run_is_published_once_and_whole_across_restarts(tmp_path, shared_data):
+    inbox = tmp_path / "inbox" / "monday"
+    inbox.mkdir(parents=True)
+    config = write_config(tmp_path, {"watch": {"folder": "inbox", "settle_s": SETTLE_S}})
+    original = shared_data / "astra" / "one-peak.afe8"
+    content = original.read_bytes()
+    with Broker("nats", tmp_path) as broker, Subscriber(broker.port) as subscriber:
+        with Daemon(tmp_path, "run", config, broker=broker.url) as daemon:
+            with (inbox / "sample 1.afe8").open("wb", buffering=0) as copy:
+                copy.write(content[:50_000])
+                # A copy that stalls for longer than the folder waits.
+                subscriber.wait("alarm", cause="unreadable_file")
+                for start in range(50_000, len(content), 20_000):
+                    copy.write(content[start : start + 20_000])
+                    time.sleep(SETTLE_S / 3)
+            first = subscriber.wait("run", outcome="complete")
+            assert daemon.stop() == 0
+        daemon.run_files[0].rename(tmp_path / "archived.peakwire")
+        shutil.copy(original, inbox / "a renamed copy.afe8")
+        shutil.copy(shared_data / "astra" / "two-peaks.afe8", inbox / "z later.afe8")
+        with Daemon(tmp_path, "run", config, broker=broker.url) as daemon:
+            wait_for(lambda: len(subscriber.on("run")) > 1, "the later run")
+            assert daemon.stop() == 0
+    assert [len(sample_peaks(run)) for run in subscriber.on("run")] == [1, 2]
+    assert len(subscriber.on("peak", kind="sample")) == 3
+    assert sample_peaks(first)[0]["mw_g_mol"] == pytest.approx(20_199, rel=0.04)
+    assert results(tmp_path / "archived.peakwire")[0].to_dict()["peaks"] == first["peaks"]
