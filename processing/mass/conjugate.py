@@ -1,4 +1,4 @@
-"""A protein with a modifier: the three-detector method of Kendrick, Kerwin, Chang and Philo."""
+"""A protein with a modifier: the three-detector method of Kendrick et al. (2001)."""
 
 import numpy as np
 

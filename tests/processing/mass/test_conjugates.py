@@ -1,4 +1,4 @@
-"""Expected values are from Kendrick et al., Anal. Biochem. 299 (2001) 136."""
+"""Expected values are from Kendrick et al. (Anal. Biochem. 2001)."""
 
 from dataclasses import replace
 
