@@ -63,6 +63,8 @@ async def observe(driver: AnyDriver, duration_s: float) -> Observation:
                 await _collect(driver, seen)
     except DeviceError as error:
         seen.failure = error
+    except Exception as error:  # Other people's drivers run here too.
+        seen.failure = DeviceError("driver_error", f"The driver failed: {error!r}")
     finally:
         await driver.close()
     return seen

@@ -11,6 +11,8 @@ import typer
 
 from peakwire.daemon.cli.options import JsonOption, SpeedOption
 
+_HEADING = "# Written by peakwire simulate. The addresses hold while that command runs.\n"
+
 
 def register(app: typer.Typer) -> None:
     app.command()(simulate)
@@ -53,9 +55,6 @@ def simulate(
         while not stopping.wait(0.2):
             if not bench.server.is_running:
                 raise typer.Exit(1)
-
-
-_HEADING = "# Written by peakwire simulate. The addresses hold while that command runs.\n"
 
 
 def _stop_requests(watch_stdin: bool) -> threading.Event:
