@@ -128,22 +128,24 @@ def _code_page(head: bytes) -> str:
 
 
 def _decoded_lines(file: BinaryIO, encoding: str, path: Path) -> Iterator[str]:
-    text = io.TextIOWrapper(file, encoding=encoding, errors="replace", newline=None)
-    number = 0
-    while line := _next_line(text, path):
-        number += 1
-        if "\0" in line or (number <= 20 and _CONTROL.search(line)):
-            raise InputError(
-                f"{path}, line {number}: binary data where text should be. The file is of an "
-                "unknown format, damaged, or not completely copied."
-            )
-        if len(line) > MAX_LINE_CHARS:
-            raise InputError(
-                f"{path}, line {number}: longer than the limit of {MAX_LINE_CHARS:,} characters. "
-                "Check that this is the right file."
-            )
-        if line != _END_OF_FILE:
-            yield line.lstrip("\ufeff")
+    with io.TextIOWrapper(file, encoding=encoding, errors="replace", newline=None) as text:
+        for number, line in enumerate(iter(lambda: _next_line(text, path), ""), 1):
+            _check_line(line, number, path)
+            if line != _END_OF_FILE:
+                yield line.lstrip("\ufeff")
+
+
+def _check_line(line: str, number: int, path: Path) -> None:
+    if "\0" in line or (number <= 20 and _CONTROL.search(line)):
+        raise InputError(
+            f"{path}, line {number}: binary data where text should be. The file is of an "
+            "unknown format, damaged, or not completely copied."
+        )
+    if len(line) > MAX_LINE_CHARS:
+        raise InputError(
+            f"{path}, line {number}: longer than the limit of {MAX_LINE_CHARS:,} characters. "
+            "Check that this is the right file."
+        )
 
 
 def _next_line(text: io.TextIOWrapper, path: Path) -> str:

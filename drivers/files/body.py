@@ -29,6 +29,7 @@ class Body:
     ) -> None:
         self.origin, self.layout, self.mark, self.ragged = origin, layout, mark, ragged
         self.next_line = line
+        self.header_rows = {tuple(trimmed(list(row))) for row in layout.header}
         # These grow in place, where joining numpy arrays would double the memory.
         self.values, self.lines = array("d"), array("q")
         self.undecided: list[tuple[int, str]] = []
@@ -125,7 +126,7 @@ class Body:
 
     def _is_aside(self, cells: list[str], number: int) -> bool:
         """A repeated header, or words below the table, which no more rows may follow."""
-        if any(trimmed(list(row)) == trimmed(cells) for row in self.layout.header):
+        if tuple(trimmed(cells)) in self.header_rows:
             return True
         first = next(
             (c for i, c in enumerate(cells) if c and i not in self.layout.text_columns), "words"

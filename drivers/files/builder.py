@@ -1,5 +1,6 @@
 """The steps that every format shares on the way to a `Recording`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -123,6 +124,8 @@ class Builder:
         values = _select(values, list(columns))
         order = self._time_order(time_s, lines)
         time_s, values = np.ascontiguousarray(time_s[order]), values[order]
+        # A stream's name becomes a level of an MQTT topic.
+        name = re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-_")[:50] or "signal"
         name = unused_name(name, {stream.name for stream in self._streams})
         channels = self._named_apart([column.channel for column in columns.values()])
         self._streams.append(Stream(name, channels, self._rate_hz(time_s)))
@@ -211,7 +214,7 @@ def unused_name(name: str, taken: set[str]) -> str:
     candidate, count = name, 1
     while candidate in taken:
         count += 1
-        candidate = f"{name} #{count}"
+        candidate = f"{name}-{count}"
     return candidate
 
 

@@ -17,7 +17,7 @@ _TELLING_ROWS = 30
 _SEPARATORS = ("\t", ";", "|", BLANKS, ",")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"'=]*[-+−]?[.,]?[0-9]""")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")
-_BRACKETED = re.compile(r"\s+(?=[(\[])")
+_BRACKETED = re.compile(r"(?<!\s)\s++(?=[(\[])")
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
 from peakwire.config.loader import merge
@@ -16,7 +18,7 @@ from peakwire.drivers.files.astra.database import GZIP_MAGIC, SQLITE_MAGIC
 from peakwire.drivers.files.astra.experiment import read_experiment
 from peakwire.drivers.files.builder import Builder, named_apart, unused_name
 from peakwire.drivers.files.layout import starts_with_number, take_head
-from peakwire.drivers.files.limits import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES
+from peakwire.drivers.files.limits import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES, check_shape
 from peakwire.drivers.files.table import read_plain
 from peakwire.drivers.files.vendors import (
     agilent,
@@ -28,6 +30,7 @@ from peakwire.drivers.files.vendors import (
     omnisec,
     unicorn,
 )
+from peakwire.drivers.files.vendors.fields import cells_of
 from peakwire.processing.signals import Block, Recording, Stream
 
 TextReader = Callable[[Builder, Iterable[str]], None]
@@ -83,9 +86,21 @@ def _read_file(builder: Builder, path: Path) -> str:
             raise builder.error(f"unsupported format: {kind}. Export the signals as CSV or ANDI.")
     with closing(read_lines(path, MAX_FILE_BYTES, builder.settings.encoding)) as lines:
         head = take_head(lines)
+        if head:
+            check_shape(str(path), _count_lines(path), len(cells_of(head[-1])))
         format_name, read = _text_format(head, path)
         read(builder, chain(head, lines))
     return format_name
+
+
+def _count_lines(path: Path) -> int:
+    """Far quicker than parsing, so that a table past the limits is refused at once."""
+    count = 0
+    with path.open("rb") as file:
+        while chunk := file.read(2**20):
+            line_end = b"\n" if b"\n" in chunk else b"\r"
+            count += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(line_end)))
+    return count
 
 
 def _text_format(head: Sequence[str], path: Path) -> tuple[str, TextReader]:

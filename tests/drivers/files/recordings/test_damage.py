@@ -110,7 +110,10 @@ EVEN_AXIS = {"m_bEvenlySpacedIndex": 1, "m_nIndexLength": 10**12}
 PAST_A_LIMIT = {
     "long line": (lambda: b"1," * 2_000_000, "limit of 1,000,000 characters"),
     "many columns": (lambda: (b"1," * 5000 + b"1\n") * 5, "limit of 4,096 columns"),
-    "empty lines": (lambda: FILES["table"] + b"\n" * 2_000_000, "lines with no numbers"),
+    "many lines": (lambda: FILES["table"] + b"1,1,1\n" * 5_000_000, "limit of 5,000,000 rows"),
+    "many values": (lambda: (b"1," * 99 + b"1\n") * 40 + b"\n" * 400_000, "40,000,000 values"),
+    "padded title": (lambda: b"a" + b" " * 300_000 + b"b\n1 2\n3 4\n", "no column of times"),
+    "empty lines": (lambda: FILES["table"] + b"\n" * 110_000, "lines with no numbers"),
     "many sections": (lambda: datafiles.labsolutions("[a]\n" * 5000), "limit of 1000 sections"),
     "sparse times": (lambda: b"time_s,ri_v\n0,1\n1e-3,1\n2e-3,1\n1e5,1\n", "sampling intervals"),
     "blob that admits its size": (lambda: zlib_bomb(2**31), "unpacks to more than"),

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from peakwire.config.schema import NAME_PATTERN
 from peakwire.drivers.files.reader import read_recording
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Channel
@@ -47,6 +48,7 @@ SAVED_AS = {
 def assert_holds_the_signal(recording, names):
     found = traces(recording)
     assert list(found) == names
+    assert all(re.fullmatch(NAME_PATTERN, stream.name) for stream in recording.streams)
     _, time_s, values = found[names[0]]
     np.testing.assert_allclose(time_s, 60 * TIME_MIN, atol=1e-6)
     np.testing.assert_allclose(values, SIGNAL, rtol=1e-6)
