@@ -132,8 +132,20 @@ def _is_macromolecule(
         could_hide_one = least > 0 and ls.height + 2 * ls.height_sd > least
         if not could_hide_one or extent.height < 3 * STRONG_SD:
             return False
-    following_riu = dip_depth_riu(aligned, extent.end_s, extent.end_s + 2 * extent.width_s, method)
-    return not after_solvent and following_riu < height_riu
+    elif "uv" in traces and method.sample.extinction_at(method.detectors.uv.wavelength_nm):
+        # With no LS to ask: the sample absorbs, and this does not.
+        return method.sample.modifier is not None and not after_solvent
+    return not after_solvent and not _leads_into_deeper_dip(aligned, extent, height_riu, method)
+
+
+def _leads_into_deeper_dip(
+    aligned: Aligned, extent: Extent, height_riu: float, method: Method
+) -> bool:
+    at_once_riu, later_riu = (
+        dip_depth_riu(aligned, extent.end_s, extent.end_s + widths * extent.width_s, method)
+        for widths in (0.3, 2.0)
+    )
+    return at_once_riu > 0.02 * height_riu and later_riu > height_riu
 
 
 def _least_scattering(aligned: Aligned, height_riu: float, method: Method) -> float:

@@ -21,7 +21,7 @@ from peakwire.processing.pipeline.selection import automatic_peaks, manual_peaks
 from peakwire.processing.pipeline.summary import ChannelTally, acquisition_warnings
 from peakwire.processing.pipeline.survey import survey_run
 from peakwire.processing.pipeline.watcher import Sighting, Watcher
-from peakwire.processing.results import Analysis, Peak, RunResult, Slices
+from peakwire.processing.results import FLAGS, Analysis, Peak, RunResult, Slices
 from peakwire.processing.signals import Block, Stream
 from peakwire.processing.spectral.results import SpectralResult
 from peakwire.processing.spectral.trace import PurityTracer
@@ -57,11 +57,17 @@ def analyze(
         *level_warnings(aligned),
         *_limit_warnings(aligned, method),
     ]
+    peaks = _peaks(aligned, candidates, method, run_id)
+    warnings += [
+        f"Peak {peak.peak_id}: {FLAGS['implausible_level']}"
+        for peak in peaks
+        if "implausible_level" in peak.flags
+    ]
     run = RunResult(
         run_id=run_id,
         outcome="complete",
         channels=tally.summaries(),
-        peaks=_peaks(aligned, candidates, method, run_id),
+        peaks=peaks,
         warnings=tuple(warnings),
     )
     return Analysis(run, aligned, _slices(aligned, aligner.width, method))

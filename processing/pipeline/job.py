@@ -13,7 +13,7 @@ from peakwire.processing.pipeline.classify import SOLVENT, Context, system_flag
 from peakwire.processing.pipeline.finder import Extent
 from peakwire.processing.pipeline.quiet import find_quiet
 from peakwire.processing.pipeline.rows import Rows
-from peakwire.processing.pipeline.traces import moving_sum, score_of, trace_of
+from peakwire.processing.pipeline.traces import aligned_of, moving_sum, score_of, trace_of
 from peakwire.processing.pipeline.tracker import MEMORY_S, Line, LineFit, Step
 from peakwire.processing.pipeline.valleys import parting_s
 from peakwire.processing.pipeline.watcher import Sighting
@@ -76,7 +76,7 @@ class PeakJob:
                 signals[signal.name] = less_line(
                     self.steps, signal, line, line.step_variance, correlation, correlation
                 )
-        return Aligned(self.steps.time_s, **signals)
+        return aligned_of(self.steps.time_s, signals)
 
     def _line_in_hindsight(self, signal: Columns, correlation: float) -> Line | None:
         """Now that the peak is known, drift before it can be told from its foot."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
@@ -12,8 +11,10 @@ from peakwire.processing.method import Method
 from peakwire.processing.rig import Cell, LsDetector, UvDetector
 from peakwire.processing.signals import LASER_MONITOR, Channel, FloatArray, Stream
 
-SignalName = Literal["ls", "uv", "ri", "spectra", "other"]
+SignalName = str
+"""A field of `Aligned`. Each channel of unknown kind is a signal of its own: `other_1` and on."""
 
+MAX_OTHER = 8
 MIN_WAVELENGTHS = 3
 """Fewer than this are not a spectrum."""
 SAME_WAVELENGTH_NM = 0.5
@@ -73,12 +74,13 @@ def plan_signals(method: Method, streams: Sequence[Stream]) -> tuple[list[Signal
     if ri := _sources(streams, "ri", detectors.ri.riu_per_volt):
         best = max(ri, key=lambda source: source.absolute)
         plans.append(SignalPlan("ri", (best,), detectors.ri))
-    if not plans and (other := _sources(streams, "other", None)):
-        plans.append(SignalPlan("other", tuple(s for s in other if s.stream is other[0].stream)))
-        if len(other) > 1:
+    if not plans:
+        other = _sources(streams, "other", None)
+        plans = [SignalPlan(f"other_{n}", (s,)) for n, s in enumerate(other[:MAX_OTHER], 1)]
+        if len(other) > MAX_OTHER:
             warnings.append(
-                f"No channel is known to be LS, UV or RI, so peaks are taken from the first, "
-                f"{other[0].channel.name!r}. Name the channels under files.columns."
+                f"No channel is known to be LS, UV or RI, and peaks are sought only in the first "
+                f"{MAX_OTHER} of {len(other)}. Name the channels under files.columns."
             )
     return plans, warnings
 

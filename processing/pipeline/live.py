@@ -21,7 +21,7 @@ from peakwire.processing.pipeline.job import (
 )
 from peakwire.processing.pipeline.ring import Ring
 from peakwire.processing.pipeline.rows import Rows, join
-from peakwire.processing.pipeline.traces import signals_of
+from peakwire.processing.pipeline.traces import ROW_ARRAYS, aligned_of
 from peakwire.processing.pipeline.watcher import MAX_PEAK_STEPS, Sighting, Watcher
 from peakwire.processing.results import Slices
 from peakwire.processing.signals import Block, Stream
@@ -83,24 +83,27 @@ class LivePipeline:
 
     def _process(self, chunks: Iterable[Rows]) -> Update:
         slices, jobs = [], []
-        for rows in chunks:
-            parts: list[Aligned] = []
-            while len(rows):
-                room = self._watcher.slices_per_step - len(self._open_step)
-                part, rows = rows[:room], rows[room:]
-                parts.append(self._less_baselines(part))
-                self._open_step = join([self._open_step, part])
-                if len(part) == room:
-                    jobs += self._close_step()
-                if not len(rows) or len(parts) * self._watcher.slices_per_step >= _ROWS_PER_CALL:
-                    slices.append(make_slices(_join(parts), self._method, self._tracer))
-                    parts = []
+        for chunk in chunks:
+            for start in range(0, len(chunk), _ROWS_PER_CALL):
+                aligned, ended = self._follow(chunk[start : start + _ROWS_PER_CALL])
+                slices.append(make_slices(aligned, self._method, self._tracer))
+                jobs += ended
         return Update(join_slices(slices), jobs)
 
-    def _less_baselines(self, rows: Rows) -> Aligned:
-        levels = replace(rows, values=rows.values - self._watcher.zero)
-        signals = {signal.name: self._signal(levels, signal) for signal in self._aligner.columns}
-        return Aligned(rows.time_s, **signals)
+    def _follow(self, rows: Rows) -> tuple[Aligned, list[PeakJob]]:
+        """Each slice gets the baseline that was known at the start of its step."""
+        time_s, jobs = rows.time_s, []
+        parts: dict[str, list[Signal]] = {signal.name: [] for signal in self._aligner.columns}
+        while len(rows):
+            room = self._watcher.slices_per_step - len(self._open_step)
+            part, rows = rows[:room], rows[room:]
+            levels = Rows(part.time_s, part.values - self._watcher.zero, part.saturated)
+            for signal in self._aligner.columns:
+                parts[signal.name].append(self._signal(levels, signal))
+            self._open_step = join([self._open_step, part])
+            if len(part) == room:
+                jobs += self._close_step()
+        return aligned_of(time_s, {name: _join(part) for name, part in parts.items()}), jobs
 
     def _signal(self, levels: Rows, signal: Columns) -> Signal:
         tracker = self._watcher.trackers[signal.name]
@@ -147,14 +150,8 @@ class LivePipeline:
         )
 
 
-def _join(parts: list[Aligned]) -> Aligned:
+def _join(parts: list[Signal]) -> Signal:
     if len(parts) == 1:
         return parts[0]
-    signals = {}
-    for name, first in signals_of(parts[0]).items():
-        arrays = {
-            array: np.concatenate([getattr(getattr(part, name), array) for part in parts])
-            for array in ("values", "noise_sd", "baseline_sd", "saturated")
-        }
-        signals[name] = replace(first, **arrays)
-    return Aligned(np.concatenate([part.time_s for part in parts]), **signals)
+    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ROW_ARRAYS}
+    return replace(parts[0], **arrays)

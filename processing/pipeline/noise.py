@@ -21,6 +21,7 @@ _NEARBY_PIECES = 5
 _UNEVEN_RATIO = 2.0
 _OUTLYING_SQUARE = 20.0
 _STEP_SD = 6.0
+_CHANCE_SD = 2.5
 
 
 @dataclass(frozen=True)
@@ -168,8 +169,12 @@ def _wander_per_s(baseline: Baseline, sum_variance: FloatArray) -> FloatArray:
     # A burst or a step at one place says nothing of the baseline elsewhere.
     scaled = squares / from_noise[:, None]
     usual = scaled <= _OUTLYING_SQUARE * np.median(scaled, axis=0)
+    # An anchor beside a peak may hold a little of its tail.
+    joined = np.array([a.stop == b.start for a, b in pairwise(baseline.anchors)])
+    if (inner := joined[:-1] & joined[1:]).any():
+        usual &= inner[:, None]
     expected = (from_noise @ usual) * sum_variance
     excess = np.where(usual, squares, 0.0).sum(axis=0) - expected
     # Only an excess beyond chance counts. Averaging hides half of a walk from its anchors.
-    chance = expected * math.sqrt(4 / len(misses))
+    chance = _CHANCE_SD * expected * np.sqrt(3 / np.maximum(usual.sum(axis=0), 1))
     return np.where(excess > chance, 2 * excess / np.maximum(exposure_s @ usual, 1e-9), 0.0)

@@ -22,6 +22,8 @@ from peakwire.processing.pipeline.watcher import Sighting
 
 MAX_PEAKS = 500
 """The most prominent are kept."""
+_TAIL_STEP_WIDTHS = 1 / 8
+_TAIL_FALL = 1.5
 
 
 def manual_peaks(survey: Survey, method: Method) -> list[Candidate]:
@@ -56,7 +58,7 @@ def automatic_peaks(survey: Survey, method: Method) -> list[Candidate]:
     deepest = max((dip.height for dip in survey.dips), default=0.0)
     least_dip = max(least, method.peaks.min_height_fraction * deepest)
     candidates = _absorb_minor(sorted(candidates, key=lambda c: c.extent.apex_s), least)
-    candidates = _part_neighbours(survey.aligned, candidates)
+    candidates = _with_tails(survey, _part_neighbours(aligned, candidates))
     candidates += [Candidate(dip, SOLVENT) for dip in survey.dips if dip.prominence >= least_dip]
     for extent in survey.ls_peaks:
         context = Context(is_first=extent is survey.ls_peaks[0], ls_only=True)
@@ -95,6 +97,32 @@ def _part_neighbours(aligned: Aligned, candidates: list[Candidate]) -> list[Cand
                 parted[index - 1] = replace(left, extent=replace(left.extent, end_s=at_s))
                 parted[index] = replace(right, extent=replace(right.extent, start_s=at_s))
     return parted
+
+
+def _with_tails(survey: Survey, candidates: list[Candidate]) -> list[Candidate]:
+    """A tail that still falls steeply belongs to its peak: Mz and Rg live in the front."""
+    widened = []
+    for candidate in candidates:
+        extent, time_s = candidate.extent, survey.aligned.time_s
+        others = [c.extent for c in candidates if c is not candidate] + survey.dips
+        before_s = max([time_s[0], *(o.end_s for o in others if o.apex_s < extent.apex_s)])
+        after_s = min([time_s[-1], *(o.start_s for o in others if o.apex_s > extent.apex_s)])
+        step_s = _TAIL_STEP_WIDTHS * extent.width_s
+        if step_s > 0 and not candidate.system_flag:
+            start_s = _follow_tail(survey, extent.start_s, -step_s, (before_s + extent.start_s) / 2)
+            end_s = _follow_tail(survey, extent.end_s, step_s, (after_s + extent.end_s) / 2)
+            extent = replace(extent, start_s=start_s, end_s=end_s)
+        widened.append(replace(candidate, extent=extent))
+    return widened
+
+
+def _follow_tail(survey: Survey, limit_s: float, step_s: float, bound_s: float) -> float:
+    while (bound_s - limit_s) / step_s > 1:
+        here, beyond = np.interp([limit_s, limit_s + step_s], survey.aligned.time_s, survey.score)
+        if not here > max(1.0, _TAIL_FALL * beyond):
+            break
+        limit_s += step_s
+    return limit_s
 
 
 def numbered(candidates: Sequence[Candidate], seen_live: Sequence[Sighting]) -> list[Candidate]:

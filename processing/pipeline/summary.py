@@ -4,19 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peakwire.processing.aligned import Aligned
+from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.method import Method
 from peakwire.processing.pipeline.assemble import lacks_flow
 from peakwire.processing.pipeline.layout import SignalPlan
 from peakwire.processing.pipeline.quiet import stretches
 from peakwire.processing.pipeline.traces import signals_of
 from peakwire.processing.results import ChannelSummary
-from peakwire.processing.signals import Block, Stream
+from peakwire.processing.signals import Block, FloatArray, Stream
 
 MIN_SLICES = 20
+_STUCK = 1e-14
 _CONSTANTS = {"ls": "rayleigh_per_volt", "uv": "au_per_volt", "ri": "riu_per_volt"}
-_LABELS = {"ls": "LS", "uv": "UV", "ri": "RI", "spectra": "spectral", "other": "detector"}
-_EDGE_SLICES = 3
+_EDGE_S = 30.0
+"""Detectors seldom start and stop together."""
 
 
 class ChannelTally:
@@ -60,34 +61,41 @@ def acquisition_warnings(
         )
     signals = signals_of(aligned)
     for plan in plans:
-        if plan.name == "spectra" or (plan.name == "uv" and not signals):
-            continue
-        if plan.name not in signals:
-            warnings.append(f"The {_LABELS[plan.name]} signal has no valid reading in this run.")
-            continue
-        warnings += _signal_warnings(aligned, plan)
+        if plan.name in _CONSTANTS:
+            warnings += _signal_warnings(aligned.time_s, signals.get(plan.name), plan)
+    if aligned.other is not None:
+        warnings += _reading_warnings(aligned.time_s, aligned.other, "A channel")
     return warnings
 
 
-def _signal_warnings(aligned: Aligned, plan: SignalPlan) -> list[str]:
-    label, signal = _LABELS[plan.name], signals_of(aligned)[plan.name]
-    warnings = []
-    if not plan.absolute and plan.sources[0].channel.unit in ("v", "mv") and plan.name != "other":
+def _signal_warnings(time_s: FloatArray, signal: Signal | None, plan: SignalPlan) -> list[str]:
+    label = f"The {plan.name.upper()} signal"
+    if signal is None:
+        return [f"{label} has no valid reading in this run."]
+    warnings = _reading_warnings(time_s, signal, label)
+    if not plan.absolute and plan.sources[0].channel.unit in ("v", "mv"):
         warnings.append(
-            f"The {label} signal is in volts, so it gives no absolute result. "
+            f"{label} is in volts, so it gives no absolute result. "
             f"Set detectors.{plan.name}.{_CONSTANTS[plan.name]}."
         )
+    if np.nanmax(np.abs(signal.values)) <= _STUCK:
+        warnings.append(f"{label} never changes. Check that the detector is on and connected.")
+    return warnings
+
+
+def _reading_warnings(time_s: FloatArray, signal: Signal, label: str) -> list[str]:
+    warnings = []
     missing = np.isnan(signal.values)
     gaps = [
         (start, stop)
         for start, stop in stretches((missing & ~missing.all(axis=0)).any(axis=1))
-        if stop - start > _EDGE_SLICES or 0 < start < stop < len(aligned)
+        if time_s[stop - 1] - time_s[start] > _EDGE_S or 0 < start < stop < len(time_s)
     ]
     if gaps:
-        start_s, end_s = aligned.time_s[[gaps[0][0], gaps[0][1] - 1]]
+        start_s, end_s = time_s[[gaps[0][0], gaps[0][1] - 1]]
         more = f", and {len(gaps) - 1} more" if len(gaps) > 1 else ""
-        warnings.append(f"The {label} signal has a gap from {start_s:.1f} to {end_s:.1f} s{more}.")
+        warnings.append(f"{label} has a gap from {start_s:.1f} to {end_s:.1f} s{more}.")
     if signal.saturated.any():
-        first_s = aligned.time_s[signal.saturated.any(axis=1).argmax()]
-        warnings.append(f"The {label} signal is saturated, first at {first_s:.1f} s.")
+        first_s = time_s[signal.saturated.any(axis=1).argmax()]
+        warnings.append(f"{label} is saturated, first at {first_s:.1f} s.")
     return warnings

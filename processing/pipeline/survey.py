@@ -10,25 +10,30 @@ from peakwire.processing.method import Method
 from peakwire.processing.pipeline.aligner import Columns
 from peakwire.processing.pipeline.baseline import choose_anchors, fit_baseline
 from peakwire.processing.pipeline.finder import (
-    MIN_WIDTH_POINTS,
     Extent,
-    PeakFinder,
-    valley_fraction,
 )
 from peakwire.processing.pipeline.layout import SignalName
 from peakwire.processing.pipeline.noise import measure_noise
 from peakwire.processing.pipeline.quiet import MIN_QUIET_ROWS, RESOLUTION, Quiet, find_quiet
-from peakwire.processing.pipeline.roughness import roughness
 from peakwire.processing.pipeline.rows import Rows
-from peakwire.processing.pipeline.traces import combined_score, moving_mean, sample_sign, trace_of
+from peakwire.processing.pipeline.search import (
+    bridge_gaps,
+    find_ls_only,
+    find_peaks,
+    is_corner,
+    smoothed,
+)
+from peakwire.processing.pipeline.traces import (
+    aligned_of,
+    moving_mean,
+    sample_sign,
+    trace_of,
+)
 from peakwire.processing.signals import BoolArray, FloatArray
 
 _SMOOTHING_PER_WIDTH = 1 / 6
 _SHARED_PEAK_SD = 20.0
 _SHARED_MARGIN = 0.15
-_LS_ONLY_SD = 100.0
-_LS_ONLY_FRACTION = 0.2
-_CORNER_FRACTION = 0.3
 _ROWS_PER_PASS = 1024
 
 
@@ -78,14 +83,17 @@ def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey
     traces = {name: _keeping_clear(trace, busy) for name, trace in traces.items()}
     scores = {name: trace.score(time_s, smoothing) for name, trace in traces.items()}
     threshold = method.peaks.threshold_sd
-    bridged = {name: _bridge_gaps(score) for name, score in scores.items()}
-    peaks = _find(time_s, bridged, smoothing, threshold)
-    dips = _find(time_s, {"ri": -bridged["ri"]}, smoothing, threshold) if "ri" in scores else []
+    bridged = {name: bridge_gaps(score) for name, score in scores.items()}
+    peaks = find_peaks(time_s, bridged, smoothing, threshold)
+    dips = (
+        find_peaks(time_s, {"ri": -bridged["ri"]}, smoothing, threshold) if "ri" in scores else []
+    )
     if not scores.keys() & {"ls", "ri"}:
-        peaks = [p for p in peaks if not all(_is_corner(time_s, t, p) for t in traces.values())]
-    ls_peaks = _ls_only(time_s, bridged, smoothing, peaks + dips)
+        raw = [trace.levels for trace in traces.values()]
+        peaks = [p for p in peaks if not all(is_corner(time_s, t, p) for t in raw)]
+    ls_peaks = find_ls_only(time_s, bridged, smoothing, peaks + dips)
     signals = {c.name: _finish(c, rows, traces[c.name]) for c in columns if c.name in traces}
-    return Survey(Aligned(time_s, **signals), _smoothed(bridged, smoothing), peaks, dips, ls_peaks)
+    return Survey(aligned_of(time_s, signals), smoothed(bridged, smoothing), peaks, dips, ls_peaks)
 
 
 def _levels(signal: Columns, rows: Rows) -> FloatArray:
@@ -112,59 +120,6 @@ def _step(levels: FloatArray) -> float:
     return float(np.quantile(moves, 0.1)) if 0 < len(moves) < len(steps) / 2 else 0.0
 
 
-def _smoothed(scores: dict[SignalName, FloatArray], smoothing: int) -> FloatArray:
-    return combined_score({name: moving_mean(score, smoothing) for name, score in scores.items()})
-
-
-def _find(
-    time_s: FloatArray, scores: dict[SignalName, FloatArray], smoothing: int, threshold: float
-) -> list[Extent]:
-    finder = PeakFinder(valley_fraction(scores))
-    raw = combined_score(scores)
-    thresholds = threshold * np.maximum(roughness(raw) / smoothing**0.5, 1.0)
-    points = time_s.tolist(), _smoothed(scores, smoothing).tolist(), thresholds.tolist()
-    found = [*filter(None, map(finder.push, *points)), *filter(None, [finder.flush()])]
-    found = [extent for extent in found if not _is_spike(time_s, raw, extent)]
-    if found and set(scores) == {"ls"}:
-        largest = max(found, key=lambda extent: extent.area)
-        return [extent for extent in found if not extent.is_dust_beside(largest)]
-    return found
-
-
-def _is_spike(time_s: FloatArray, score: FloatArray, extent: Extent) -> bool:
-    """Judged before smoothing, which would give a spike the width of a peak."""
-    inside = score[slice(*time_s.searchsorted([extent.start_s, extent.end_s]))]
-    raised = np.nan_to_num(inside - (extent.height - extent.prominence)).clip(0.0)
-    return bool(raised.sum() <= MIN_WIDTH_POINTS * raised.max(initial=0.0))
-
-
-def _is_corner(time_s: FloatArray, trace: _Trace, extent: Extent) -> bool:
-    """Where a gradient turns, the trace rises above the straight baseline without any summit."""
-    rows = slice(*time_s.searchsorted([extent.start_s, extent.end_s]))
-    levels = trace.levels[rows][np.isfinite(trace.levels[rows])]
-    if len(levels) < 3 or rows.start == 0 or rows.stop >= len(time_s) - 1:
-        return False
-    levels = moving_mean(levels, len(levels) // 20 * 2 + 1)
-    above_chord = np.max(levels - np.linspace(levels[0], levels[-1], len(levels)))
-    return bool(levels.max() - max(levels[0], levels[-1]) < _CORNER_FRACTION * above_chord)
-
-
-def _ls_only(
-    time_s: FloatArray, scores: dict[SignalName, FloatArray], smoothing: int, known: list[Extent]
-) -> list[Extent]:
-    if "ls" not in scores or len(scores) == 1:
-        return []
-    found = _find(time_s, {"ls": scores["ls"]}, smoothing, _LS_ONLY_SD)
-    tallest = max((extent.height for extent in found), default=0.0)
-    peaks = []
-    for extent in found:
-        start_s = max([extent.start_s, *(k.end_s for k in known if k.start_s < extent.apex_s)])
-        end_s = min([extent.end_s, *(k.start_s for k in known if k.end_s > extent.apex_s)])
-        if extent.prominence > _LS_ONLY_FRACTION * tallest and start_s < extent.apex_s < end_s:
-            peaks.append(replace(extent, start_s=start_s, end_s=end_s))
-    return peaks
-
-
 def _smoothing(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> int:
     """An odd number of rows, small beside the narrower of the main peaks."""
     if len(time_s) < 2:
@@ -172,7 +127,7 @@ def _smoothing(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> int:
     interval_s = float(np.diff(time_s).min())
     for trial in (1, 9, 81):
         scores = {name: trace.score(time_s, trial) for name, trace in traces.items()}
-        found = _find(time_s, scores, trial, _SHARED_PEAK_SD)
+        found = find_peaks(time_s, scores, trial, _SHARED_PEAK_SD)
         if found:
             tallest = max(extent.prominence for extent in found)
             widths_s = [e.width_s for e in found if e.prominence >= 0.1 * tallest]
@@ -188,7 +143,9 @@ def _rows_in_peaks(
     for start_s, end_s in method.peaks.limits_s:
         busy |= (time_s >= start_s) & (time_s <= end_s)
     for name, trace in traces.items():
-        found = _find(time_s, {name: trace.score(time_s, smoothing)}, smoothing, _SHARED_PEAK_SD)
+        found = find_peaks(
+            time_s, {name: trace.score(time_s, smoothing)}, smoothing, _SHARED_PEAK_SD
+        )
         tallest = max((extent.height for extent in found), default=0.0)
         for extent in found:
             if extent.prominence >= method.peaks.min_height_fraction * tallest:
@@ -205,13 +162,6 @@ def _keeping_clear(trace: _Trace, busy: BoolArray) -> _Trace:
     rows = trace.quiet.rows & ~busy
     rows[quiet[:edge]] = rows[quiet[-edge:]] = True
     return replace(trace, quiet=replace(trace.quiet, rows=rows))
-
-
-def _bridge_gaps(score: FloatArray) -> FloatArray:
-    """A gap in one detector must not split a peak. The bridge only ever sets limits."""
-    rows = np.arange(len(score))
-    valid = np.isfinite(score)
-    return np.asarray(np.interp(rows, rows[valid], score[valid], np.nan, np.nan))
 
 
 def _finish(signal: Columns, rows: Rows, trace: _Trace) -> Signal:

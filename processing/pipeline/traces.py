@@ -1,7 +1,7 @@
 """One trace for each signal, and the single trace in which peaks are sought."""
 
 from collections.abc import Mapping
-from typing import get_args
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,18 +11,31 @@ from peakwire.processing.pipeline.layout import SignalName
 from peakwire.processing.pipeline.rows import mean_of_finite
 from peakwire.processing.signals import FloatArray
 
+ROW_ARRAYS = ("values", "noise_sd", "baseline_sd", "saturated")
 _LOWEST_SCORE = -2.0
 """A dip in one detector must not cancel a peak in another."""
 
 
 def signals_of(aligned: Aligned) -> dict[SignalName, Signal]:
-    signals = {name: getattr(aligned, name) for name in get_args(SignalName)}
+    signals = {name: getattr(aligned, name) for name in ("ls", "uv", "ri", "spectra")}
+    if other := aligned.other:
+        for column in range(len(other.positions)):
+            arrays = {name: getattr(other, name)[:, column : column + 1] for name in ROW_ARRAYS}
+            signals[f"other_{column + 1}"] = replace(other, positions=other.positions[:1], **arrays)
     return {name: signal for name, signal in signals.items() if signal is not None}
+
+
+def aligned_of(time_s: FloatArray, signals: Mapping[SignalName, Signal]) -> Aligned:
+    known = {name: signal for name, signal in signals.items() if not name.startswith("other")}
+    if others := [signal for name, signal in signals.items() if name not in known]:
+        arrays = {name: np.hstack([getattr(s, name) for s in others]) for name in ROW_ARRAYS}
+        known["other"] = replace(others[0], positions=np.full(len(others), np.nan), **arrays)
+    return Aligned(time_s, **known)
 
 
 def trace_of(name: SignalName, values: FloatArray) -> FloatArray:
     """The columns must be near zero on the baseline, so that losing one makes no step."""
-    if values.shape[1] == 1 or name == "other":
+    if values.shape[1] == 1:
         return values[:, 0]
     if name != "ls":
         return mean_of_finite(values, axis=1)
