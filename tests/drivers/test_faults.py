@@ -20,7 +20,7 @@ async def test_absent_at_start(device):
 
 @pytest.mark.parametrize("device", [*ONE_OF_EACH, "scope"])
 async def test_unplugged_and_back(device):
-    async with session(device, {"kind": "unplugged", "at_s": 1, "for_s": 4}, **IMPATIENT) as run:
+    async with session(device, {"kind": "unplugged", "at_s": 1, "for_s": 4}) as run:
         await run.follow(lambda: run.data_after("unplugged") > 3)
     if device in SAMPLING:
         run.assert_channels_in_place()
