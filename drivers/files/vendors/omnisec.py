@@ -55,7 +55,7 @@ def _raw_part(header: str, lines: Iterator[str], count: int) -> Iterator[str]:
     raw = re.compile(rf"(?:{cell}{separator}){{{count}}}")
     for line in chain([header], lines):
         match = raw.match(line)
-        yield match[0][:-1] + "\n" if match else line
+        yield match[0][:-1] + "\n" * line.endswith("\n") if match else line
 
 
 def _column(name: str) -> Column:

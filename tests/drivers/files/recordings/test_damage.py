@@ -50,6 +50,7 @@ def test_a_cut_file_never_passes_as_whole(folder, name, data):
     recording = attempt(folder, part)
     if recording is None or set(recording.warnings) - set(whole.warnings):
         return
+    assert part.endswith(b"\n") or name not in STATING_NO_LENGTH
     expected = traces(whole)
     for channel, (_, time_s, values) in traces(recording).items():
         # Where a format states no length, a cut between two rows leaves a valid, shorter run.
