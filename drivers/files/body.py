@@ -38,6 +38,7 @@ class Body:
         self.footer: tuple[int, str] | None = None
         self.skipped = 0
         self.tail: list[str] = []
+        """The last two lines of the file so far."""
 
     def add(self, batch: list[str]) -> None:
         first = self.next_line

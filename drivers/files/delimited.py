@@ -81,6 +81,7 @@ def parse_table(
     layout = find_layout(head, origin, first_line, ragged)
     stated = settings.decimal_mark if settings else None
     body = Body(origin, layout, first_line + layout.start, MARKS.get(stated or ""), ragged)
+    body.tail = head[: layout.start][-1:]
     for batch in _batches(chain(head[layout.start :], rest)):
         body.add(batch)
     preamble = tuple(line.rstrip("\n") for line in head[: layout.start])
