@@ -1,7 +1,7 @@
 """Purity and components for each peak of a cluster."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,11 +73,10 @@ class _Cluster:
     def _window(self, group: range) -> Window | None:
         """The group with the margin on any side where it has no neighbour."""
         start_s, end_s = self._limits_s[group[0]][0], self._limits_s[group[-1]][1]
-        rows = self._aligned.between(
-            start_s if group.start else -np.inf,
-            end_s if group.stop < len(self._limits_s) else np.inf,
-        )
-        return cut_window(rows, start_s, end_s, len(group), self._method.spectral)
+        cut = (group.start > 0, group.stop < len(self._limits_s))
+        rows = self._aligned.between(start_s if cut[0] else -np.inf, end_s if cut[1] else np.inf)
+        window = cut_window(rows, start_s, end_s, len(group), self._method.spectral)
+        return window and replace(window, cut=cut)
 
     def _count_and_resolve(self, group: range) -> None:
         peaks = self._peaks[group.start : group.stop]

@@ -15,6 +15,7 @@ from peakwire.processing.spectral.window import Window
 
 MAU_PER_AU = 1000.0
 _INDICATIVE_MARGIN = np.log(1.15)
+_LARGEST_MASS_DOUBT = 0.5
 _LEAST_SHARE = 1e-4
 _DISPLAY_POINTS = 100
 _DISPLAY_DIGITS = 4
@@ -31,7 +32,7 @@ def describe(split: Split, window: Window, whole: Aligned, method: Method) -> li
         if total_mau_s:
             fields |= _areas(shares[index], total_mau_s, margin, split.profiles[index], window)
         fields |= _masses(split, index, window, method)
-        flags = []
+        flags = fields.pop("flags", [])
         if len(shares) > 1 and (margin is None or margin > _INDICATIVE_MARGIN):
             flags.append("areas_indicative")
         if split.names:
@@ -111,6 +112,8 @@ def _masses(split: Split, index: int, window: Window, method: Method) -> dict[st
     if found.mw_g_mol:
         doubt = found.mw_g_mol * _mass_doubt(split, index, window)
         fields["mw_g_mol_sd"] = float(np.hypot(found.mw_g_mol_sd or 0.0, doubt))
+        if fields["mw_g_mol_sd"] > _LARGEST_MASS_DOUBT * found.mw_g_mol:
+            return {"mass_ug": found.mass_ug, "flags": ["component_mass_unclear"]}
     return fields
 
 

@@ -8,7 +8,7 @@ from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.fit import Fits, SignaturePrior, fit_members
 from peakwire.processing.spectral.priors import ShapePrior
 from peakwire.processing.spectral.scores import Scores, reduce_channels
-from peakwire.processing.spectral.shapes import APEX, LOG_AMOUNT, LOG_WIDTH
+from peakwire.processing.spectral.shapes import APEX, LOG_AMOUNT, LOG_WIDTH, PARAMETERS
 from peakwire.processing.spectral.split import Split
 from peakwire.processing.spectral.window import Channels
 
@@ -30,15 +30,20 @@ def resolve_ensemble(
     detectors: Sequence[Channels],
     count: int,
     maxima_s: Sequence[float] = (),
+    guess: FloatArray | None = None,
     known: Mapping[int, FloatArray] | None = None,
 ) -> Split:
-    """`known` has the spectra of some components, by their place in the order of elution."""
-    scores = reduce_channels(time_s, detectors, count)
+    """`guess` has a rough profile for each component, and `known` the spectra of some, by their
+    place in the order of elution."""
+    scores = reduce_channels(time_s, detectors, count, maxima_s)
     random = np.random.default_rng(_SEED)
     amount = np.maximum(scores.trace, 0).sum() * (scores.time[1] - scores.time[0])
-    prior = ShapePrior(_MEMBERS, count, np.log(amount / count / np.sqrt(2 * np.pi)), random)
+    log_amount = np.log(amount / count / np.sqrt(2 * np.pi))
+    prior = ShapePrior(_MEMBERS, count, log_amount, scores.reach, random)
     maxima = (np.array(maxima_s) - scores.centre_s) / scores.width_s
     starts = _starts(scores, count, maxima, prior.mean, random)
+    if guess is not None:
+        starts[: -_MEMBERS // 4] = _gaussians_like(guess, scores.time, amount)
     signature_prior = _signature_prior(scores, count, detectors[0], known or {})
     return _average(fit_members(scores, starts, prior, signature_prior), scores)
 
@@ -51,16 +56,31 @@ def _starts(
     apexes = np.linspace(0.3, 0.85, _MEMBERS)[:, None] * (
         even + random.normal(0, 0.25, (_MEMBERS, count))
     )
-    if 1 < len(maxima) <= count:
-        share = np.cumsum(np.maximum(scores.trace, 0))
-        for member in range(_MEMBERS * 2 // 3):
-            quantiles = random.uniform(0.05, 0.95, count - len(maxima)) * share[-1]
-            apexes[member] = [*maxima, *np.interp(quantiles, share, scores.time)]
     starts = np.tile(mean, (_MEMBERS, count, 1))
-    starts[..., APEX] = np.sort(apexes)
     starts[..., LOG_WIDTH] = np.log(np.maximum(1 - apexes.var(axis=1, keepdims=True), 0.12)) / 2
     starts[..., LOG_AMOUNT] += random.normal(0, 0.4, (_MEMBERS, count))
+    apexes *= scores.reach
+    if 1 < len(maxima) <= count:
+        share = np.cumsum(np.maximum(scores.trace, 0))
+        quantiles = random.uniform(0.03, 0.97, (_MEMBERS, count - len(maxima))) * share[-1]
+        hidden = np.interp(quantiles, share, scores.time)
+        apexes = np.sort(np.hstack([np.tile(maxima, (_MEMBERS, 1)), hidden]))
+        crowding = np.exp(-0.5 * (apexes[..., None] - apexes[:, None]) ** 2 / 0.6).sum(axis=2)
+        heights = np.maximum(np.interp(apexes, scores.time, scores.trace), 1) / crowding
+        starts[..., LOG_WIDTH] = mean[LOG_WIDTH] + random.normal(0, 0.08, (_MEMBERS, 1))
+        starts[..., LOG_AMOUNT] = np.log(heights) + starts[..., LOG_WIDTH]
+    starts[..., APEX] = np.sort(apexes)
     return starts
+
+
+def _gaussians_like(profiles: FloatArray, time: FloatArray, amount: float) -> FloatArray:
+    areas = profiles.sum(axis=1)
+    shapes = np.zeros((len(profiles), PARAMETERS))
+    shapes[:, LOG_AMOUNT] = np.log(amount * areas / areas.sum() / np.sqrt(2 * np.pi))
+    shapes[:, APEX] = profiles @ time / areas
+    variance = (profiles * (time - shapes[:, APEX, None]) ** 2).sum() / areas.sum()
+    shapes[:, LOG_WIDTH] = np.log(variance) / 2
+    return shapes
 
 
 def _signature_prior(

@@ -8,7 +8,14 @@ irregular ones a cautious one. Every array has a first axis for the members of t
 import numpy as np
 
 from peakwire.processing.signals import FloatArray
-from peakwire.processing.spectral.shapes import FIRST_MODE, LOG_AMOUNT, LOG_WIDTH, MODES, PARAMETERS
+from peakwire.processing.spectral.shapes import (
+    APEX,
+    FIRST_MODE,
+    LOG_AMOUNT,
+    LOG_WIDTH,
+    MODES,
+    PARAMETERS,
+)
 
 _OWN_SD = np.array([0.5, 1.0, 0.12, *[1.0] * MODES])
 _COMMON_SD = np.array([3.0, 0.3, 0.4, *[1.5] * MODES])
@@ -42,12 +49,13 @@ def rescaled(
 
 class ShapePrior:
     def __init__(
-        self, members: int, count: int, log_amount: float, random: np.random.Generator
+        self, members: int, count: int, log_amount: float, reach: float, random: np.random.Generator
     ) -> None:
         self.mean = np.zeros(PARAMETERS)
         self.mean[LOG_AMOUNT] = log_amount
-        self.mean[LOG_WIDTH] = -0.2 - 0.3 * np.log(max(count / 3, 1))
+        self.mean[LOG_WIDTH] = -0.2
         self._own_sd = _OWN_SD * np.exp(_JITTER * random.normal(size=(members, PARAMETERS)))
+        self._own_sd[:, APEX] *= reach
         self._group_scale = np.ones((members, len(_GROUP_STIFFNESS)))
         self._outlook = _OUTLOOKS[np.arange(members) % len(_OUTLOOKS)]
         self._component_scale = np.ones((members, count))

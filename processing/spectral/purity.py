@@ -8,9 +8,8 @@ from peakwire.processing.spectral.rank import Tolerance, leading_trace
 from peakwire.processing.spectral.results import SpectralResult
 from peakwire.processing.spectral.window import Window
 
-_WIDEST_USEFUL_THRESHOLD_DEG = 6.0
-"""Many proteins are closer to one another than this."""
-_LEAST_SIGNAL = 3.0
+_WIDEST_USEFUL_THRESHOLD_DEG = 3.0
+"""Few co-eluting proteins turn the spectrum by more than this."""
 
 
 def judge_purity(window: Window | None) -> SpectralResult:
@@ -21,25 +20,26 @@ def judge_purity(window: Window | None) -> SpectralResult:
     if window.spectra is None:
         return SpectralResult(purity="unknown", flags=flags)
     tolerance = Tolerance.of(window.spectra)
-    if tolerance.excess(0) < _LEAST_SIGNAL or window.spectra.values.max() <= 0:
+    trace = leading_trace(tolerance.scaled)
+    threshold_deg = _threshold_deg(tolerance, trace)
+    if threshold_deg > _WIDEST_USEFUL_THRESHOLD_DEG or window.spectra.values.max() <= 0:
         return SpectralResult(purity="unknown", flags=(*flags, "spectra_too_weak"))
-
-    first, second = np.linalg.svd(tolerance.slow @ tolerance.scaled, compute_uv=False)[:2]
-    second = max(second, 1e-9 * first)
-    angle_deg, threshold_deg = np.degrees(
-        np.arctan([second / first, second / first / max(tolerance.excess(1), 1e-9)])
-    )
-    result = SpectralResult(
-        purity="impure" if angle_deg > threshold_deg else "no_impurity_detected",
-        purity_angle_deg=angle_deg,
+    excess = tolerance.excess(1)
+    return SpectralResult(
+        purity="impure" if excess > 1 else "no_impurity_detected",
+        purity_angle_deg=np.degrees(np.arctan(excess * np.tan(np.radians(threshold_deg)))),
         purity_threshold_deg=threshold_deg,
-        match_factor=_match_factor(window.spectra.values, leading_trace(tolerance.scaled)),
+        match_factor=_match_factor(window.spectra.values, trace),
         flags=flags,
     )
-    if threshold_deg > max(angle_deg, _WIDEST_USEFUL_THRESHOLD_DEG):
-        update = {"purity": "unknown", "flags": (*flags, "spectra_too_weak")}
-        return result.model_copy(update=update)
-    return result
+
+
+def _threshold_deg(tolerance: Tolerance, trace: FloatArray) -> float:
+    """The r.m.s. angle at which a steady turn of the spectrum across the peak is just seen."""
+    position = np.arange(len(trace))
+    turn = unit(trace * (position - np.average(position, weights=trace**2)))
+    seen = np.linalg.norm(tolerance.filter(1) @ turn) * tolerance.size
+    return float(np.degrees(np.arctan2(1, seen)))
 
 
 def _match_factor(spectra: FloatArray, trace: FloatArray) -> float:

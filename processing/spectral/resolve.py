@@ -5,11 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peakwire.processing.spectral.angles import length, unit
 from peakwire.processing.spectral.ensemble import resolve_ensemble
 from peakwire.processing.spectral.library import Library, resolve_known
 from peakwire.processing.spectral.moving_window import resolve_moving_window
 from peakwire.processing.spectral.rank import Tolerance, leading_trace
-from peakwire.processing.spectral.scattering import joined_detectors, shows_further_species
+from peakwire.processing.spectral.scattering import (
+    joined_detectors,
+    mass_step,
+    shows_further_species,
+)
 from peakwire.processing.spectral.settings import MOST_COMPONENTS, SpectralSettings
 from peakwire.processing.spectral.split import Split, apex_of
 from peakwire.processing.spectral.window import Window
@@ -17,6 +22,8 @@ from peakwire.processing.spectral.window import Window
 _BINS_FOR_EACH_COMPONENT = 5
 _APEX_MARGIN_WIDTHS = 0.04
 _AREA_MARGIN = 0.02
+_FLANK_BINS = 2.0
+_UNEXPLAINED_TURN = 0.005
 
 
 @dataclass(frozen=True)
@@ -80,34 +87,69 @@ def resolve(
         split = whole_peak(window)
         return Resolution(library.named(split) if library else split, evident)
 
+    split = _fit(window, peaks, spectral_count, wanted, library)
+    # A species can hide under a maximum and share its spectrum with another maximum.
+    while count is None and len(peaks) > 1 and wanted < most and _leaves_a_turn(split, tolerance):
+        wanted = evident = wanted + 1
+        split = _fit(window, peaks, spectral_count, wanted, library)
+    return Resolution(split, evident)
+
+
+def _fit(
+    window: Window,
+    peaks: Sequence[Window],
+    spectral_count: int,
+    count: int,
+    library: Library | None,
+) -> Split:
     maxima_s = [maximum_of(peak) for peak in peaks]
-    detectors = joined_detectors(window, spectral_count, wanted)
-    split = resolve_ensemble(window.time_s, detectors, wanted, maxima_s)
+    detectors = joined_detectors(window, spectral_count, count)
+    guess = mass_step(window) if (len(peaks), spectral_count, count) == (1, 1, 2) else None
+    split = resolve_ensemble(window.time_s, detectors, count, maxima_s, guess)
     if library is None:
-        return Resolution(split, evident)
-    anchors = library.anchors(split, shared, min(spectral_count, wanted))
+        return split
+    tolerance = Tolerance.of(library.spectra, len(peaks))
+    anchors = library.anchors(split, tolerance, min(spectral_count, count))
     if anchors:
         physical = library.entries * library.spectra.noise_sd
         spectra = {place: physical[entry] for place, entry in anchors.items()}
         detectors[0] = library.spectra
-        split = resolve_ensemble(window.time_s, detectors, wanted, maxima_s, spectra)
-    return Resolution(library.named(split), evident)
+        split = resolve_ensemble(window.time_s, detectors, count, maxima_s, guess, spectra)
+    return library.named(split)
+
+
+def _leaves_a_turn(split: Split, tolerance: Tolerance | None) -> bool:
+    """Whether the spectrum changes in a way that the profiles cannot explain."""
+    if tolerance is None:
+        return False
+    flank = np.exp(-np.arange(len(tolerance.scaled)) / _FLANK_BINS)
+    basis = np.vstack([unit(split.profiles), flank, flank[::-1]]).T
+    rest = tolerance.scaled - basis @ np.linalg.lstsq(basis, tolerance.scaled, rcond=None)[0]
+    mean_spectrum = unit(tolerance.scaled.sum(axis=0))
+    turn = np.linalg.norm(rest - np.outer(rest @ mean_spectrum, mean_spectrum), 2)
+    return bool(turn > _UNEXPLAINED_TURN * tolerance.size + 2 * tolerance.artefact(1))
 
 
 def _evident_count(
     window: Window, peaks: Sequence[Window], tolerance: Tolerance | None, spectral_count: int
 ) -> int:
+    """Each maximum is a component, and so is each spectrum or mass that none of them explains."""
+    explained = _explained_rank(window, peaks, tolerance) if tolerance else 1
+    unexplained = max(spectral_count - explained, 0)
     if len(peaks) == 1:
-        return spectral_count + shows_further_species(window, spectral_count)
-    hidden = sum(map(hides_a_mass, peaks))
-    if tolerance is None:
-        return len(peaks) + hidden
-    # Maxima that share a spectrum add nothing to the rank, yet each is a component.
+        return 1 + unexplained + shows_further_species(window, spectral_count)
+    return len(peaks) + max(unexplained, sum(map(hides_a_mass, peaks)))
+
+
+def _explained_rank(window: Window, peaks: Sequence[Window], tolerance: Tolerance) -> int:
+    """Of the spectra at the maxima, and at the valleys where neighbours reach into the window."""
     nearest = [np.abs(window.time_s - maximum_of(peak)).argmin() for peak in peaks]
     tops = tolerance.scaled[nearest]
-    tops *= tolerance.size / np.linalg.norm(tops)
-    distinct = (np.linalg.svd(tops, compute_uv=False) > tolerance.artefact(1) / 2).sum()
-    return len(peaks) + max(spectral_count - int(distinct), hidden, 0)
+    tops *= tolerance.size / max(np.linalg.norm(tops), 1.0)
+    flanks = tolerance.scaled[[0, -1]][list(window.cut)]
+    flanks = _FLANK_BINS * flanks[length(flanks) > tolerance.noise_edge * _FLANK_BINS]
+    strengths = np.linalg.svd(np.vstack([tops, flanks]), compute_uv=False)
+    return max(int((strengths > max(tolerance.artefact(1) / 2, 3 * tolerance.noise_edge)).sum()), 1)
 
 
 def hides_a_mass(peak: Window) -> bool:

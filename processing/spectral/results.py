@@ -7,6 +7,7 @@ from peakwire.processing.models import Result
 FLAGS: dict[str, str] = {
     "coelution": "The peak holds more than one component.",
     "areas_indicative": "Other splits fit as well: the areas of the components are only a guide.",
+    "component_mass_unclear": "The split is too uncertain to give a component its molar mass.",
     "spectra_saturated": "Wavelengths beyond the detector's linear range were left out.",
     "spectra_too_weak": "The spectra are too near the noise for a verdict on purity.",
     "spectra_incomplete": "Too many slices or wavelengths are missing for a verdict on purity.",
@@ -57,7 +58,7 @@ class SpectralResult(Result):
     flags: tuple[str, ...] = ()
     purity: Purity | None = None
     purity_angle_deg: float | None = None
-    """The weighted mean angle between the peak's spectra and its apex spectrum."""
+    """The r.m.s. angle of the peak's spectra from their mean, net of baseline and nonlinearity."""
     purity_threshold_deg: float | None = None
     """The largest purity angle that noise, baseline and detector could give a pure peak."""
     match_factor: float | None = None

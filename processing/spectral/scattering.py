@@ -48,7 +48,7 @@ def shows_further_species(window: Window, spectral_count: int) -> bool:
     if concentration is None or ls is None or ls.clarity < _LEAST_CLARITY:
         return False
     if spectral_count == 1:
-        return _mass_steps(window, concentration, ls)
+        return mass_step(window) is not None
     trace = ls.values[:, 0]
     slope = np.gradient(trace)
     misalignment = np.column_stack([slope, np.gradient(slope), np.ones(len(trace))])
@@ -67,21 +67,24 @@ def _remainder(trace: FloatArray, basis: FloatArray) -> FloatArray:
     return remainder
 
 
-def _mass_steps(window: Window, concentration: Channels, ls: Channels) -> bool:
-    """Whether the molar mass steps from one level to another.
+def mass_step(window: Window) -> FloatArray | None:
+    """Where the molar mass steps from one level to another, the profile of each level.
 
     A polymer's distribution, a wrong delay and uncorrected broadening all make it slope or bend
     smoothly instead, so a plausible step has to fit clearly better than such a curve.
     """
+    concentration, ls = window.concentration, window.ls
+    if concentration is None or ls is None or ls.clarity < _LEAST_CLARITY:
+        return None
     trace = leading_trace(concentration.scaled)
     core = (trace > _CORE_SHARE * trace.max()) & (window.time_s >= window.start_s)
     core &= window.time_s <= window.end_s
     c, r = trace[core] / trace.max(), ls.values[core, 0] / np.abs(ls.values).max()
     if len(c) < _FEWEST_BINS or r @ c <= 0:
-        return False
+        return None
     error = float(np.linalg.norm([1 / np.abs(ls.scaled).max(), 1 / trace.max(), _FLOOR_SHARE]))
     if ((_remainder(r, c[:, None]) / error) ** 2).sum() < len(c) + _LEAST_GAIN_CHI2:
-        return False
+        return None
     u = window.time_s[core] - np.average(window.time_s[core], weights=c)
     u /= np.sqrt(np.average(u**2, weights=c))
     smooth_chi2 = _smooth_chi2(u, c, r, error)
@@ -93,15 +96,15 @@ def _mass_steps(window: Window, concentration: Channels, ls: Channels) -> bool:
     if smooth_chi2 < max(
         step_chi2 + _LEAST_GAIN_CHI2, noise_chi2 + factor * (step_chi2 - noise_chi2)
     ):
-        return False
+        return None
     lighter, heavier = np.sort(np.linalg.lstsq(parts, r, rcond=None)[0])
     # Where the peak is cut at a valley, the neighbour's flank is no species of this peak.
     least_shares = np.maximum(c[[0, -1]] - _CORE_SHARE, _LEAST_SHARE)
-    return bool(
-        (parts.sum(axis=0) > least_shares * c.sum()).all()
-        and steepness > _LEAST_STEEPNESS
-        and _MASS_RATIOS[0] * lighter < heavier < _MASS_RATIOS[1] * lighter
-    )
+    if (parts.sum(axis=0) < least_shares * c.sum()).any() or steepness < _LEAST_STEEPNESS:
+        return None
+    profiles = np.zeros((2, len(trace)))
+    profiles[:, core] = parts.T
+    return profiles if _MASS_RATIOS[0] * lighter < heavier < _MASS_RATIOS[1] * lighter else None
 
 
 def _smooth_chi2(u: FloatArray, c: FloatArray, r: FloatArray, error: float) -> float:

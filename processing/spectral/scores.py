@@ -17,6 +17,7 @@ _NONLINEARITY_CAP = 10.0
 _BASELINE_SHARE = 0.003
 _BASELINE_CAP = 20.0
 _LEAST_IMPERFECTION = 0.1
+_FLANK_LENGTH = 0.4
 _ROUGHNESS_SHARE = 0.005
 _ROUGHNESS_LENGTH = 0.5
 _SPECTRAL_SPREAD = 0.3
@@ -30,11 +31,13 @@ _CHECKED_CHANNELS = 16
 
 @dataclass(frozen=True)
 class Scores:
-    """Time is in widths of the cluster from its centre. A signature is a component's mix of the
+    """Time is in widths of one maximum, from the centre. A signature is a component's mix of the
     principal components, with the first one fixed at 1."""
 
     centre_s: float
     width_s: float
+    reach: float
+    """The width of the whole cluster, in the same unit."""
     time: FloatArray
     trace: FloatArray
     """The first principal component over time."""
@@ -52,7 +55,9 @@ class Scores:
     """From a signature to channels that must not be negative, in units of what is tolerated."""
 
 
-def reduce_channels(time_s: FloatArray, detectors: Sequence[Channels], count: int) -> Scores:
+def reduce_channels(
+    time_s: FloatArray, detectors: Sequence[Channels], count: int, maxima_s: Sequence[float]
+) -> Scores:
     imperfection = _imperfection(detectors[0], count)
     scaled = np.hstack([detector.scaled for detector in detectors])
     trace = leading_trace(scaled)
@@ -60,7 +65,11 @@ def reduce_channels(time_s: FloatArray, detectors: Sequence[Channels], count: in
     weights = np.maximum(trace - 0.03 * height, 0)
     centre_s = np.average(time_s, weights=weights)
     spread_s = np.sqrt(np.average((time_s - centre_s) ** 2, weights=weights))
-    width_s = 1.1 * max(spread_s, time_s[1] - time_s[0])
+    step_s = time_s[1] - time_s[0]
+    whole_s = width_s = 1.1 * max(spread_s, step_s)
+    if len(maxima_s) > 1:
+        heights = max(np.interp(maxima_s, time_s, trace).sum(), height)
+        width_s = max(1.25 * trace.sum() / heights / np.sqrt(2 * np.pi), 1) * step_s
     time = (time_s - centre_s) / width_s
 
     level = np.maximum(trace, 0) / height
@@ -80,6 +89,7 @@ def reduce_channels(time_s: FloatArray, detectors: Sequence[Channels], count: in
     return Scores(
         centre_s=float(centre_s),
         width_s=float(width_s),
+        reach=float(max(whole_s / width_s, 1)),
         time=time,
         trace=trace,
         axes=axes,
@@ -110,6 +120,10 @@ def _error_covariance(
         + nonlinearity**2 * np.outer(level, level) ** 2
         + baseline**2 * (1 + np.outer(time, time) / 9)
     )
+    # Where the window ends in a valley, a neighbour's flank reaches into it.
+    for edge in (0, -1):
+        flank = height * level[edge] * np.exp(-np.abs(time - time[edge]) / _FLANK_LENGTH)
+        covariance += np.outer(flank, flank) * bell_kernel(time, 2 * _FLANK_LENGTH)
     return covariance
 
 

@@ -58,6 +58,8 @@ class Window:
     """One column: the angles together."""
     spectral_flag: str | None
     """Why wavelengths were left out, if any were."""
+    cut: tuple[bool, bool] = (False, False)
+    """Whether it begins, and whether it ends, in a valley beside another peak."""
 
     @property
     def time_s(self) -> FloatArray:
