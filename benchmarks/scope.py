@@ -6,7 +6,6 @@ The floor sends the same two queries and reads the same bytes, whose number it k
 
 import multiprocessing
 import socket
-import statistics
 import time
 from functools import cache
 
@@ -43,18 +42,18 @@ def serve(listener):
                 client.sendall(reply_to(message))
 
 
-def timed(fetch):
-    """The median wall time and the mean CPU time, in ms, and the trace."""
-    volts, walls_s = fetch(), []
-    cpu_s = time.process_time()
-    for _ in range(REPEATS):
-        started_s = time.perf_counter()
-        fetch()
-        walls_s.append(time.perf_counter() - started_s)
-    return 1000 * statistics.median(walls_s), 1000 * (time.process_time() - cpu_s) / REPEATS, volts
+def timed(*fetches):
+    """The median wall and CPU time of each, in ms. They take turns, to share any disturbance."""
+    times_s = np.empty((REPEATS, len(fetches), 2))
+    for row in times_s:
+        for place, fetch in enumerate(fetches):
+            started_s = time.perf_counter(), time.thread_time()
+            fetch()
+            row[place] = np.subtract((time.perf_counter(), time.thread_time()), started_s)
+    return 1000 * np.median(times_s, axis=0)
 
 
-def bare(port):
+def bare_fetch(link):
     scope = loaded_scope()
     sizes = {query: len(scope.receive(query, 0.0)) for query in (PREAMBLE_QUERY, CURVE_QUERY)}
 
@@ -70,36 +69,33 @@ def bare(port):
         volts -= 0.04
         return volts
 
-    with socket.create_connection(("127.0.0.1", port)) as link:
-        return timed(fetch)
+    return fetch
 
 
-def driver(port):
+def driver_fetch(port):
     settings = TektronixSettings(resource=f"TCPIP0::127.0.0.1::{port}::SOCKET", timeout_s=30)
-    link = VisaPort.open(settings)
+    scope = Scope(VisaPort.open(settings), settings)
 
     def fetch():
         record = scope.fetch()
         return record.preamble.volts(record.codes)
 
-    try:
-        scope = Scope(link, settings)
-        return timed(fetch)
-    finally:
-        link.close()
+    return fetch
+
+
+def start_server():
+    """It ends with this process."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        multiprocessing.Process(target=serve, args=[listener], daemon=True).start()
+        return listener.getsockname()[1]
 
 
 def main():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        server = multiprocessing.Process(target=serve, args=[listener], daemon=True)
-        server.start()
-        port = listener.getsockname()[1]
-        try:
-            floor_ms, floor_cpu_ms, expected = bare(port)
-            ours_ms, ours_cpu_ms, volts = driver(port)
-        finally:
-            server.terminate()
-    np.testing.assert_allclose(volts, expected, atol=1e-9)
+    ports = start_server(), start_server()
+    with socket.create_connection(("127.0.0.1", ports[0])) as link:
+        floor, ours = bare_fetch(link), driver_fetch(ports[1])
+        np.testing.assert_allclose(ours(), floor(), atol=1e-9)
+        (floor_ms, floor_cpu_ms), (ours_ms, ours_cpu_ms) = timed(floor, ours)
     print(f"bare socket and numpy: {floor_ms:.2f} ms, {floor_cpu_ms:.2f} ms of CPU")
     print(f"driver:                {ours_ms:.2f} ms, {ours_cpu_ms:.2f} ms of CPU")
     ratios = f"{ours_ms / floor_ms:.2f}, and {ours_cpu_ms / floor_cpu_ms:.2f} in CPU"

@@ -165,7 +165,7 @@ def missing_head_bytes(head: bytes, payload_bytes: int) -> int:
     return 0
 
 
-def without_terminator(rest: bytes) -> memoryview:
+def without_terminator(rest: bytes | bytearray) -> memoryview:
     """The payload, from the bytes that follow the block's head."""
     if not rest.endswith(b"\n"):
         raise ReplyError("the block does not end where its length says")

@@ -1,7 +1,7 @@
 """One connection to an oscilloscope, with blocking calls.
 
-Every message ends in a query: a write with no reply would stall the next one for 40 ms,
-since pyvisa-py cannot turn Nagle's algorithm off.
+Every message ends in a query. That confirms it, and where Nagle's algorithm is on, a write with
+no reply would stall the next one for 40 ms.
 """
 
 from dataclasses import dataclass
