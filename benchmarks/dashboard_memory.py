@@ -18,7 +18,7 @@ from tests.support.brokers import Broker
 from tests.support.browser import chromium, dashboard_url, open_page, until
 from tests.support.rigs import Daemon
 
-READINGS_AN_HOUR = 5
+READINGS_AN_HOUR = 7
 MOST_GROWTH = 0.05
 MB = 1e6
 
@@ -73,8 +73,7 @@ def soak(folder: Path, hours: int, speed: float, one_run: bool) -> dict[str, lis
             for name in readings[0]:
                 hourly[name].append(median(reading[name] for reading in readings))
             latest = ", ".join(f"{name} {values[-1]:.1f}" for name, values in hourly.items())
-            shown = page.locator("main .card").first.inner_text().split("\n")[2:3]
-            print(f"hour {hour + 1}: {latest}; {len(demo.results)} runs ended;", *shown, flush=True)
+            print(f"hour {hour + 1}: {latest}; {len(demo.results)} runs ended", flush=True)
         assert page.locator("#banner").is_hidden() and not page.errors, page.errors
     return hourly
 

@@ -72,7 +72,7 @@ def test_a_demo_run_is_followed_joined_in_mid_run_and_steered(browser, tmp_path)
         first_min, last_min = until(late, SPAN_MIN)
         assert first_min < 0.5 < 7 < last_min
         assert monomer_kg_mol(late, "provisional") == monomer_kg_mol(page, "provisional")
-        late.locator("#map .hm image").wait_for()
+        late.locator("#map .contourfill path").first.wait_for()
         assert late.evaluate("document.documentElement.scrollWidth") == 400
         assert late.errors == []
         late.close()
@@ -160,7 +160,7 @@ def test_a_past_run_is_reanalysed_overlaid_and_reported(browser, broker, tmp_pat
         assert page.errors == []
 
     report = open_page(browser, (tmp_path / "report.html").as_uri())
-    report.locator("#map .hm image").wait_for()
+    report.locator("#map .contourfill path").first.wait_for()
     assert report.locator("h1").inner_text() == MARKUP
     assert report.locator(".plot").count() == report.locator(".plot.js-plotly-plot").count() > 4
     assert report.evaluate("performance.getEntriesByType('resource').length") == 0

@@ -16,7 +16,7 @@ const LAYOUTS = [
   ["overlaid", "Overlaid"],
   ["stacked", "Stacked"],
 ];
-const MAP_INTERVAL_MS = 1000;
+const MAP_INTERVAL_MS = 2000;
 
 function mainPeak(peaks) {
   const samples = peaks.filter(({ kind }) => kind === "sample");

@@ -34,7 +34,7 @@ export function signalsOf({ slices, raw = [], labels = {} }) {
   });
 }
 
-export function quantile(values, share) {
+function quantile(values, share) {
   const sorted = Float64Array.from(values).sort();
   return sorted[Math.round(share * (sorted.length - 1))];
 }
@@ -68,12 +68,15 @@ export function sampleRows(time_s, peaks, isRunning) {
   );
 }
 
+/** The usual step from one value to the next. */
+export const noiseOf = (values) =>
+  quantile(steps(values.filter((value) => value !== null)), 0.5) || 0;
+
 /** The height that counts as 100%. Solvent peaks may leave the plot, and noise stays small. */
 export function fullScale(values, inSample) {
   const present = values.filter((value) => value !== null);
   const wanted = values.filter((value, row) => value !== null && inSample[row]);
-  const noise = quantile(steps(present), 0.5) || 0;
-  return Math.max(...(wanted.length ? wanted : present), 30 * noise) || 1;
+  return Math.max(...(wanted.length ? wanted : present), 30 * noiseOf(values)) || 1;
 }
 
 /** A range of at least a factor of four, which the scatter in a peak's tails does not stretch. */
