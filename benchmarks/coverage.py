@@ -4,7 +4,7 @@
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,27 +34,48 @@ class Coverage:
     stated_sd: float
 
 
-def cases() -> dict[str, Scenario]:
+def _bsa(seed: int) -> Scenario:
+    return load_scenario("bsa").changed(seed=seed)
+
+
+def _polymer(seed: int, **changes: float) -> Scenario:
     polymer = load_scenario("polymer")
-    broad = polymer.species[0].model_dump()
-    narrow = {**broad, "dispersity": 1.0, "sigma_s": 9, "mass_ug": 2}
-    return {
-        "BSA monomer, 100 µg": load_scenario("bsa"),
-        "broad polymer, 60 µg": polymer,
-        "broad polymer, 10 µg": polymer.changed(species=[{**broad, "mass_ug": 10}]),
-        "narrow polymer, 2 µg": polymer.changed(species=[narrow]),
-    }
+    return polymer.changed(seed=seed, species=[{**polymer.species[0].model_dump(), **changes}])
+
+
+def _narrow_polymer(seed: int) -> Scenario:
+    return _polymer(seed, dispersity=1.0, sigma_s=9, mass_ug=2)
+
+
+def _any_polymer(seed: int) -> Scenario:
+    """1 to 60 µg of 100 to 1000 kg/mol, with a dispersity of 1 to 1.5."""
+    amount, length, breadth = np.random.default_rng(seed).random(3).tolist()
+    return _polymer(
+        seed,
+        mass_ug=60**amount,
+        molar_mass_g_mol=1e5 * 10**length,
+        rg_nm=17 * 10 ** (0.588 * length),
+        dispersity=1 + 0.5 * breadth**2,
+    )
+
+
+CASES: dict[str, Callable[[int], Scenario]] = {
+    "random polymers": _any_polymer,
+    "narrow polymer, 2 µg": _narrow_polymer,
+    "broad polymer, 60 µg": _polymer,
+    "BSA monomer, 100 µg": _bsa,
+}
 
 
 def measure_coverage(runs: int = RUNS, first_seed: int = 0) -> Iterator[Coverage]:
     """Each run has its own noise, drift and dust, and automatic baselines and limits."""
-    for case, scenario in cases().items():
-        main = max(scenario.species, key=lambda species: species.mass_ug)
-        seeds = range(first_seed, first_seed + runs)
-        peaks = [_main_peak(scenario.changed(seed=seed)) for seed in seeds]
-        yield _coverage(case, "mw_g_mol", main.molar_mass_g_mol, peaks)
-        if main.form == "coil":
-            yield _coverage(case, "rg_nm", main.rg_nm, peaks)
+    for case, scenario_of in CASES.items():
+        scenarios = [scenario_of(seed) for seed in range(first_seed, first_seed + runs)]
+        mains = [max(s.species, key=lambda species: species.mass_ug) for s in scenarios]
+        peaks = [_main_peak(scenario) for scenario in scenarios]
+        yield _coverage(case, "mw_g_mol", [main.molar_mass_g_mol for main in mains], peaks)
+        if mains[0].form == "coil":
+            yield _coverage(case, "rg_nm", [main.rg_nm for main in mains], peaks)
 
 
 def _main_peak(scenario: Scenario) -> Peak:
@@ -66,7 +87,7 @@ def _main_peak(scenario: Scenario) -> Peak:
     return max(run.peaks, key=lambda peak: peak.mass_ug or 0)
 
 
-def _coverage(case: str, field: str, truth: float, peaks: list[Peak]) -> Coverage:
+def _coverage(case: str, field: str, truth: list[float], peaks: list[Peak]) -> Coverage:
     errors = np.array([getattr(peak, field) for peak in peaks], dtype=float) / truth - 1
     stated = np.array([getattr(peak, f"{field}_sd") for peak in peaks], dtype=float) / truth
     share = float((np.abs(errors) <= SIGMAS_95 * stated).mean())

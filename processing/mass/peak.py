@@ -159,8 +159,6 @@ def _scattering(
     findings.flags.update(found.flags)
     if levels.is_faint(peak.ls):
         findings.flags.add("weak_signal")
-    if not found.in_range:
-        findings.flags.add("fit_out_of_range")
     return found
 
 
@@ -237,7 +235,7 @@ def _note_size(
     if scattering.shape.degree == 0:
         findings.flags.add("rg_needs_angles")
         return
-    if not scattering.in_range:
+    if "fit_out_of_range" in scattering.flags:
         return
     fit, segments = scattering.segment_fit, scattering.segments
     virial = np.ones(len(segments))

@@ -30,8 +30,8 @@ FLAGS: dict[str, str] = {
     "rg_needs_angles": "A radius takes a fit over at least two angles.",
     "fit_out_of_range": "The particle is too large for this fit, so the radius is left out and "
     "the molar mass is doubtful. Try mass.fit: auto, sphere or coil.",
-    "shape_uncertain": "A sphere and a coil fit about equally well, but their radii differ by 10% "
-    "or more. Set mass.fit to the one that you know it to be.",
+    "shape_uncertain": "Another shape fits about as well, with a radius some 10% away or "
+    "more. Set mass.fit to the shape that you know it to have.",
     "poor_fit": "The angles disagree with the fit by more than their noise. Check the "
     "normalisation.",
     "recovery_off": "The eluted mass is more than 10% from the injected mass. Check dn/dc, the "

@@ -7,7 +7,7 @@ import numpy as np
 
 from peakwire.processing.aligned import Signal
 from peakwire.processing.mass import screening
-from peakwire.processing.mass.angular import AngularFit, Readings, fit_angles, propagated
+from peakwire.processing.mass.angular import AGREEMENT, AngularFit, Readings, fit_angles
 from peakwire.processing.mass.optics import sin2_half
 from peakwire.processing.mass.results import SizeResult
 from peakwire.processing.mass.settings import MassSettings
@@ -22,18 +22,19 @@ MOST_MISSING = 0.2
 
 _SEGMENT_SIGMAS = 100.0
 _MOST_SEGMENTS = 2000
-_CORE = 0.3
+_CORE_LEVELS = (0.95, 0.8, 0.6, 0.3)
 _POOR_SCATTER = 0.03
 _UNSEEN_DUST = 2e-4
 """The relative error of R(0) from specks too small to be told from a tall peak."""
-_UNSEEN_SPREAD = 0.007
-"""The relative error of Rg² for each unit of (q Rg)², as no slice holds one size only."""
+_BLEND_IN_R0 = 4e-4
+_BLEND_IN_SIZE = 7e-3
+"""Relative errors for each unit of (q Rg)², since no slice holds one size only."""
 _CURVE_ANGLES_DEG = np.linspace(0, 180, 37)
 
 
 @dataclass(frozen=True)
 class Scattering:
-    """A peak is fitted in a few segments, as its size may change from front to tail."""
+    """A peak is fitted in segments, as its size may change from front to tail."""
 
     shape: Shape
     x: FloatArray
@@ -47,8 +48,7 @@ class Scattering:
     size_sd: float
     """Of the whole peak."""
     r0_scatter: float
-    """The relative error of R(0) from dust, and from angles that disagree beyond their noise."""
-    in_range: bool
+    """The relative error of R(0) from all but noise and baselines."""
     flags: tuple[str, ...]
     description: SizeResult
 
@@ -58,56 +58,48 @@ def analyse_scattering(
 ) -> Scattering | str:
     """The analysis, or the flag that says why there is none."""
     angles_deg = screening.angles_of(ls)
-    readable = _readable_angles(ls, screening.allowed_angles(angles_deg, settings))
+    allowed = screening.allowed_angles(angles_deg, settings)
+    readable = _readable_angles(ls, allowed)
     if not readable.any():
         return "saturated" if ls.saturated.any() else "no_light_scattering"
     trace = Trace.of(ls, volume_ml)
     complete = np.asarray(np.isfinite(trace.values + trace.sd)[:, readable].all(axis=1))
     trace = trace.blanked(complete[:, None] & readable)
     x = sin2_half(np.nan_to_num(angles_deg))
-    core = _summed(x, trace[_core(trace, readable)], WHOLE).using(readable[None])
-    core = screening.without_dead(core)
+    core = screening.without_dead(_core(x, trace, readable))
     if not (core.used & (core.values > PRESENT_SIGMAS * core.sd)).any():
         return "weak_signal"
 
     shape, judge, is_close = _choose(core, angles_deg, settings)
-    used = judge.used[0]
-    readings = _summed(x, trace, WHOLE).using(used[None])
+    readings = _summed(x, trace, WHOLE).using(judge.used)
     whole = screening.requested_fit(readings, shape)
     if not whole.r0[0] > 0:
         return "weak_signal"
-    guide = trace.combined(used * (whole.tolerance.min() / whole.tolerance[0]) ** 2)
-
-    def in_segments(rows: slice) -> tuple[Starts, AngularFit]:
-        starts = clear_bins([guide[rows]], _SEGMENT_SIGMAS, 1 / _MOST_SEGMENTS)
-        sums = _summed(x, trace[rows], starts).using(used[None])
-        return starts, screening.requested_fit(sums, shape)
-
-    segments, segment_fit = in_segments(slice(None))
-    by_limits = _z_size(in_segments(without_feet(guide.values))[1]) - _z_size(segment_fit)
+    guide = trace.combined(judge.used * (whole.tolerance.min() / whole.tolerance) ** 2)
+    segments, segment_fit = _in_segments(trace, guide, readings, shape)
+    inner = without_feet(guide.values)
+    inner_fit = _in_segments(trace[inner], guide[inner], readings, shape)[1]
+    excess_sd = _excess_scatter(readings, whole, segment_fit.residuals.sum(axis=0), shape)
+    fitted_x = x[whole.used[0]]
+    r0_scatter, size_sd = _errors(whole, excess_sd, fitted_x.max())
     lengths = np.append(segments[1:], len(complete)) - segments
-    residuals = segment_fit.residuals.sum(axis=0)
-    excess_sd = np.full_like(readings.sd, _excess_scatter(readings, whole, residuals, shape))
-    fitted = whole.used[0]
-    reach = (judge.size - 2 * judge.size_sd).item() * x[fitted].max()
+    reach = (judge.size - 2 * judge.size_sd).item() * fitted_x.max()
     flags = {
-        "angles_excluded": (screening.allowed_angles(angles_deg, settings) & ~used).any(),
+        "angles_excluded": (allowed & ~judge.used).any(),
         "shape_uncertain": is_close,
         "saturated": ls.saturated.any(),
-        "poor_fit": excess_sd.max() > _POOR_SCATTER * readings.mean(readings.values).item(),
+        "poor_fit": excess_sd > _POOR_SCATTER * readings.mean(readings.values).item(),
+        "fit_out_of_range": reach > shape.largest_qrg_squared,
     }
     return Scattering(
         shape=shape,
-        x=x[fitted],
+        x=fitted_x,
         complete=complete,
         r0=trace.combined(np.repeat(segment_fit.r0_weights, lengths, axis=0)),
         segments=segments,
         segment_fit=segment_fit,
-        size_sd=math.hypot(_size_sd(whole, excess_sd, x[fitted].max()), by_limits),
-        r0_scatter=math.hypot(
-            (propagated(whole.r0_weights, excess_sd) / whole.r0)[0], _UNSEEN_DUST
-        ),
-        in_range=bool(not reach > shape.largest_qrg_squared),
+        size_sd=math.hypot(size_sd, _z_size(inner_fit) - _z_size(segment_fit)),
+        r0_scatter=r0_scatter,
         flags=tuple(flag for flag, raised in flags.items() if raised),
         description=_describe(shape, angles_deg, readable, readings, whole),
     )
@@ -121,13 +113,15 @@ def _readable_angles(ls: Signal, allowed: BoolArray) -> BoolArray:
     return readable
 
 
-def _core(trace: Trace, readable: BoolArray) -> BoolArray:
-    """The upper part of the peak, which is nearest to one size."""
+def _core(x: FloatArray, trace: Trace, readable: BoolArray) -> Readings:
+    """The least of the peak's top that is clear of noise, as a blend of sizes mimics a shape."""
     height = np.median(trace.values[:, readable], axis=1)
-    high = np.flatnonzero(height >= min(_CORE * height.max(), height.max()))
-    # One span, since slices picked one by one would make a peak out of noise.
-    core = np.zeros(len(height), dtype=bool)
-    core[high[0] : high[-1] + 1] = True
+    for level in _CORE_LEVELS:
+        high = np.flatnonzero(height >= min(level * height.max(), height.max()))
+        # One span, since slices picked one by one would make a peak out of noise.
+        core = _summed(x, trace[high[0] : high[-1] + 1], WHOLE).using(readable[None])
+        if np.median((AGREEMENT * core.values - core.sd)[core.used]) > 0:
+            break
     return core
 
 
@@ -148,6 +142,14 @@ def _choose(core: Readings, angles_deg: FloatArray, settings: MassSettings) -> s
     return screening.Choice(requested, suitable.fit) if requested else suitable
 
 
+def _in_segments(
+    trace: Trace, guide: Trace, whole: Readings, shape: Shape
+) -> tuple[Starts, AngularFit]:
+    starts = clear_bins([guide], _SEGMENT_SIGMAS, 1 / _MOST_SEGMENTS)
+    sums = _summed(whole.x, trace, starts).using(whole.used)
+    return starts, screening.requested_fit(sums, shape)
+
+
 def _excess_scatter(
     readings: Readings, fit: AngularFit, residuals: FloatArray, shape: Shape
 ) -> float:
@@ -156,20 +158,28 @@ def _excess_scatter(
     freedom = used.sum() - shape.degree - 1
     if freedom < 1:
         return 0.0
-    squares = (residuals[used] ** 2).sum()
-    expected = (readings.sd[0, used] ** 2 * (1 - fit.leverage[0, used])).sum()
-    if squares <= expected * (1 + 4 * np.sqrt(2 / freedom)):
+    weights = (fit.tolerance.min() / fit.tolerance[0, used]) ** 2
+    free = weights * (1 - fit.leverage[0, used])
+    squares = weights @ residuals[used] ** 2
+    expected = free @ readings.sd[0, used] ** 2
+    if squares <= expected * (1 + 4 * np.sqrt(2 / freedom)) or free.sum() <= 0:
         return 0.0
-    return float(np.sqrt((squares - expected) / freedom))
+    return float(np.sqrt((squares - expected) / free.sum()))
 
 
 def _z_size(fit: AngularFit) -> float:
     return float(fit.r0 @ fit.size / (fit.r0.sum() or np.nan))
 
 
-def _size_sd(whole: AngularFit, excess_sd: FloatArray, highest_x: float) -> float:
-    by_blend = _UNSEEN_SPREAD * highest_x * whole.size[0] ** 2
-    return math.hypot(whole.size_sd[0], propagated(whole.size_weights, excess_sd)[0], by_blend)
+def _errors(whole: AngularFit, excess_sd: float, highest_x: float) -> tuple[float, float]:
+    """The relative error of R(0) beyond that from noise, and the whole error of the size."""
+    reach = float(np.nan_to_num(whole.size[0])) * highest_x
+    r0_scatter = excess_sd * np.linalg.norm(whole.r0_weights) / whole.r0[0]
+    size_scatter = excess_sd * np.linalg.norm(whole.size_weights)
+    return (
+        math.hypot(r0_scatter, _UNSEEN_DUST, _BLEND_IN_R0 * reach),
+        math.hypot(whole.size_sd[0], size_scatter, _BLEND_IN_SIZE * reach * whole.size[0]),
+    )
 
 
 def _describe(

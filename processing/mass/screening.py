@@ -21,7 +21,7 @@ _OUTLIER_SHARE = 0.02
 _FEWEST_TO_JUDGE = 5
 _STRAIGHT_BELOW = 0.1
 """Below this (q Rg)² all shapes give the same radius within 1%."""
-_BERRY_BELOW = 0.5
+_BERRY_BELOW = 0.3
 _CURVED_ABOVE = 2.0
 
 
@@ -107,7 +107,7 @@ def suitable_fit(readings: Readings) -> Choice:
         best = min(misfits, key=misfits.__getitem__)
         return Choice(best, fits[best], is_close=bool(reach >= _CURVED_ABOVE))
     best, second, _ = sorted((COIL, ZIMM, SPHERE), key=misfits.__getitem__)
-    is_close = SPHERE in (best, second) and misfits[second] - misfits[best] < CLEARLY_BETTER
+    is_close = misfits[second] - misfits[best] < CLEARLY_BETTER
     return Choice(best, fits[best], is_close)
 
 

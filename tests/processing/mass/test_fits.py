@@ -5,7 +5,16 @@ import pytest
 from pytest import approx
 
 from peakwire.processing.mass.slices import slice_masses
-from tests.processing.mass.bench import SEVEN, THREE, Band, method, peak, signals, sphere
+from tests.processing.mass.bench import (
+    SEVEN,
+    THREE,
+    Band,
+    log_normal,
+    method,
+    peak,
+    signals,
+    sphere,
+)
 
 APEX = 600
 MANY = tuple(range(20, 161, 10))
@@ -58,7 +67,14 @@ def test_the_automatic_fit_is_right_for_coils_of_any_size(angles, rg_nm):
     result = peak(signals(Band(1e6, rg_nm=rg_nm), angles=angles))
     assert result.mw_g_mol == approx(1e6, rel=0.01)
     assert result.rg_nm == approx(rg_nm, rel=0.015)
-    assert result.flags == ()
+    # Far out, a coil's curve is nearly Zimm's line, and three angles cannot tell them apart.
+    assert result.flags == (("shape_uncertain",) if (angles, rg_nm) == (THREE, 120) else ())
+
+
+def test_a_broad_peak_of_large_coils_is_not_taken_for_a_straight_line():
+    result = peak(signals(*log_normal(1e6, 0.5, 45)), (80, 520))
+    assert result.fit == "coil"
+    assert result.rg_nm == approx(45 * np.exp((0.588 + 0.588**2) * 0.5**2), rel=0.01)
 
 
 @pytest.mark.parametrize("diameter_nm", [150, 300])
