@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.spectral.protein import protein_bounds
 from peakwire.processing.spectral.rank import Tolerance, bell_kernel, leading_trace, whitener
 from peakwire.processing.spectral.window import Channels
 
@@ -26,6 +27,7 @@ _SPREAD_DECAY = 0.6
 _RATIO_SPREAD = 0.5
 """The same for its share of LS or RI, relative to the mean share."""
 _NEGATIVE_SHARE = 0.02
+_UNLIKE_SHARE = 0.03
 _CHECKED_CHANNELS = 16
 
 
@@ -52,7 +54,7 @@ class Scores:
     spread: FloatArray
     """The prior sd of a signature's entries after the first."""
     floor: FloatArray
-    """From a signature to channels that must not be negative, in units of what is tolerated."""
+    """From a signature to quantities that must not be negative, in units of what is tolerated."""
 
 
 def reduce_channels(
@@ -149,4 +151,8 @@ def _floor(axes: FloatArray, detectors: Sequence[Channels]) -> FloatArray:
         relative = physical[:, chosen] / tallest
         # A channel that is negative for the whole cluster shows a baseline, not a bad split.
         columns.append(relative[:, relative[0] > -_NEGATIVE_SHARE] / _NEGATIVE_SHARE)
+        if part.shape[1] > 1:
+            columns.append(
+                physical @ protein_bounds(detector.positions, physical[0]) / _UNLIKE_SHARE
+            )
     return np.hstack(columns)
