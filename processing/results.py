@@ -14,6 +14,8 @@ Outcome = Literal["complete", "aborted", "interrupted"]
 FLAGS: dict[str, str] = {
     "gap": "Samples are missing in or next to this peak, so its sums are incomplete.",
     "cut_short": "The run began or ended inside this peak.",
+    "undersampled": "A detector took too few samples across this peak, so ratios of detectors and "
+    "the purity are doubtful. Raise its rate.",
     "not_aligned": "The flow rate is unknown, so the detectors' delays and broadening were not "
     "corrected. Set flow_ml_min.",
     "solvent_peak": "Solvent or salt: a negative peak, or one that scatters too little light to "

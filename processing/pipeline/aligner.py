@@ -71,6 +71,12 @@ class Aligner:
     def waiting_values(self) -> int:
         return sum(route.lane.waiting_values for route in self._routes)
 
+    @property
+    def slowest_interval_s(self) -> float:
+        """The mean time between samples in the slowest stream so far, whatever it promised."""
+        lanes = [route.lane for route in self._routes if route.lane.samples > 1]
+        return max(((x.last_s - x.first_s) / (x.samples - 1) for x in lanes), default=0.0)
+
     def push(self, block: Block) -> Iterator[Rows]:
         lanes = [route.lane for route in self._routes if route.lane.stream == block.stream]
         rows_per_pass = max(_VALUES_PER_PASS // max(block.values.shape[1], 1), 1)
@@ -125,6 +131,8 @@ class Aligner:
             return
         assert self._next is not None
         known_s = min(route.lane.known_s - route.lead_s for route in self._routes)
+        if math.isinf(known_s) and math.isinf(self._end_s):
+            return
         stop = math.floor(min(known_s / self.interval_s, self._end_s / self.interval_s + 1e-3)) + 1
         rows_per_pass = max(_VALUES_PER_PASS // self.width, 1)
         while self._next < stop:

@@ -31,6 +31,7 @@ class Candidate:
     extent: Extent
     system_flag: str | None = None
     peak_id: int = 0
+    undersampled: bool = False
 
 
 def make_slices(aligned: Aligned, method: Method, tracer: PurityTracer) -> Slices:
@@ -79,6 +80,7 @@ def make_peak(
 ) -> Peak:
     extent = candidate.extent
     flags = [candidate.system_flag] if candidate.system_flag else []
+    flags += ["undersampled"] if candidate.undersampled else []
     flags += _acquisition_flags(aligned, extent, method)
     fields = {}
     for result in results:

@@ -6,17 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from peakwire.processing.pipeline.quiet import MIN_QUIET_ROWS, Quiet, stretches
+from peakwire.processing.pipeline.quiet import MIN_QUIET_ROWS, STEP_FRACTION, Quiet, stretches
 from peakwire.processing.pipeline.rows import mean_of_finite
 from peakwire.processing.signals import FloatArray
 
 _ROWS_PER_PASS = 256
 _SHORTEST_SHARE = 0.25
 """Of the averaging length. A shorter stretch between peaks would be a noisy anchor."""
-_STRANDED_FRACTION = 0.02
-"""Of the range of the trace."""
-_STRANDED_LENGTH = 0.1
-"""Of its length."""
+_SOUND_LENGTH = 0.05
+"""A quiet stretch of this share of the trace is baseline at whatever level."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +52,13 @@ def choose_anchors(trace: FloatArray, quiet: Quiet) -> list[slice]:
     kept = [
         (start, stop)
         for index, (start, stop) in enumerate(found)
-        if stop - start >= shortest or index in (0, len(found) - 1)
+        if stop - start >= (MIN_QUIET_ROWS if index in (0, len(found) - 1) else shortest)
     ]
-    kept = _without_stranded_end(trace, kept)
-    mirrored = [(len(trace) - stop, len(trace) - start) for start, stop in reversed(kept)]
-    kept = kept[len(kept) - len(_without_stranded_end(trace[::-1], mirrored)) :]
+    kept = kept or [max(found, key=lambda stretch: stretch[1] - stretch[0])]
+    for _ in ("end", "start"):
+        kept = _without_stranded_end(trace, kept)
+        kept = [(len(trace) - stop, len(trace) - start) for start, stop in reversed(kept)]
+        trace = trace[::-1]
     anchors = []
     for start, stop in kept:
         pieces = math.ceil((stop - start) / max(quiet.averaging_rows, MIN_QUIET_ROWS))
@@ -68,15 +68,14 @@ def choose_anchors(trace: FloatArray, quiet: Quiet) -> list[slice]:
 
 
 def _without_stranded_end(trace: FloatArray, found: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """A run that stops inside a peak ends on a short stretch that is no baseline."""
-    if len(found) < 2:
-        return found
-    (inner_start, inner_stop), (start, stop) = found[-2:]
-    level = trace[max(inner_start, inner_stop - (stop - start)) : inner_stop].mean()
-    span = np.nanmax(trace) - np.nanmin(trace)
-    far = abs(trace[start:stop].mean() - level) > _STRANDED_FRACTION * span
-    short = stop - start < min(start - inner_stop, _STRANDED_LENGTH * len(trace))
-    return _without_stranded_end(trace, found[:-1]) if far and short else found
+    """A run that stops inside a peak ends on short stretches that are no baseline."""
+    longest = max(stop - start for start, stop in found)
+    sound = min(_SOUND_LENGTH * len(trace), longest)
+    last = max(index for index, (start, stop) in enumerate(found) if stop - start >= sound)
+    level = trace[found[last][1] - math.ceil(sound) : found[last][1]].mean()
+    tolerance = STEP_FRACTION * (np.nanmax(trace) - np.nanmin(trace))
+    near = [(a, b) for a, b in found[last + 1 :] if abs(trace[a:b].mean() - level) <= tolerance]
+    return found[: last + 1] + near
 
 
 def fit_baseline(time_s: FloatArray, values: FloatArray, anchors: list[slice]) -> Baseline:

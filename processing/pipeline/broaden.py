@@ -11,7 +11,7 @@ from peakwire.processing.signals import FloatArray
 _SIGMAS = 4.0
 _TAUS = 9.0
 _FINE = 16
-_ROWS_PER_PRODUCT = 128
+_ROWS_PER_PRODUCT = 64
 
 
 @dataclass(frozen=True)
@@ -50,32 +50,43 @@ class Broadener:
     """Row i of the output is row i - `kernel.ahead` of the input, blurred. Gaps stay gaps."""
 
     def __init__(self, kernel: Kernel, width: int) -> None:
-        self._kernel = kernel
-        self._held = Rows.missing(np.zeros(len(kernel.weights) - 1), width)
-        self._band = np.zeros((_ROWS_PER_PRODUCT, _ROWS_PER_PRODUCT + len(self._held)))
+        self._ahead = kernel.ahead
+        self._history = history = len(kernel.weights) - 1
+        self._band = np.zeros((_ROWS_PER_PRODUCT, _ROWS_PER_PRODUCT + history))
         for row in range(_ROWS_PER_PRODUCT):
-            self._band[row, row : row + len(kernel.weights)] = kernel.weights
+            self._band[row, row : row + history + 1] = kernel.weights
+        # Room to spare, so that the history is moved only now and then.
+        shape = (history + 2 * _ROWS_PER_PRODUCT, width)
+        self._values, self._present = np.zeros(shape), np.zeros(shape)
+        self._saturated = np.zeros(shape, bool)
+        self._stop = history
+        self._complete_rows = 0
 
     def push(self, rows: Rows) -> Rows:
-        history = len(self._held)
-        if not history:
+        if not self._history:
             return rows
-        window = join([self._held, rows])
-        self._held = window[-history:]
-        centre = window[history - self._kernel.ahead :][: len(rows)]
-        values = self._convolve(window.values)
-        if np.isnan(values).any():
-            valid = ~np.isnan(window.values)
-            weight = self._convolve(valid.astype(np.float64))
-            values = self._convolve(np.where(valid, window.values, 0.0))
-            values /= np.where(np.isnan(centre.values), np.nan, weight)
-        return Rows(centre.time_s, values, centre.saturated)
+        starts = range(0, len(rows), _ROWS_PER_PRODUCT)
+        return join([self._blur(rows[start : start + _ROWS_PER_PRODUCT]) for start in starts])
 
-    def _convolve(self, window: FloatArray) -> FloatArray:
-        history = len(self._held)
-        blurred = np.empty((len(window) - history, window.shape[1]))
-        for start in range(0, len(blurred), _ROWS_PER_PRODUCT):
-            part = window[start : start + _ROWS_PER_PRODUCT + history]
-            band = self._band[: len(part) - history, : len(part)]
-            blurred[start : start + len(band)] = band @ part
-        return blurred
+    def _blur(self, rows: Rows) -> Rows:
+        self._append(rows)
+        length = self._history + len(rows)
+        window = slice(self._stop - length, self._stop)
+        centre = slice(self._stop - self._ahead - len(rows), self._stop - self._ahead)
+        band = self._band[: len(rows), :length]
+        values = band @ self._values[window]
+        if self._complete_rows < length:
+            values /= np.where(self._present[centre] > 0, band @ self._present[window], np.nan)
+        return Rows(rows.time_s, values, self._saturated[centre].copy())
+
+    def _append(self, rows: Rows) -> None:
+        if self._stop + len(rows) > len(self._values):
+            for array in (self._values, self._present, self._saturated):
+                array[: self._history] = array[self._stop - self._history : self._stop]
+            self._stop = self._history
+        new = slice(self._stop, self._stop + len(rows))
+        present = ~np.isnan(rows.values)
+        self._values[new] = np.where(present, rows.values, 0.0)
+        self._present[new], self._saturated[new] = present, rows.saturated
+        self._stop = new.stop
+        self._complete_rows = self._complete_rows + len(rows) if present.all() else 0

@@ -13,8 +13,9 @@ from peakwire.processing.signals import FloatArray
 THRESHOLD_SD = 5.0
 AGREEMENT = 4.0
 """A spike is this many times larger than the disagreement among the cubics."""
-ABRUPTNESS = 0.7
-"""The share of a spike that straight lines from both sides must fail to explain."""
+_DUST_ABRUPTNESS = (0.4, np.inf)
+_GLITCH_ABRUPTNESS = (0.7, 2.0)
+"""A spike's height above a straight line from each side, relative to that above the cubic."""
 _DUST_DISTANCES = (1, 2, 3, 4, 5)
 _DUST_STRIDE_S = 0.3
 _SLOWEST_DUST_INTERVAL_S = 1.5
@@ -31,8 +32,10 @@ class Despiker:
         stride = max(1, round(_DUST_STRIDE_S / interval_s))
         if dust and interval_s <= _SLOWEST_DUST_INTERVAL_S:
             self._distances = stride * np.array(_DUST_DISTANCES)
+            self._abruptness = _DUST_ABRUPTNESS
         else:
             self._distances = np.array([1])
+            self._abruptness = _GLITCH_ABRUPTNESS
         self.reach = 2 * int(self._distances[-1])
         """The rows needed on each side of a sample."""
         self._held = Rows.missing(np.full(self.reach, -np.inf), width)
@@ -73,7 +76,8 @@ class Despiker:
         far = self._distances[len(self._distances) // 2 :, None]
         for side in (-far, far):
             line = _middle(2 * window[centre + side, column] - window[centre + 2 * side, column])
-            spike &= (window[centre, column] - line) / excess[row, column] > ABRUPTNESS
+            abruptness = (window[centre, column] - line) / excess[row, column]
+            spike &= (abruptness > self._abruptness[0]) & (abruptness < self._abruptness[1])
         cleaned = shifted(0).copy()
         cleaned[row[spike], column[spike]] = expected[row[spike], column[spike]]
         return cleaned

@@ -1,6 +1,7 @@
 """The pipeline on a whole run, with baselines from both sides."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.blocks import gather
@@ -26,6 +27,8 @@ from peakwire.processing.signals import Block, Stream
 from peakwire.processing.spectral.results import SpectralResult
 from peakwire.processing.spectral.trace import PurityTracer
 
+MIN_SAMPLES_PER_WIDTH = 4.5
+"""At half height. With fewer, interpolation lowers a peak by more than 2%."""
 _VALUES_PER_PASS = 2**17
 
 
@@ -51,6 +54,8 @@ def analyze(
         candidates = manual_peaks(survey, method)
     else:
         candidates = numbered(automatic_peaks(survey, method), seen_live)
+    least_width_s = MIN_SAMPLES_PER_WIDTH * aligner.slowest_interval_s
+    candidates = [replace(c, undersampled=0 < c.extent.width_s < least_width_s) for c in candidates]
     warnings = [
         *aligner.warnings,
         *acquisition_warnings(aligned, aligner.plans, method),

@@ -30,6 +30,7 @@ class Lane:
         self._waiting: deque[Rows] = deque()
         self._current = Rows.missing(np.array([-math.inf]), self.width)
         self.waiting_values = 0
+        self.samples = 0
         self.first_s = math.inf
         self.last_s = -math.inf
         self.known_s = -math.inf
@@ -43,6 +44,7 @@ class Lane:
     def push(self, block: Block) -> None:
         rows = self._converter.convert(block)
         if len(rows):
+            self.samples += len(rows)
             self.first_s = min(self.first_s, float(rows.time_s[0]))
             self.last_s = max(self.last_s, float(rows.time_s.max()))
             self._hold(self._sampler.push(rows))

@@ -7,6 +7,7 @@ gradient raises the noise of the long scales by itself.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,9 @@ BEND_SD = 5.0
 MIN_QUIET_ROWS = 4
 RESOLUTION = 2e-5
 """No noise is taken as less than this share of a trace's range."""
+STEP_FRACTION = 0.02
+"""Quiet levels that differ by this share of a trace's range are not one baseline."""
+_LEAST_FIT_ROWS = 32
 _SCALES_PER_TRACE = 10
 _LOW_QUANTILE = 0.3
 _LOW_QUANTILE_SD = 0.385
@@ -38,7 +42,10 @@ def find_quiet(trace: FloatArray) -> Quiet:
         return Quiet(valid, len(trace))
     quiet = _by_scale(trace, valid)
     missed = _missed_peak(trace, quiet.rows)
-    return _by_scale(trace, valid & ~missed) if missed.any() else quiet
+    if missed.any():
+        quiet = _by_scale(trace, valid & ~missed)
+    forwards = _up_to_steps(trace, quiet.rows)
+    return Quiet(_up_to_steps(trace[::-1], forwards[::-1])[::-1], quiet.averaging_rows)
 
 
 def stretches(marked: BoolArray) -> list[tuple[int, int]]:
@@ -100,6 +107,22 @@ def _averaging_rows(noise_by_scale: dict[int, float], rows: int) -> int:
     long_scales = {s: noise for s, noise in noise_by_scale.items() if s >= 15} or noise_by_scale
     least = min(long_scales.values())
     return max(scale for scale, noise in long_scales.items() if noise <= _WANDER_RATIO * least)
+
+
+def _up_to_steps(trace: FloatArray, quiet: BoolArray) -> BoolArray:
+    """The bridge over a step has corners at every scale. This wins back the rows before it."""
+    quiet = quiet.copy()
+    least_step = STEP_FRACTION * (np.nanmax(trace) - np.nanmin(trace))
+    for (start, stop), (resume, _) in pairwise(stretches(quiet)):
+        if stop - start < _LEAST_FIT_ROWS or abs(trace[resume] - trace[stop - 1]) <= least_step:
+            continue
+        rows = np.arange(resume - start)
+        line = np.polyfit(rows[: stop - start], trace[start:stop], 1)
+        misfit = np.abs(trace[start:resume] - np.polyval(line, rows))
+        limit = BEND_SD * np.sqrt(np.mean(misfit[: stop - start] ** 2))
+        fitting = int(np.argmin(np.append(misfit[stop - start :] <= limit, False)))
+        quiet[stop : stop + 3 * fitting // 4] = True
+    return quiet
 
 
 def _missed_peak(trace: FloatArray, quiet: BoolArray) -> BoolArray:

@@ -46,7 +46,19 @@ def _is_spike(time_s: FloatArray, score: FloatArray, extent: Extent) -> bool:
     return bool(raised.sum() <= MIN_WIDTH_POINTS * raised.max(initial=0.0))
 
 
-def is_corner(time_s: FloatArray, trace: FloatArray, extent: Extent) -> bool:
+def without_corners(
+    time_s: FloatArray, traces: list[FloatArray], peaks: list[Extent]
+) -> list[Extent]:
+    """`traces` have their baselines in. A peak beside a high valley is never a corner."""
+    return [
+        peak
+        for peak in peaks
+        if 2 * peak.prominence < peak.height
+        or not all(_is_corner(time_s, trace, peak) for trace in traces)
+    ]
+
+
+def _is_corner(time_s: FloatArray, trace: FloatArray, extent: Extent) -> bool:
     """Where a gradient turns, the trace rises above the straight baseline without any summit."""
     rows = slice(*time_s.searchsorted([extent.start_s, extent.end_s]))
     levels = trace[rows][np.isfinite(trace[rows])]

@@ -20,8 +20,8 @@ from peakwire.processing.pipeline.search import (
     bridge_gaps,
     find_ls_only,
     find_peaks,
-    is_corner,
     smoothed,
+    without_corners,
 )
 from peakwire.processing.pipeline.traces import (
     aligned_of,
@@ -89,8 +89,7 @@ def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey
         find_peaks(time_s, {"ri": -bridged["ri"]}, smoothing, threshold) if "ri" in scores else []
     )
     if not scores.keys() & {"ls", "ri"}:
-        raw = [trace.levels for trace in traces.values()]
-        peaks = [p for p in peaks if not all(is_corner(time_s, t, p) for t in raw)]
+        peaks = without_corners(time_s, [trace.levels for trace in traces.values()], peaks)
     ls_peaks = find_ls_only(time_s, bridged, smoothing, peaks + dips)
     signals = {c.name: _finish(c, rows, traces[c.name]) for c in columns if c.name in traces}
     return Survey(aligned_of(time_s, signals), smoothed(bridged, smoothing), peaks, dips, ls_peaks)
