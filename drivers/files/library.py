@@ -30,8 +30,8 @@ def read_library(path: Path) -> KnownSpectra:
     if not table.names:
         raise InputError(f"{path}: the library has no row of names. {_LAYOUT}")
     axis = _wavelength_column(table)
-    filled = np.isfinite(table.values).any(axis=0)
-    columns = [i for i in range(len(filled)) if i != axis and filled[i]]
+    filled = np.flatnonzero(np.isfinite(table.values).any(axis=0))
+    columns = [int(column) for column in filled if column != axis]
     if not 0 < len(columns) <= MOST_KNOWN_SPECTRA:
         raise InputError(
             f"{path}: a library holds 1 to {MOST_KNOWN_SPECTRA} spectra, not {len(columns)}. "

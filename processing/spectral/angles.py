@@ -19,4 +19,5 @@ def unit(spectra: FloatArray) -> FloatArray:
 def angle_deg(first: FloatArray, second: FloatArray) -> FloatArray:
     # The chord keeps its precision at small angles, where the cosine loses it.
     chord = length(unit(first) - unit(second))
-    return np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+    angle: FloatArray = np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+    return angle

@@ -108,13 +108,12 @@ def _masses(split: Split, index: int, window: Window, method: Method) -> dict[st
     if alone.ls is None and method.flow_ml_min is None:
         return {}
     found = analyse_mass(alone, -np.inf, np.inf, method)
-    fields = {"mass_ug": found.mass_ug, "mw_g_mol": found.mw_g_mol}
-    if found.mw_g_mol:
-        doubt = found.mw_g_mol * _mass_doubt(split, index, window)
-        fields["mw_g_mol_sd"] = float(np.hypot(found.mw_g_mol_sd or 0.0, doubt))
-        if fields["mw_g_mol_sd"] > _LARGEST_MASS_DOUBT * found.mw_g_mol:
-            return {"mass_ug": found.mass_ug, "flags": ["component_mass_unclear"]}
-    return fields
+    if found.mw_g_mol is None:
+        return {"mass_ug": found.mass_ug}
+    sd = np.hypot(found.mw_g_mol_sd or 0.0, found.mw_g_mol * _mass_doubt(split, index, window))
+    if sd > _LARGEST_MASS_DOUBT * found.mw_g_mol:
+        return {"mass_ug": found.mass_ug, "flags": ["component_mass_unclear"]}
+    return {"mass_ug": found.mass_ug, "mw_g_mol": found.mw_g_mol, "mw_g_mol_sd": sd}
 
 
 def _part_of(signal: Signal, split: Split, index: int) -> Signal:

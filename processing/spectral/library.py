@@ -8,7 +8,7 @@ from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.spectral.angles import angle_deg, unit
 from peakwire.processing.spectral.rank import Tolerance, leading_trace
 from peakwire.processing.spectral.settings import FEWEST_WAVELENGTHS, MOST_COMPONENTS, KnownSpectra
-from peakwire.processing.spectral.split import Split, apex_of
+from peakwire.processing.spectral.split import Split, apex_of, least_squares_unmixing
 from peakwire.processing.spectral.window import Channels
 
 SAME_SPECTRUM_DEG = 2.0
@@ -165,7 +165,7 @@ def _with_ranges(time_s: FloatArray, profiles: FloatArray, entries: FloatArray) 
     blur = _APEX_FLOOR_WIDTHS + (leaks.max(axis=1) / 2 + gains) / heights
     return Split(
         profiles=profiles,
-        unmixing=np.linalg.pinv(profiles.T),
+        unmixing=least_squares_unmixing(profiles),
         apex_s=apex_s,
         apex_margin_s=np.abs(later_s - earlier_s) / 2 + blur * width_s,
         log_area_margin=_AREA_FLOOR + (leaks.sum(axis=1) + 2 * gains * len(total) ** 0.5) / areas,

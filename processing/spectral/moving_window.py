@@ -8,7 +8,7 @@ import numpy as np
 
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.angles import unit
-from peakwire.processing.spectral.split import Split
+from peakwire.processing.spectral.split import Split, least_squares_unmixing
 from peakwire.processing.spectral.window import Channels
 
 _ROUNDS = 20
@@ -31,7 +31,7 @@ def resolve_moving_window(time_s: FloatArray, spectra: Channels, count: int | No
         profiles = np.array([_gaussian(time_s, 1.0, *found[1:]) for found in gaussians])
         pure = np.array([nnls(profiles.T, column)[0] for column in values.T]).T
     order = gaussians[:, 1].argsort()
-    return Split(profiles[order], np.linalg.pinv(profiles[order].T), gaussians[order, 1])
+    return Split(profiles[order], least_squares_unmixing(profiles[order]), gaussians[order, 1])
 
 
 def _purest_rows(values: FloatArray, count: int | None) -> list[int]:

@@ -24,7 +24,8 @@ def protein_bounds(wavelengths_nm: FloatArray, mean_spectrum: FloatArray) -> Flo
 
     def at(nm: float) -> FloatArray:
         index = np.arange(len(wavelengths_nm))
-        return np.maximum(1 - np.abs(index - np.interp(nm, wavelengths_nm, index)), 0)
+        weights: FloatArray = 1 - np.abs(index - np.interp(nm, wavelengths_nm, index))
+        return np.maximum(weights, 0)
 
     def is_measured(nm: float) -> bool:
         inside = wavelengths_nm[0] <= nm <= wavelengths_nm[-1]

@@ -16,7 +16,7 @@ from peakwire.processing.spectral.scattering import (
     shows_further_species,
 )
 from peakwire.processing.spectral.settings import MOST_COMPONENTS, SpectralSettings
-from peakwire.processing.spectral.split import Split, apex_of
+from peakwire.processing.spectral.split import Split, apex_of, least_squares_unmixing
 from peakwire.processing.spectral.window import Window
 
 _BINS_FOR_EACH_COMPONENT = 5
@@ -51,7 +51,7 @@ def whole_peak(window: Window) -> Split:
     doubt = (np.abs(trace[inside][[0, -1]]).sum() + 2) / height if inside.any() else 1.0
     return Split(
         profiles=profile,
-        unmixing=np.linalg.pinv(profile.T),
+        unmixing=least_squares_unmixing(profile),
         apex_s=np.array([maximum_of(window)]),
         apex_margin_s=np.array([width_s * (_APEX_MARGIN_WIDTHS + doubt / 2)]),
         log_area_margin=np.array([_AREA_MARGIN + doubt / 2]),
@@ -145,7 +145,7 @@ def _explained_rank(window: Window, peaks: Sequence[Window], tolerance: Toleranc
     """Of the spectra at the maxima, and at the valleys where neighbours reach into the window."""
     nearest = [np.abs(window.time_s - maximum_of(peak)).argmin() for peak in peaks]
     tops = tolerance.scaled[nearest]
-    tops *= tolerance.size / max(np.linalg.norm(tops), 1.0)
+    tops *= tolerance.size / max(float(np.linalg.norm(tops)), 1.0)
     flanks = tolerance.scaled[[0, -1]][list(window.cut)]
     flanks = _FLANK_BINS * flanks[length(flanks) > tolerance.noise_edge * _FLANK_BINS]
     strengths = np.linalg.svd(np.vstack([tops, flanks]), compute_uv=False)

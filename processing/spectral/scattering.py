@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.spectral.angles import unit
 from peakwire.processing.spectral.rank import leading_trace
 from peakwire.processing.spectral.window import Channels, Window
 
@@ -62,7 +63,7 @@ def _concentration_basis(detector: Channels, count: int) -> FloatArray:
 
 
 def _remainder(trace: FloatArray, basis: FloatArray) -> FloatArray:
-    basis = basis / np.maximum(np.linalg.norm(basis, axis=0), 1e-150)
+    basis = unit(basis.T).T
     remainder: FloatArray = trace - basis @ np.linalg.lstsq(basis, trace, rcond=None)[0]
     return remainder
 
@@ -112,7 +113,8 @@ def _smooth_chi2(u: FloatArray, c: FloatArray, r: FloatArray, error: float) -> f
     from scipy.optimize import least_squares
 
     def misfit(coefficients: FloatArray) -> FloatArray:
-        return (c * np.exp(np.clip(np.polyval(coefficients, u), -20, 20)) - r) / error
+        mass: FloatArray = np.exp(np.clip(np.polyval(coefficients, u), -20, 20))
+        return (c * mass - r) / error
 
     return 2 * float(least_squares(misfit, [0, 0, np.log(r @ c / (c @ c))], max_nfev=30).cost)
 

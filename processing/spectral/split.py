@@ -24,6 +24,10 @@ class Split:
     names: tuple[str | None, ...] = ()
 
 
+def least_squares_unmixing(profiles: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.pinv(profiles.T), dtype=float)
+
+
 def apex_of(time_s: FloatArray, profile: FloatArray) -> float:
     """The maximum of a polynomial through the top of the peak."""
     highest = int(profile.argmax())

@@ -6,6 +6,7 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.spectral.angles import unit
 from peakwire.processing.spectral.settings import FEWEST_WAVELENGTHS, SpectralSettings
 
 FEWEST_SLICES = 8
@@ -85,8 +86,7 @@ def guide_trace(aligned: Aligned) -> FloatArray | None:
 
 def _first_score(values: FloatArray) -> FloatArray:
     """Weighting each channel by its own mean keeps empty channels, and signs, out of the sum."""
-    weights = values.sum(axis=0)
-    return values @ (weights / max(float(np.linalg.norm(weights)), 1e-150))
+    return values @ unit(values.sum(axis=0))
 
 
 def cut_window(
