@@ -1,6 +1,7 @@
 import pytest
 
-from peakwire.config.schema import Config
+from peakwire.config.document import Document
+from peakwire.config.loader import Layers
 from peakwire.processing.errors import InputError
 from peakwire.simulators.scenario import load_scenario, scenario_names
 
@@ -8,8 +9,7 @@ from peakwire.simulators.scenario import load_scenario, scenario_names
 @pytest.mark.parametrize("name", scenario_names())
 def test_every_scenario_holds_a_valid_configuration(name):
     scenario = load_scenario(name)
-    given = {key: value for key, value in scenario.config.items() if value is not None}
-    Config.model_validate(given)
+    Layers(Document(scenario.config, name)).resolve()
     assert scenario.description
 
 
