@@ -1,4 +1,7 @@
-"""Measure everything, and rewrite the tables of docs/validation.md. Exits 1 on a miss."""
+"""Measure everything, and rewrite the tables of docs/validation.md. Exits 1 on a miss.
+
+With words as arguments, only the tables whose titles hold one of them are measured again.
+"""
 
 import sys
 import tempfile
@@ -34,22 +37,24 @@ def _table(title: str, checks: list[Check]) -> str:
     return "\n".join([f"### {title}", "", *header, *rows, ""])
 
 
-def main() -> int:
+def main(words: list[str]) -> int:
     if not DATA.is_dir():
         sys.exit("The reference data must be in ../shared/data; docs/validation.md lists it.")
-    tables, missed = [], 0
-    for title, measure in SECTIONS.items():
-        with tempfile.TemporaryDirectory() as scratch:
-            checks = list(measure(Path(scratch)))
-        missed += sum(check.met is False for check in checks)
-        tables.append(_table(title, checks))
-        print(tables[-1], flush=True)
     before, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
-    after = rest.partition(END)[2]
-    PAGE.write_text("\n".join([before + BEGIN, "", *tables, END + after]), encoding="utf-8")
+    old, _, after = rest.partition(END)
+    tables = {part.splitlines()[0]: f"### {part.strip()}\n" for part in old.split("### ")[1:]}
+    for title, measure in SECTIONS.items():
+        if title in tables and words and not any(word in title for word in words):
+            continue
+        with tempfile.TemporaryDirectory() as scratch:
+            tables[title] = _table(title, list(measure(Path(scratch))))
+        print(tables[title], flush=True)
+    page = "\n".join([before + BEGIN, "", *(tables[title] for title in SECTIONS), END + after])
+    PAGE.write_text(page, encoding="utf-8")
+    missed = page.count(VERDICTS[False])
     print(f"{missed} missed.")
     return 1 if missed else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

@@ -10,11 +10,12 @@ from peakwire.simulators.model.table import simulate_table, write_table
 from peakwire.simulators.scenario import Scenario, load_scenario
 
 BLANKS = 20
+NAMES = {"mw_g_mol": "Mw", "rg_nm": "Rg"}
 
 
 def coverage(scratch: Path) -> Iterator[Check]:
     for found in measure_coverage(runs=200):
-        what = f"{found.case}: {found.field}, {found.runs} runs"
+        what = f"{found.case}: {NAMES[found.field]}, {found.runs} runs"
         yield Check(what, "95%", f"{found.share:.1%}", "90-98%", 0.9 <= found.share <= 0.98)
 
 
