@@ -165,7 +165,7 @@ class Aligner:
         return math.floor(max(seen_s / self.interval_s, self._first)) + _EMPTY_SLICES
 
     def _slices(self, start: int, stop: int) -> Rows:
-        time_s = np.arange(start, stop) * self.interval_s
+        time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
         parts = [
             route.broadener.push(route.lane.resample(time_s + route.lead_s))
             for route in self._routes

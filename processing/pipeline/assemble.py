@@ -82,7 +82,7 @@ def make_peak(
     flags = [candidate.system_flag] if candidate.system_flag else []
     flags += ["undersampled"] if candidate.undersampled else []
     flags += _acquisition_flags(aligned, extent, method)
-    fields = {}
+    fields: dict[str, object] = {}
     for result in results:
         fields |= result.model_dump(exclude_none=True)
         flags += result.flags

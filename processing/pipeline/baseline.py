@@ -28,7 +28,8 @@ class Baseline:
         before, share = self.neighbours(time_s)
         after = np.minimum(before + 1, len(self.time_s) - 1)
         levels: FloatArray = self.levels[before]
-        return levels + share[:, None] * (self.levels[after] - levels)
+        levels += share[:, None] * (self.levels[after] - levels)
+        return levels
 
     def neighbours(self, time_s: FloatArray) -> tuple[np.ndarray, FloatArray]:
         """The anchor before each time, and the share of the way to the next."""

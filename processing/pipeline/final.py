@@ -118,10 +118,8 @@ def _peaks(
     for cluster in _clusters(samples):
         others = [c.extent for c in candidates if c not in cluster]
         spectral += resolve_cluster(aligned, [c.extent for c in cluster], others, method)
-    results = {
-        sample.peak_id: pair
-        for sample, *pair in zip(samples, compare_peaks(masses, method), spectral, strict=True)
-    }
+    pairs = zip(compare_peaks(masses, method), spectral, strict=True)
+    results = dict(zip((sample.peak_id for sample in samples), pairs, strict=True))
     return tuple(
         make_peak(aligned, candidate, results.get(candidate.peak_id, ()), method, run_id, "final")
         for candidate in candidates

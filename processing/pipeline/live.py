@@ -21,7 +21,7 @@ from peakwire.processing.pipeline.job import (
 )
 from peakwire.processing.pipeline.ring import Ring
 from peakwire.processing.pipeline.rows import Rows, join
-from peakwire.processing.pipeline.traces import ROW_ARRAYS, aligned_of
+from peakwire.processing.pipeline.traces import aligned_of, join_signals
 from peakwire.processing.pipeline.watcher import MAX_PEAK_STEPS, Sighting, Watcher
 from peakwire.processing.results import Slices
 from peakwire.processing.signals import Block, Stream
@@ -103,7 +103,8 @@ class LivePipeline:
             self._open_step = join([self._open_step, part])
             if len(part) == room:
                 jobs += self._close_step()
-        return aligned_of(time_s, {name: _join(part) for name, part in parts.items()}), jobs
+        signals = {name: join_signals(part, axis=0) for name, part in parts.items()}
+        return aligned_of(time_s, signals), jobs
 
     def _signal(self, levels: Rows, signal: Columns) -> Signal:
         tracker = self._watcher.trackers[signal.name]
@@ -122,7 +123,7 @@ class LivePipeline:
         sightings = list(self._watcher.push(step.time_s, step.values))
         self._step_times.append(step.time_s.mean(keepdims=True))
         self._step_values.append(step.values.mean(axis=0) - self._watcher.zero)
-        self._step_saturated.append(step.saturated.any(axis=0))
+        self._step_saturated.append(np.asarray(step.saturated.any(axis=0)))
         return [self._job(sighting) for sighting in sightings]
 
     def _job(self, sighting: Sighting) -> PeakJob:
@@ -148,10 +149,3 @@ class LivePipeline:
         return PeakJob(
             self._method, self._run_id, sighting, earlier, context, steps, columns, per_step
         )
-
-
-def _join(parts: list[Signal]) -> Signal:
-    if len(parts) == 1:
-        return parts[0]
-    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ROW_ARRAYS}
-    return replace(parts[0], **arrays)

@@ -97,7 +97,7 @@ def _bend(trace: FloatArray, quiet: BoolArray, scale: int) -> FloatArray:
 def _spread(bent: BoolArray, scale: int) -> BoolArray:
     """Widens by half a scale, and closes the holes that inflections leave."""
     widened = moving_sum(bent.astype(np.float64), 3 * scale + 2) > 0
-    return moving_sum((~widened).astype(np.float64), 2 * scale + 1) == 0
+    return moving_sum((~widened).astype(np.float64), 2 * scale + 1) < 1
 
 
 def _averaging_rows(noise_by_scale: dict[int, float], rows: int) -> int:

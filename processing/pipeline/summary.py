@@ -86,9 +86,10 @@ def _signal_warnings(time_s: FloatArray, signal: Signal | None, plan: SignalPlan
 def _reading_warnings(time_s: FloatArray, signal: Signal, label: str) -> list[str]:
     warnings = []
     missing = np.isnan(signal.values)
+    lost = np.asarray((missing & ~missing.all(axis=0)).any(axis=1))
     gaps = [
         (start, stop)
-        for start, stop in stretches((missing & ~missing.all(axis=0)).any(axis=1))
+        for start, stop in stretches(lost)
         if time_s[stop - 1] - time_s[start] > _EDGE_S or 0 < start < stop < len(time_s)
     ]
     if gaps:

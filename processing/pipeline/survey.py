@@ -33,7 +33,8 @@ from peakwire.processing.signals import BoolArray, FloatArray
 
 _SMOOTHING_PER_WIDTH = 1 / 6
 _SHARED_PEAK_SD = 20.0
-_SHARED_MARGIN = 0.15
+_SHARED_MARGIN = 0.25
+"""Of a peak's length, on each side: its feet reach beyond its limits."""
 _ROWS_PER_PASS = 1024
 
 

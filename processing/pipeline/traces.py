@@ -1,6 +1,6 @@
 """One trace for each signal, and the single trace in which peaks are sought."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from peakwire.processing.pipeline.layout import SignalName
 from peakwire.processing.pipeline.rows import mean_of_finite
 from peakwire.processing.signals import FloatArray
 
-ROW_ARRAYS = ("values", "noise_sd", "baseline_sd", "saturated")
 _LOWEST_SCORE = -2.0
 """A dip in one detector must not cancel a peak in another."""
 
@@ -20,17 +19,39 @@ def signals_of(aligned: Aligned) -> dict[SignalName, Signal]:
     signals = {name: getattr(aligned, name) for name in ("ls", "uv", "ri", "spectra")}
     if other := aligned.other:
         for column in range(len(other.positions)):
-            arrays = {name: getattr(other, name)[:, column : column + 1] for name in ROW_ARRAYS}
-            signals[f"other_{column + 1}"] = replace(other, positions=other.positions[:1], **arrays)
+            signals[f"other_{column + 1}"] = _column(other, slice(column, column + 1))
     return {name: signal for name, signal in signals.items() if signal is not None}
 
 
 def aligned_of(time_s: FloatArray, signals: Mapping[SignalName, Signal]) -> Aligned:
     known = {name: signal for name, signal in signals.items() if not name.startswith("other")}
     if others := [signal for name, signal in signals.items() if name not in known]:
-        arrays = {name: np.hstack([getattr(s, name) for s in others]) for name in ROW_ARRAYS}
-        known["other"] = replace(others[0], positions=np.full(len(others), np.nan), **arrays)
+        positions = np.full(len(others), np.nan)
+        known["other"] = replace(join_signals(others, axis=1), positions=positions)
     return Aligned(time_s, **known)
+
+
+def join_signals(parts: Sequence[Signal], axis: int) -> Signal:
+    if len(parts) == 1:
+        return parts[0]
+    return replace(
+        parts[0],
+        values=np.concatenate([part.values for part in parts], axis),
+        noise_sd=np.concatenate([part.noise_sd for part in parts], axis),
+        baseline_sd=np.concatenate([part.baseline_sd for part in parts], axis),
+        saturated=np.concatenate([part.saturated for part in parts], axis),
+    )
+
+
+def _column(signal: Signal, column: slice) -> Signal:
+    return replace(
+        signal,
+        positions=signal.positions[column],
+        values=signal.values[:, column],
+        noise_sd=signal.noise_sd[:, column],
+        baseline_sd=signal.baseline_sd[:, column],
+        saturated=signal.saturated[:, column],
+    )
 
 
 def trace_of(name: SignalName, values: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from peakwire.processing.pipeline.layout import SignalPlan, Source
 from peakwire.processing.pipeline.rows import Rows
-from peakwire.processing.signals import LASER_MONITOR, Block, FloatArray
+from peakwire.processing.signals import LASER_MONITOR, Block, BoolArray, FloatArray
 
 MIN_MONITOR_V = 0.01
 """Until the monitor has read more than this, it counts as not connected."""
@@ -33,12 +33,12 @@ class Converter:
         if self._monitor_column is not None:
             values /= self._laser_power(block.values[:, self._monitor_column])[:, None]
         if block.saturated is None:
-            saturated = np.zeros(values.shape, bool)
+            saturated: BoolArray = np.zeros(values.shape, bool)
         else:
             saturated = block.saturated.take(self._columns, axis=1)
         if self._summed:
             values = values.sum(axis=1, keepdims=True)
-            saturated = saturated.any(axis=1, keepdims=True)
+            saturated = np.logical_or.reduce(saturated, axis=1, keepdims=True)
         rows = Rows(block.time_s.astype(np.float64), values, saturated)
         timed = np.isfinite(rows.time_s)
         return rows if timed.all() else rows[timed]
