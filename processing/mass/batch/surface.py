@@ -58,7 +58,8 @@ class Surface:
     def deviations(self, grid: Grid) -> FloatArray:
         """Relative, as the errors of weighing and of normalisation are."""
         fitted = self.kc_over_r(grid.c_g_ml, grid.x)
-        return 2 * (grid.kc_over_r - fitted) / (np.abs(grid.kc_over_r) + np.abs(fitted))
+        level: FloatArray = (np.abs(grid.kc_over_r) + np.abs(fitted)) / 2
+        return (grid.kc_over_r - fitted) / level
 
 
 def fit_surface(grid: Grid, shape: Shape, a2_mol_ml_g2: float, robust: bool = False) -> Surface:
