@@ -18,9 +18,11 @@ from tests.support.brokers import Broker
 from tests.support.browser import chromium, dashboard_url, open_page, until
 from tests.support.rigs import Daemon
 
-READINGS_AN_HOUR = 7
+READINGS_AN_HOUR = 3
 MOST_GROWTH = 0.05
 MB = 1e6
+# A page holds less early in a run, so every reading waits for the same stage.
+ALL_PEAKS_SHOWN = "document.querySelectorAll('.peaks .choice').length >= 3"
 
 
 def scenario(one_run: bool) -> dict:
@@ -69,6 +71,7 @@ def soak(folder: Path, hours: int, speed: float, one_run: bool) -> dict[str, lis
             for reading in range(1, READINGS_AN_HOUR + 1):
                 due_s = start_s + (hour + reading / READINGS_AN_HOUR) * 3600 / speed
                 time.sleep(max(0, due_s - time.monotonic()))
+                until(page, ALL_PEAKS_SHOWN)
                 readings.append(read_memory(server, *tools))
             for name in readings[0]:
                 hourly[name].append(median(reading[name] for reading in readings))

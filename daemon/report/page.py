@@ -1,6 +1,7 @@
 """The report of one run. Its text and tables need no script; its plots need no network."""
 
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib.metadata import version
 from itertools import groupby
@@ -144,11 +145,11 @@ def _doubts(peak: PeakView) -> list[str]:
 
 
 def _warnings(run: RunResult, peaks: Sequence[PeakView]) -> Markup:
-    flagged = [
-        f"Peak {peak.peak_id} is flagged: {', '.join(_doubts(peak))}."
-        for peak in peaks
-        if _doubts(peak)
-    ]
+    ids_by_flag = defaultdict(list)
+    for peak in peaks:
+        for name in _doubts(peak):
+            ids_by_flag[name].append(str(peak.peak_id))
+    flagged = [f"Peak {', '.join(ids)}: {name}." for name, ids in ids_by_flag.items()]
     return notes([*run.warnings, *flagged]) if run.warnings or flagged else hint("None.")
 
 

@@ -21,11 +21,11 @@ def strict_validator(name):
     return Draft202012Validator(schema)
 
 
-def demo_messages(scenario, speed, folder, timeout_s=150):
+def demo_messages(scenario, speed, folder, settings=(), timeout_s=150):
     """Pairs of schema name and payload, from one run with a rule and two commands."""
     with Broker("nats", folder) as broker, Subscriber(broker.port) as subscriber:
         options = ["--scenario", scenario, "--speed", speed, "--runs", 1, "--set", RULE]
-        options += ["--set", "instrument=demo"]
+        options += [f"--set={setting}" for setting in ("instrument=demo", *settings)]
         with Daemon(folder, "demo", *options, broker=broker.url) as demo:
             subscriber.wait("status", status="online")
             subscriber.command("demo", "status")

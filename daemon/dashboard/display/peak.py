@@ -25,7 +25,7 @@ _PURITY: dict[str | None, tuple[str, Tone]] = {
 }
 _REMARKS = {
     *("aggregate", "free_modifier", "solvent_peak", "injection_artefact"),
-    *("rg_below_limit", "rg_needs_angles"),
+    *("rg_below_limit", "rg_needs_angles", "no_light_scattering", "no_concentration"),
 }
 """Flags that cast no doubt on a number. As warnings they would bury those that do."""
 _SPELLINGS = {"rg": "Rg", "dndc": "dn/dc", "coelution": "co-elution"}
@@ -174,6 +174,9 @@ def _amount_facts(peak: Peak) -> dict[str, str | None]:
         "Run's recovery": percent(peak.recovery),
         "Run's aggregates": percent(peak.aggregate_fraction),
         "Measured dn/dc": with_unit(dndc, "mL/g"),
+        "dn/dc by injected mass": with_unit(number(peak.dndc_by_injected_mass_ml_g), "mL/g"),
+        "dn/dc by molar mass": with_unit(number(peak.dndc_by_molar_mass_ml_g), "mL/g"),
+        "UV area": with_unit(number(peak.uv_area_au_ml, scale=1e3), "mAU mL"),
         "Measured extinction": with_unit(number(peak.extinction_measured_ml_mg_cm), "mL/(mg cm)"),
     }
 

@@ -70,7 +70,7 @@ def _add_signals(columns: dict[str, FloatArray], aligned: Aligned) -> dict[str, 
         labels[field] = {"name": channel_title(detector, signal.positions[index]) or "Signal"}
         if not signal.absolute or field not in columns:
             columns[field] = signal.values[:, index]
-            labels[field] |= {"unit": "uncalibrated", "factor": 1}
+            labels[field] |= {"unit": "raw units", "factor": 1}
     return labels
 
 

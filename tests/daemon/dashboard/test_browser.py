@@ -44,7 +44,7 @@ def dashboard(folder, broker):
 
 
 def monomer_kg_mol(page, grade):
-    row = page.locator(f".peaks tbody.{grade}", has_text=re.compile(r"6\.7\d"))
+    row = page.locator(f".peaks tbody.{grade}", has_text=re.compile(rf"{grade}6\.\d\d"))
     return float(row.first.locator("td").nth(3).inner_text().split()[0])
 
 
@@ -139,6 +139,7 @@ def test_a_past_run_is_reanalysed_overlaid_and_reported(browser, broker, tmp_pat
         page.get_by_role("button", name="Remove").first.click()
         page.get_by_role("button", name="Drag on plot").last.click()
         drag_across(page, 390, 425)
+        page.get_by_text("Drag across the chromatogram").wait_for(state="hidden")
         page.get_by_role("button", name="Analyse again").click()
         page.get_by_text("The earlier results are kept").wait_for()
         assert monomer_kg_mol(page, "final") == pytest.approx(original_kg_mol / 2, rel=0.005)

@@ -2,7 +2,7 @@ import json
 import math
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from peakwire.config.mqtt import MqttSettings
@@ -164,7 +164,6 @@ ODD_NUMBERS = st.sampled_from([0, -1, 1e308, -1e308, 5e-324, 10**400, math.nan, 
 ODD_VALUES = ODD_NUMBERS | st.lists(ODD_NUMBERS, max_size=3) | st.sampled_from([None, "<b>"])
 
 
-@settings(max_examples=100)
 @given(st.data())
 def test_no_payload_spoils_what_the_browsers_get(data):
     site = new_site()

@@ -4,6 +4,7 @@ import { axis, drawPlot, hasValues, INK, logAxis, plain, scaled } from "./plot.j
 import { fullScale, massRange, sampleRows, signalsOf, withGaps } from "./signals.js";
 
 const MASS_TITLE = "Molar mass (kg/mol)";
+const MOST_LABELS_IN_A_ROW = 8;
 const MASSES = [
   { field: "m_g_mol", name: "Molar mass", color: INK, symbol: "circle" },
   { field: "protein_mass_g_mol", name: "Protein mass", color: "#b5558c", symbol: "triangle-up" },
@@ -128,12 +129,13 @@ function peakMarks(peaks, { xAxis, chosenId, limits }) {
       grade === "final" ? "solid" : "dot",
     ),
   );
-  const annotations = peaks.map(({ peak_id, apex_s, kind }) => ({
+  const annotations = peaks.map(({ peak_id, apex_s, kind }, index) => ({
     text: kind === "sample" ? `<b>${peak_id}</b>` : `(${peak_id})`,
     x: apex_s * xAxis.perSecond,
     yref: "paper",
     y: 1,
     yanchor: "top",
+    yshift: peaks.length > MOST_LABELS_IN_A_ROW ? -13 * (index % 3) : 0,
     showarrow: false,
   }));
   const shapes =

@@ -44,7 +44,7 @@ function contours(x, columns, xAxis) {
     line: { width: 0, smoothing: 0 },
     colorscale: SHADES,
     colorbar: {
-      title: { text: "Absorbance (mAU)", side: "right" },
+      title: { text: "Absorbance (mAU)", side: "right", font: { size: 13 } },
       tickvals: ticks_mau.map(Math.sqrt),
       ticktext: ticks_mau.map(String),
       thickness: 10,

@@ -25,13 +25,14 @@ const SIGNALS = [
 
 /** The run's signals, each with its `columns`. One that the slices lack is shown raw. */
 export function signalsOf({ slices, raw = [], labels = {} }) {
-  return SIGNALS.flatMap((signal) => {
+  const signals = SIGNALS.flatMap((signal) => {
     const labelled = { ...signal, ...labels[signal.field] };
     if (signal.field in slices)
       return hasValues(slices[signal.field]) ? [{ ...labelled, columns: slices }] : [];
     const columns = raw.find((series) => hasValues(series?.[signal.field]));
-    return columns ? [{ ...labelled, unit: "raw", factor: 1, columns }] : [];
+    return columns ? [{ ...labelled, unit: "raw units", factor: 1, columns }] : [];
   });
+  return signals.length === 1 ? [{ ...signals[0], dash: "solid" }] : signals;
 }
 
 function quantile(values, share) {
