@@ -113,7 +113,9 @@ def _without_empty(data: dict[str, Any]) -> dict[str, Any]:
 
 def _read_config(path: Path) -> Document:
     document = read_yaml(path)
-    for *sections, key in _PATH_KEYS:
+    devices = document.data.get("devices")
+    names = list(devices) if isinstance(devices, dict) else []
+    for *sections, key in (*_PATH_KEYS, *(("devices", name, "ca_file") for name in names)):
         section = document.data
         for name in sections:
             section = section.get(name) if isinstance(section, dict) else None
