@@ -46,6 +46,9 @@ def ctl(
         str | None, typer.Option(help="Needed when several share the broker.")
     ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Empty the queue.")] = False,
+    spots: Annotated[
+        int | None, typer.Option(help="How many spots follow with this label.")
+    ] = None,
     peak_id: Annotated[int | None, typer.Option(help="The peak that a spot came from.")] = None,
     fraction: Annotated[str | None, typer.Option(help="The fraction on a spot.")] = None,
     as_json: options.JsonOption = False,
@@ -67,7 +70,7 @@ def ctl(
     elif verb in (Verb.START, Verb.NEXT):
         arguments = _sample_arguments(verb, argument, replace(layers, config=None))
     else:
-        given = {"label": argument, "peak_id": peak_id, "fraction": fraction}
+        given = {"label": argument, "spots": spots, "peak_id": peak_id, "fraction": fraction}
         arguments = {key: value for key, value in given.items() if value is not None}
     topic = "sample" if verb is Verb.NEXT else verb.replace("-", "_")
     reply = run_loop(_ask(settings.mqtt, name, topic, arguments))
