@@ -27,6 +27,8 @@ BURST_ASYMMETRY = 4.0
 CLEAR_SD = 4.0
 STRONG_SD = 30.0
 _TYPICAL_DNDC_ML_G = 0.15
+_USELESS_LS = 3.0
+"""LS cannot tell when its error is this many times what the lightest macromolecule scatters."""
 _MIN_UV_SHARE = 0.03
 """Without constants: of RI's ratio of signal to noise. A protein's UV has about as much."""
 
@@ -129,8 +131,9 @@ def _is_macromolecule(
         for seen in (ls, _own_peak(traces["ls"], peak_ls)):
             if seen.score > clear_sd and seen.height > least:
                 return True
-        could_hide_one = least > 0 and ls.height + 2 * ls.height_sd > least
-        if not could_hide_one or extent.height < 3 * STRONG_SD:
+        too_noisy = ls.height_sd > _USELESS_LS * least
+        plausible = least > 0 and (ls.height > least or too_noisy)
+        if not plausible or extent.height < 3 * STRONG_SD:
             return False
     elif "uv" in traces and method.sample.extinction_at(method.detectors.uv.wavelength_nm):
         # With no LS to ask: the sample absorbs, and this does not.
