@@ -36,7 +36,6 @@ config:
     unmodified_mz: 57801
     modifier_da: 440
     shots_per_spot: 16
-    reference: 1 h
     repeat_plan: true
     plan:
       - {label: standards, known_mz: [12361.1, 16952.5, 29025.6, 66431]}
