@@ -21,7 +21,7 @@ _KNOWN_SPECTRUM_SD = 0.004
 # Half a range is so many posterior sds, plus a floor for what the model cannot know.
 _APEX_SIGMAS = 2.3
 _APEX_FLOOR_WIDTHS = 0.02
-_AREA_SIGMAS = 2.3
+_AREA_SIGMAS = 2.6
 _AREA_FLOOR = 0.03
 
 
