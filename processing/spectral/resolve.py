@@ -105,6 +105,9 @@ def _fit(
     maxima_s = [maximum_of(peak) for peak in peaks]
     detectors = joined_detectors(window, spectral_count, count)
     guess = mass_step(window) if (len(peaks), spectral_count, count) == (1, 1, 2) else None
+    if guess is not None and window.uv:
+        # More wavelengths of one spectrum add only a precision that the shapes cannot honour.
+        detectors[0] = window.uv
     split = resolve_ensemble(window.time_s, detectors, count, maxima_s, guess)
     if library is None:
         return split
