@@ -1,0 +1,48 @@
+"""A simulated day of back-to-back runs: memory, threads and open files after each hour."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import yaml
+
+from benchmarks.usage import memory_mb, total
+from tests.support.brokers import wait_for
+from tests.support.rigs import Daemon, main_peak
+
+RUNS_PER_HOUR = 3600 / 690
+# A polled detector cannot keep up with this speed, so UV comes through a second digitiser.
+UV = {"driver": "dataq", "model": "DI-4108", "rate_hz": 5, "channels": {"uv_280_v": {"input": 0}}}
+SCENARIO = {
+    "extends": "bsa",
+    "config": {"devices": {"dad": None, "uv": UV}, "detectors": {"uv": {"au_per_volt": 1.0}}},
+}
+
+
+def main(hours=24, speed=200):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        scenario = folder / "soak.yaml"
+        scenario.write_text(yaml.safe_dump(SCENARIO), encoding="utf-8")
+        demo = ["demo", "--scenario", scenario, "--speed", speed]
+        with Daemon(folder, *demo, dashboard=True) as daemon:
+            print("hour  runs  memory_mb  threads  open_files")
+            memories_mb = []
+            for hour in range(1, hours + 1):
+                runs = int(hour * RUNS_PER_HOUR) + 1
+                wait_for(lambda runs=runs: len(daemon.results) >= runs, "an hour of runs", 3600)
+                memories_mb.append(memory_mb(daemon.process))
+                threads = total(daemon.process, lambda member: member.num_threads())
+                files = total(daemon.process, lambda member: member.num_fds())
+                print(f"{hour:4} {runs:5} {memories_mb[-1]:10.1f} {threads:8} {files:11}")
+            assert daemon.stop() == 0
+            masses = [main_peak(run)["mw_g_mol"] for run in daemon.results[:runs]]
+    print(f"growth after the first hour: {max(memories_mb) / memories_mb[0] - 1:.1%} (limit 5%)")
+    print(f"Mw of the monomer: {min(masses):,.0f} to {max(masses):,.0f} g/mol")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--speed", type=float, default=200)
+    main(**vars(parser.parse_args()))

@@ -1,0 +1,34 @@
+"""What a daemon and its helper processes use."""
+
+from contextlib import suppress
+
+import psutil
+
+MEGABYTE = 1e6
+
+
+def family(process):
+    """The daemon with its worker and, if it has one, its broker. Simulators are not counted."""
+    members = [process]
+    for child in process.children(recursive=True):
+        with suppress(psutil.Error):
+            if "simulate" not in child.cmdline():
+                members.append(child)
+    return members
+
+
+def total(process, measure):
+    amount = 0
+    for member in family(process):
+        with suppress(psutil.Error):
+            amount += measure(member)
+    return amount
+
+
+def cpu_s(process):
+    return total(process, lambda member: sum(member.cpu_times()[:2]))
+
+
+def memory_mb(process):
+    """The sum of resident sizes, which counts shared libraries once for each process."""
+    return total(process, lambda member: member.memory_info().rss) / MEGABYTE
