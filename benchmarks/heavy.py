@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.usage import cpu_s, family, memory_mb
 from peakwire.daemon.store.reader import RunFile
-from tests.support.brokers import Subscriber, wait_for
+from tests.support.brokers import Subscriber
 from tests.support.rigs import Daemon
 
 
@@ -36,10 +36,10 @@ def main(seconds=600, dashboard=True):
         Subscriber(daemon.broker_port(), "peakwire/v1/+/+") as subscriber,
     ):
         process = daemon.process
-        wait_for(lambda: subscriber.on("live"), "the run")
+        run_id = subscriber.wait("run", trigger="contact")["run_id"]
         start_s, start_cpu_s = time.perf_counter(), cpu_s(process)
         running_mb, ending_mb = [], [0]
-        while time.perf_counter() - start_s < seconds - 15:
+        while time.perf_counter() - start_s < seconds - 2:
             running_mb.append(memory_mb(process))
             time.sleep(0.5)
         share = (cpu_s(process) - start_cpu_s) / (time.perf_counter() - start_s)
@@ -47,12 +47,12 @@ def main(seconds=600, dashboard=True):
             name = " ".join(member.cmdline()[1:4])[:50]
             size_mb, used_s = member.memory_info().rss / 1e6, sum(member.cpu_times()[:2])
             print(f"  {size_mb:4.0f} MB {used_s:6.1f} s  {name}")
-        while not daemon.results:
+        while not subscriber.on("run", run_id=run_id, state="ended"):
             ending_mb.append(memory_mb(process))
             time.sleep(0.05)
         assert daemon.wait() == 0
-        report_samples(daemon.run_files[0], seconds)
-        traces = sum(spot["traces"] for spot in subscriber.on("tof", kind="spot"))
+        report_samples(daemon.data / f"{run_id}.peakwire", seconds)
+        traces = sum(spot["traces"] for spot in subscriber.on("tof", kind="spot", run_id=run_id))
     print(f"scope: {traces} of {10 * seconds} traces")
     print(f"all its processes, with the broker: {share:.0%} of one core (limit 60%)")
     print(f"memory: {max(running_mb):.0f} MB, {max(ending_mb):.0f} MB at the end (limit 400)")

@@ -67,7 +67,7 @@ class Acquisition:
             self._control.take(event)
         elif isinstance(event, Injection):
             self._control.inject(event.time_s)
-        elif isinstance(event, Trace) and not self._core.stopping.is_set():
+        elif isinstance(event, Trace) and (self._control.accepting or self._control.current):
             await self._tof.on_trace(device, event)
 
     def _follow(self, run: Run, makeshift: bool) -> None:

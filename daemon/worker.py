@@ -19,7 +19,7 @@ from peakwire.processing.errors import InputError
 T = TypeVar("T")
 TIMEOUT_S = 900.0
 # Loaded ahead, so that the first peak does not wait for them.
-_PRELOADED = ("peakwire.daemon.runs.final", "scipy.optimize", "scipy.signal")
+_PRELOADED = ("peakwire.daemon.runs.final", "scipy.optimize")
 
 
 class WorkerError(Exception):
@@ -72,7 +72,7 @@ class Worker:
         process = context.Process(target=_serve, args=(theirs,), daemon=True)
         process.start()
         theirs.close()
-        self._child = (process, cast(Connection, ours))
+        self._child = (process, ours)
 
     def _reap(self) -> None:
         if self._child:

@@ -1,4 +1,4 @@
-"""The conjugates of Kendrick et al. (2001), as peaks with the published signals."""
+"""The conjugates of the paper in docs/methods.md, as peaks with the published signals."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -14,7 +14,6 @@ from peakwire.daemon.store import database
 from peakwire.daemon.store.format import Header, meta_row, result_row
 from peakwire.daemon.store.reader import RunFile
 from peakwire.daemon.worker import WorkerError
-from peakwire.processing.calibration.drift import check_standard
 from peakwire.processing.errors import InputError
 from peakwire.processing.results import Outcome, RunResult
 
@@ -65,5 +64,9 @@ def _read_head(path: Path) -> tuple[Header, Outcome]:
 
 def _findings(path: Path) -> _Findings:
     found = analyze_file(path, Layers())
-    drifts = check_standard(found.analysis, found.config) if found.config.sample.standard else []
-    return _Findings(found.analysis.run, tuple(drifts))
+    if not found.config.sample.standard:
+        return _Findings(found.analysis.run)
+    # It brings in most of scipy, which the daemon's own process has no use for.
+    from peakwire.processing.calibration.drift import check_standard
+
+    return _Findings(found.analysis.run, tuple(check_standard(found.analysis, found.config)))

@@ -1,4 +1,4 @@
-"""The RI, UV and LS constants (Kendrick et al. 2001, eq. 1 to 3)."""
+"""The RI, UV and LS constants (eq. 1 to 3 of the conjugate paper in docs/methods.md)."""
 
 import math
 from dataclasses import dataclass

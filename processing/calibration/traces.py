@@ -153,4 +153,4 @@ def _likeness(traces: Traces, choice: dict[str, Bump]) -> float:
 def _front(traces: Traces, detector: str, bump: Bump) -> FloatArray:
     time_s = bump.apex_s - bump.width_s * np.linspace(1.5, 3, 16)
     heights: FloatArray = np.interp(time_s, traces.time_s, traces.heights[detector])
-    return heights.clip(0) / bump.height
+    return np.maximum(heights, 0.0) / bump.height

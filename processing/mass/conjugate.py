@@ -1,4 +1,4 @@
-"""A protein with a modifier: the three-detector method of Kendrick et al. (2001)."""
+"""A protein with a modifier: the published three-detector method (see docs/methods.md)."""
 
 import numpy as np
 

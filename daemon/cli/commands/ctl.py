@@ -65,6 +65,7 @@ def ctl(
         layers = layers.with_value("instrument", instrument, "--instrument")
     settings = layers.resolve()
     name = settings.instrument if config or "instrument" in layers.merged() else None
+    arguments: dict[str, Any]
     if verb is Verb.QUEUE:
         arguments = {"samples": _queued_samples(argument, clear)}
     elif verb in (Verb.START, Verb.NEXT):

@@ -1,4 +1,4 @@
-"""Expected values are from Kendrick et al. (Anal. Biochem. 2001)."""
+"""Expected values are from the conjugate paper in docs/methods.md."""
 
 from dataclasses import replace
 

@@ -75,7 +75,7 @@ def test_a_broad_polymer_has_its_averages():
 
 
 def test_a_conjugate_gives_the_published_signals_of_epo():
-    """Kendrick et al. measured alpha = 5440 and dn/dA = 0.230."""
+    """The conjugate paper measured alpha = 5440 and dn/dA = 0.230."""
     rig = quiet(load_scenario("epo").species[0].model_dump())
     ls, uv, ri = (rig.volts(name, TIME_S).sum() for name in ("ls_1", "uv", "ri"))
     assert ls / ri / (2.1267e-7 / 0.185**2) == pytest.approx(5440, rel=0.005)
