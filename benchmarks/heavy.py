@@ -39,9 +39,9 @@ def main(seconds=600, dashboard=True):
         run_id = subscriber.wait("run", trigger="contact")["run_id"]
         start_s, start_cpu_s = time.perf_counter(), cpu_s(process)
         running_mb, ending_mb = [], [0]
-        while time.perf_counter() - start_s < seconds - 2:
+        while time.perf_counter() - start_s < seconds - 4:
             running_mb.append(memory_mb(process))
-            time.sleep(0.5)
+            time.sleep(2)
         share = (cpu_s(process) - start_cpu_s) / (time.perf_counter() - start_s)
         for member in family(process):
             name = " ".join(member.cmdline()[1:4])[:50]
@@ -49,7 +49,7 @@ def main(seconds=600, dashboard=True):
             print(f"  {size_mb:4.0f} MB {used_s:6.1f} s  {name}")
         while not subscriber.on("run", run_id=run_id, state="ended"):
             ending_mb.append(memory_mb(process))
-            time.sleep(0.05)
+            time.sleep(0.1)
         assert daemon.wait() == 0
         report_samples(daemon.data / f"{run_id}.peakwire", seconds)
         traces = sum(spot["traces"] for spot in subscriber.on("tof", kind="spot", run_id=run_id))

@@ -26,7 +26,7 @@ from tests.support.rigs import Daemon, write_config
 
 RATE_HZ = 8
 LEAD_LINES = 3 * RATE_HZ
-CLUSTER_EVERY_S = 30
+CLUSTER_EVERY_S = 20
 
 
 def crowded_scenario(length_s):
@@ -40,7 +40,7 @@ def crowded_scenario(length_s):
             "extinction_ml_mg_cm": 1,
             "spectrum": {"trp": 2 + 9 * order, "phe": 27 - 10 * order**2 % 27},
         }
-        for first_s in range(30, length_s - 25, CLUSTER_EVERY_S)
+        for first_s in range(30, length_s - 40, CLUSTER_EVERY_S)
         for order in range(3)
     ]
     return load_scenario("bsa").changed(species=species, solvent_peaks=[])

@@ -30,5 +30,12 @@ def cpu_s(process):
 
 
 def memory_mb(process):
-    """The sum of resident sizes, which counts shared libraries once for each process."""
-    return total(process, lambda member: member.memory_info().rss) / MEGABYTE
+    """The resident memory of them all, with each page that they map from a file counted once."""
+    private = total(process, lambda member: (info := member.memory_info()).rss - info.shared)
+    mapped = {}
+    for member in family(process):
+        with suppress(psutil.Error):
+            for region in member.memory_maps():
+                size = region.rss - region.anonymous
+                mapped[region.path] = max(size, mapped.get(region.path, 0))
+    return (private + sum(mapped.values())) / MEGABYTE
