@@ -1,15 +1,49 @@
 """The `peakwire` program."""
 
-import importlib
-import pkgutil
 import sys
 
 import typer
 
-from peakwire.daemon.cli import commands
+from peakwire.daemon.cli.commands import tof
+from peakwire.daemon.cli.commands.analyze import analyze
+from peakwire.daemon.cli.commands.calibrate import calibrate
+from peakwire.daemon.cli.commands.check import check
+from peakwire.daemon.cli.commands.ctl import ctl
+from peakwire.daemon.cli.commands.dashboard import dashboard
+from peakwire.daemon.cli.commands.demo import demo
+from peakwire.daemon.cli.commands.export import export
+from peakwire.daemon.cli.commands.init import init
+from peakwire.daemon.cli.commands.library import library
+from peakwire.daemon.cli.commands.replay import replay
+from peakwire.daemon.cli.commands.report import report
+from peakwire.daemon.cli.commands.run import run
+from peakwire.daemon.cli.commands.simulate import simulate
+from peakwire.daemon.cli.commands.zimm import zimm
+from peakwire.daemon.cli.streams import BAD_INPUT, accept_any_text, print_error
 from peakwire.processing.errors import InputError
 
-BAD_INPUT = 2
+# In the order in which a user meets them.
+_COMMANDS = (
+    (demo, "Try it all on simulated instruments."),
+    (init, "Write a configuration for your rig."),
+    (simulate, "Serve simulated instruments alone."),
+    (check, "Test each device of a configuration."),
+    (run, "Run the daemon."),
+    (ctl, "Steer a running daemon."),
+    (calibrate, "Find the rig's constants from a standard."),
+    (analyze, "Analyse recorded runs."),
+    (report, "Write a run as a web page."),
+    (export, "Write runs as CSV and ANDI netCDF."),
+    (replay, "Play a recorded run through the daemon."),
+    (dashboard, "Serve the dashboard alone."),
+    (library, "Learn a library of spectra from pure peaks."),
+    (zimm, "Fit a series of concentrations."),
+)
+_TOF_COMMANDS = (
+    (tof.measure, "Measure a peak."),
+    (tof.compare, "Test whether a peak's shape differs between samples."),
+    (tof.calibrate, "Fit m/z to flight time on known masses."),
+)
 
 
 def build_app() -> typer.Typer:
@@ -20,15 +54,27 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    tof_app = typer.Typer(
+        help="Measure and compare time-of-flight peaks.",
+        no_args_is_help=True,
+        rich_markup_mode=None,
+    )
+    for group, commands in ((app, _COMMANDS), (tof_app, _TOF_COMMANDS)):
+        for command, summary in commands:
+            group.command(short_help=summary)(command)
+    app.add_typer(tof_app, name="tof")
     return app
 
 
 def main() -> None:
+    accept_any_text()
     try:
         build_app()(prog_name="peakwire")
     except InputError as error:
-        print(f"peakwire: {error}", file=sys.stderr)
+        print_error(error)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        # Such as a folder that may not be entered, a name that is too long, or a full disk.
+        place = f"{error.filename}: " if error.filename else ""
+        print_error(f"{place}{error.strerror or error}.")
         sys.exit(BAD_INPUT)

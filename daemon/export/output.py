@@ -1,10 +1,21 @@
 """Files that appear whole or not at all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from peakwire.daemon.store.reader import is_run_file
 from peakwire.processing.errors import InputError
+
+
+def check_output(option: str, path: Path, inputs: Iterable[Path | None]) -> None:
+    """Refuse to write over what the command reads, or over any recorded run."""
+    if not path.is_file():
+        return
+    if any(source and source.exists() and source.samefile(path) for source in inputs):
+        raise InputError(f"{option} {path}: that is an input file. Choose another name.")
+    if is_run_file(path):
+        raise InputError(f"{option} {path}: that is a recorded run. Choose another name.")
 
 
 @contextmanager
@@ -18,6 +29,13 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
         if not direct:
             draft.replace(path)
+    except (FileExistsError, NotADirectoryError) as error:
+        raise InputError(
+            f"{path}: cannot be written: a file stands where its folder should be. Choose "
+            "another place."
+        ) from error
+    except IsADirectoryError as error:
+        raise InputError(f"{path}: cannot be written: it is a folder. Name a file.") from error
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written: {error.strerror or error}. Close it in other programs, "

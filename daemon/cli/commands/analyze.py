@@ -1,13 +1,13 @@
 """`peakwire analyze`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from peakwire.daemon.cli import options
+from peakwire.daemon.cli.streams import BAD_INPUT, print_error
 from peakwire.processing.errors import InputError
 
 
@@ -29,6 +29,7 @@ def analyze(
     from peakwire.config.loader import Layers
     from peakwire.daemon.analysis import analyze_source
     from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.export.output import check_output
     from peakwire.daemon.export.tables import write_slices
     from peakwire.daemon.sources import open_source
 
@@ -36,8 +37,8 @@ def analyze(
     runs = [files] if join else [[file] for file in files]
     if slices and len(runs) > 1:
         raise InputError("--slices holds one run. Give one file, or use `peakwire export`.")
-    if slices and slices.exists() and any(f.exists() and f.samefile(slices) for f in files):
-        raise InputError(f"--slices {slices}: that is the input file. Choose another name.")
+    if slices:
+        check_output("--slices", slices, [*files, config, sample])
     failed = False
     for paths in runs:
         try:
@@ -46,8 +47,7 @@ def analyze(
                 write_slices(analysis.slices, slices)
         except InputError as error:
             failed = True
-            named = any(path.name in str(error) for path in paths)
-            print(f"peakwire: {'' if named else f'{paths[0]}: '}{error}", file=sys.stderr)
+            print_error(error, paths)
             continue
         if as_json:
             print(json.dumps(analysis.run.to_dict()), flush=True)
@@ -56,8 +56,4 @@ def analyze(
 
             print_run(analysis.run)
     if failed:
-        raise typer.Exit(2)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(analyze)
+        raise typer.Exit(BAD_INPUT)

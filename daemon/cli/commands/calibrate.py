@@ -47,17 +47,16 @@ def calibrate(
     _check_range("--cell-factor", cell_factor, 0.1, 10, "0.895")
     for concentration in salt or ():
         _check_range("--salt", concentration, 1e-6, 500, "0.5, and leave out the solvent")
-    for source in (*files, *(samples or ())):
-        if out.exists() and source.exists() and source.samefile(out):
-            raise InputError(f"--out {out}: that is an input file. Choose another name.")
 
     from peakwire.config.loader import Layers
     from peakwire.daemon.calibration import document
     from peakwire.daemon.calibration.procedures import Request, carry_out
     from peakwire.daemon.calibration.summary import summary
     from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.export.output import check_output
     from peakwire.daemon.terminal.tables import new_console, plain
 
+    check_output("--out", out, [*files, *(samples or ())])
     request = Request(files, samples or (), join, top, toluene, cell_factor, salt or ())
     layers = Layers.read(config, samples[0] if samples else None, sets or ())
     outcome = carry_out(request, with_peaks(layers, peaks))
@@ -75,7 +74,3 @@ def calibrate(
 def _check_range(flag: str, value: float | None, low: float, high: float, example: str) -> None:
     if value is not None and not low <= value <= high:
         raise InputError(f"{flag} {value:g}: give {low:g} to {high:g}, such as {example}.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(calibrate)

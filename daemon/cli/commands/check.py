@@ -26,7 +26,3 @@ def check(
     all_well = (measure_dark if dark else check_devices)(resolved, config, seconds, as_json)
     if not all_well:
         raise typer.Exit(1)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(check)

@@ -134,7 +134,3 @@ def _print_result(result: dict[str, Any]) -> None:
     ]
     lines += [f"alarm: {message}" for message in result.get("alarms", ())]
     new_console().print(plain("\n".join(lines) or "Done."))
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(ctl)

@@ -24,7 +24,3 @@ def dashboard(
 
     layers = with_site(Layers.read(config, sets=sets or ()), data, brokers, no_dashboard=False)
     serve_alone(layers, as_json)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(dashboard)

@@ -42,7 +42,3 @@ def demo(
             raise typer.Exit(simulators.wait() or 1)
         config = Document(json.loads(ready)["config"], f"scenario {scenario}")
         acquire(replace(layers, config=config), runs, as_json)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from peakwire.daemon.cli import options
+from peakwire.daemon.cli.streams import BAD_INPUT, print_error
 from peakwire.processing.errors import InputError
 
 
@@ -56,8 +57,7 @@ def export(
                 written += run.export_andi(found, run.injection_time(file), channels or (), names)
         except InputError as error:
             failed = True
-            origin = "" if file.name in str(error) else f"{file}: "
-            print(f"peakwire: {origin}{error}", file=sys.stderr)
+            print_error(error, [file])
             continue
         paths, warnings = list(map(str, written)), found.analysis.run.warnings
         if as_json:
@@ -66,8 +66,4 @@ def export(
             print(*paths, sep="\n")
             sys.stderr.writelines(f"warning: {warning}\n" for warning in warnings)
     if failed:
-        raise typer.Exit(2)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(export)
+        raise typer.Exit(BAD_INPUT)

@@ -37,7 +37,3 @@ def init(
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror}.") from None
     print(f"Wrote {out}. Edit it, then: peakwire check {out}")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)

@@ -22,13 +22,12 @@ def library(
     from peakwire.config.loader import Layers
     from peakwire.daemon.analysis import analyze_file
     from peakwire.daemon.cli.layers import with_peaks
-    from peakwire.daemon.export.output import replacing
+    from peakwire.daemon.export.output import check_output, replacing
     from peakwire.daemon.terminal.tables import new_console, plain
     from peakwire.drivers.files.library import write_library
     from peakwire.processing.spectral.learn import build_library, pure_spectra
 
-    if out.exists() and any(run.exists() and run.samefile(out) for run in runs):
-        raise InputError(f"--out {out}: that is one of the runs. Choose another name.")
+    check_output("--out", out, [*runs, config])
     layers = with_peaks(Layers.read(config, None, sets or ()), peaks)
     # The configuration may name the very library that is about to be written.
     for key in ("spectral.library", "spectral.known", "spectral.components"):
@@ -54,7 +53,3 @@ def library(
         write_library(known, draft)
     for line in (*notes, f"Wrote {out}: {', '.join(known.spectra)}."):
         console.print(plain(line))
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(library)

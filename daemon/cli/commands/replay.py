@@ -33,7 +33,3 @@ def replay(
     layers = with_site(layers, data, brokers, no_dashboard)
     source = open_source(files, layers.with_value("clock_speed", speed or 1.0, "--speed"))
     launch(source.config_as_recorded(), lambda core: play(core, source), as_json)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(replay)

@@ -21,16 +21,10 @@ def report(
     from peakwire.config.loader import Layers
     from peakwire.daemon.analysis import analyze_file
     from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.export.output import check_output
     from peakwire.daemon.report.page import write_report
-    from peakwire.processing.errors import InputError
 
-    inputs = [path for path in (file, config, sample) if path and path.exists()]
-    if out.exists() and any(out.samefile(path) for path in inputs):
-        raise InputError(f"--out {out}: that is an input file. Choose another name.")
+    check_output("--out", out, [file, config, sample])
     layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)
     write_report(file, analyze_file(file, layers), out)
     print(f"Wrote {out}", file=sys.stderr)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(report)

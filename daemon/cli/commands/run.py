@@ -43,7 +43,3 @@ def acquire(layers: "Layers", runs: int | None, as_json: bool) -> None:
             "to read. Add `devices` or `watch`; `peakwire init` writes examples."
         )
     launch(with_library(config), lambda core: Acquisition(core, layers, runs).run(), as_json)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)

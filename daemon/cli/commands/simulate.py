@@ -10,12 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from peakwire.daemon.cli.options import JsonOption, SpeedOption
+from peakwire.processing.errors import InputError
 
-_HEADING = "# Written by peakwire simulate. The addresses hold while that command runs.\n"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)
+_HEADING = "Written by peakwire simulate. The addresses hold while that command runs."
 
 
 def simulate(
@@ -34,7 +31,6 @@ def simulate(
     exit_with_stdin: Annotated[bool, typer.Option("--exit-with-stdin", hidden=True)] = False,
 ) -> None:
     """Serve simulated instruments, for `peakwire run` or any other software."""
-    from peakwire.processing.errors import InputError
     from peakwire.simulators.bench import Bench, BenchError
     from peakwire.simulators.scenario import load_scenario
 
@@ -82,21 +78,14 @@ def _check(config: dict[str, Any], scenario: str) -> None:
 
 
 def _write(config: dict[str, Any], path: Path) -> None:
-    import yaml
+    from peakwire.config.writer import config_text
+    from peakwire.daemon.export.output import replacing
 
-    from peakwire.processing.errors import InputError
-
-    text = _HEADING + yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
-    try:
-        held = path.read_bytes() if path.exists() else b""
-        if held and not held.startswith(_HEADING.strip().encode()):
-            raise InputError(f"{path} exists, and is not the simulator's. Name another file.")
-        # Whoever waits for the file must never see half of it.
-        unfinished = path.with_name(path.name + ".part")
-        unfinished.write_text(text, encoding="utf-8")
-        unfinished.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    held = path.read_bytes() if path.is_file() else b""
+    if held and not held.startswith(f"# {_HEADING}".encode()):
+        raise InputError(f"{path} exists, and is not the simulator's. Name another file.")
+    with replacing(path) as draft:
+        draft.write_text(config_text(config, _HEADING), encoding="utf-8")
 
 
 def _describe(config: dict[str, Any], path: Path | None) -> None:

@@ -103,10 +103,3 @@ def _show(results: Sequence["Result"], text: "RenderableType", as_json: bool) ->
         return
     for result in results:
         print(json.dumps(result.to_dict()))
-
-
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(help="Time-of-flight spectra.", no_args_is_help=True, rich_markup_mode=None)
-    for command in (compare, measure, calibrate):
-        group.command()(command)
-    app.add_typer(group, name="tof")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from peakwire.daemon.cli import options
+from peakwire.daemon.cli.streams import BAD_INPUT, print_error
 from peakwire.processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,9 +51,9 @@ def zimm(
                 _write_plot(analysis, plot or Path(f"{path.stem}-zimm.html"))
         except InputError as error:
             failed = True
-            print(f"peakwire: {error}", file=sys.stderr)
+            print_error(error, [path])
     if failed:
-        raise typer.Exit(2)
+        raise typer.Exit(BAD_INPUT)
 
 
 def _analyse(path: Path, layers: "Layers") -> "BatchAnalysis":
@@ -64,10 +65,7 @@ def _analyse(path: Path, layers: "Layers") -> "BatchAnalysis":
     batch = read_batch(path, layers.only("files").files)
     constants = merge({"sample": {"name": path.stem[:200]}}, batch.settings)
     method = layers.resolve(constants=Document(constants, str(path)))
-    try:
-        return analyse_batch(batch, method)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return analyse_batch(batch, method)
 
 
 def _write_plot(analysis: "BatchAnalysis", path: Path) -> None:
@@ -77,7 +75,3 @@ def _write_plot(analysis: "BatchAnalysis", path: Path) -> None:
     with replacing(path) as draft:
         draft.write_text(zimm_page(analysis), encoding="utf-8")
     print(f"The plot is in {path}.", file=sys.stderr)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(zimm)
