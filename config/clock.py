@@ -4,6 +4,11 @@ import asyncio
 import time
 
 
+def now_ts() -> int:
+    """Unix time in ms. It follows the system clock, so it is for labels only."""
+    return time.time_ns() // 1_000_000
+
+
 class Clock:
     """Monotonic seconds since its creation, running `speed` times as fast as real time."""
 

@@ -12,6 +12,7 @@ from peakwire.config.rules import Rule
 from peakwire.processing.calibration.settings import CalibrationRecord
 from peakwire.processing.method import Method
 from peakwire.processing.models import Settings
+from peakwire.processing.signals import Channel
 from peakwire.processing.tof.settings import TofSettings
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
@@ -70,6 +71,13 @@ class Config(Method):
     rules: tuple[Rule, ...] = ()
     tof: TofSettings = TofSettings()
     calibration: CalibrationRecord | None = None
+
+    def delay_s(self, channel: Channel) -> float:
+        """The time that the eluent takes to fill the `delay_ml` of this channel's detector."""
+        if channel.detector == "other" or not self.flow_ml_min:
+            return 0.0
+        delay_ml: float = getattr(self.detectors, channel.detector).delay_ml
+        return 60 * delay_ml / self.flow_ml_min
 
     def without_secrets(self) -> dict[str, Any]:
         """Every setting as plain data, fit for a run file or a report."""

@@ -1,10 +1,10 @@
 """The final analysis of a file: the same for the daemon, `analyze` and notebooks."""
 
 import sqlite3
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from peakwire.config.clock import now_ts
 from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
 from peakwire.daemon.sources import Source, open_source
@@ -44,9 +44,7 @@ def reanalyze(run_path: Path, layers: Layers) -> FileAnalysis:
         if not run_file.results():
             raise InputError(f"{run_path.name}: the daemon has not finished this run yet.")
     found = analyze_file(run_path, layers)
-    row = result_row(
-        time.time_ns() // 1_000_000, found.config.without_secrets(), found.analysis.run.to_dict()
-    )
+    row = result_row(now_ts(), found.config.without_secrets(), found.analysis.run.to_dict())
     try:
         database.append(run_path, [row])
     except sqlite3.Error as error:

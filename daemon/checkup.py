@@ -10,6 +10,7 @@ from rich.table import Table
 
 from peakwire.config.clock import Clock
 from peakwire.config.schema import Config
+from peakwire.daemon.tasks import run_loop
 from peakwire.daemon.terminal.tables import new_console, plain
 from peakwire.drivers.advice import device_advice, rig_advice
 from peakwire.drivers.contract import AnyDriver
@@ -74,9 +75,7 @@ def _reports(drivers: Sequence[AnyDriver], config: Config, duration_s: float) ->
     async def inspect_all() -> list[DeviceReport]:
         return await asyncio.gather(*map(inspect, drivers))
 
-    # The MQTT client needs the selector loop, which is not the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(inspect_all())
+    return run_loop(inspect_all())
 
 
 def _show(found: DeviceReport, console: Console) -> None:

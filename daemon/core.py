@@ -10,12 +10,11 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-from peakwire.config.clock import Clock
+from peakwire.config.clock import Clock, now_ts
 from peakwire.config.schema import Config
 from peakwire.daemon.alarms import Alarms
 from peakwire.daemon.messages import AlarmMessage, Message, StatusMessage
 from peakwire.daemon.mqtt.commands import CommandDesk
-from peakwire.daemon.mqtt.encoding import now_ts
 from peakwire.daemon.mqtt.publisher import Publisher
 from peakwire.daemon.presence import Presence
 from peakwire.daemon.runs.final import finalize

@@ -11,7 +11,7 @@ from peakwire.daemon.mqtt.publisher import Publisher
 from peakwire.daemon.runs.announce import VERSION
 from peakwire.drivers.mqtt_link import Packet
 from peakwire.processing.pipeline.live import LivePipeline
-from peakwire.processing.signals import Channel, Stream
+from peakwire.processing.signals import Stream
 
 HEARTBEAT_S = 5.0
 
@@ -59,13 +59,8 @@ class Presence:
 
 
 def _meta(config: Config, streams: Sequence[Stream]) -> MetaMessage:
-    def delay_s(channel: Channel) -> float:
-        if channel.detector == "other" or not config.flow_ml_min:
-            return 0.0
-        return float(getattr(config.detectors, channel.detector).delay_ml * 60 / config.flow_ml_min)
-
     channels = [(stream, channel) for stream in streams for channel in stream.channels]
-    first_s = min((delay_s(c) for _, c in channels if c.detector != "other"), default=0.0)
+    first_s = min((config.delay_s(c) for _, c in channels if c.detector != "other"), default=0.0)
     return MetaMessage(
         version=VERSION,
         channels=tuple(
@@ -76,7 +71,7 @@ def _meta(config: Config, streams: Sequence[Stream]) -> MetaMessage:
                 unit=channel.unit,
                 position=channel.position,
                 rate_hz=stream.rate_hz,
-                delay_s=max(0.0, delay_s(channel) - first_s),
+                delay_s=max(0.0, config.delay_s(channel) - first_s),
             )
             for stream, channel in channels
         ),

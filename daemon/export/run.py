@@ -15,7 +15,7 @@ from peakwire.daemon.export.tables import write_peaks, write_signals, write_slic
 from peakwire.daemon.sources import Source, plain_name
 from peakwire.daemon.store.reader import RunFile, is_run_file
 from peakwire.processing.errors import InputError
-from peakwire.processing.signals import LASER_MONITOR, Channel, Stream
+from peakwire.processing.signals import LASER_MONITOR, Stream
 
 _MAX_WAVELENGTHS = 8
 """A stream with more is a spectrum, of which one wavelength is exported by default."""
@@ -105,11 +105,4 @@ def _chromatograms(source: Source, stream: Stream, columns: list[int]) -> Iterat
     table = np.concatenate(parts)
     for index, column in enumerate(columns, 1):
         channel = stream.channels[column]
-        yield Chromatogram(channel, table[:, 0], table[:, index], _delay_s(channel, source.config))
-
-
-def _delay_s(channel: Channel, config: Config) -> float:
-    if channel.detector == "other" or config.flow_ml_min is None:
-        return 0.0
-    delay_ml: float = getattr(config.detectors, channel.detector).delay_ml
-    return 60 * delay_ml / config.flow_ml_min
+        yield Chromatogram(channel, table[:, 0], table[:, index], source.config.delay_s(channel))

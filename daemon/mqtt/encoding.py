@@ -1,7 +1,6 @@
 """Messages as bytes that every broker takes."""
 
 import json
-import time
 from typing import Any
 
 from pydantic_core import to_json
@@ -10,10 +9,6 @@ from peakwire.daemon.messages import BlockMessage, Message
 
 MAX_PAYLOAD_BYTES = 900_000
 """The default broker disconnects a client that sends more than 1 MB."""
-
-
-def now_ts() -> int:
-    return time.time_ns() // 1_000_000
 
 
 def encode(message: Message) -> bytes:

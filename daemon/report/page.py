@@ -1,12 +1,12 @@
 """The report of one run. Its text and tables need no script; its plots need no network."""
 
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
+from peakwire.config.clock import now_ts
 from peakwire.daemon.analysis import FileAnalysis
 from peakwire.daemon.dashboard.display.chart import Chart, Details
 from peakwire.daemon.dashboard.display.numbers import (
@@ -133,7 +133,7 @@ class _Report:
 
 
 def _now() -> str:
-    return local_time(time.time_ns() // 1_000_000)
+    return local_time(now_ts())
 
 
 def _section(title: str, *children: str) -> Markup:

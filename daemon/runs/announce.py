@@ -2,9 +2,9 @@
 
 from importlib import metadata
 
+from peakwire.config.clock import now_ts
 from peakwire.config.schema import Config
 from peakwire.daemon.messages import PeakMessage, RunMessage
-from peakwire.daemon.mqtt.encoding import now_ts
 from peakwire.daemon.store.format import SUFFIX, Header, Trigger
 from peakwire.processing.results import Peak, RunResult
 from peakwire.processing.signals import Stream

@@ -5,9 +5,9 @@ import sqlite3
 from dataclasses import dataclass
 from pathlib import Path
 
+from peakwire.config.clock import now_ts
 from peakwire.config.loader import Layers
 from peakwire.daemon.analysis import analyze_file
-from peakwire.daemon.mqtt.encoding import now_ts
 from peakwire.daemon.runs.announce import peak_message, run_message
 from peakwire.daemon.runs.services import Services
 from peakwire.daemon.store import database
