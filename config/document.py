@@ -105,7 +105,11 @@ class _Builder:
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, (*path, index)) for index, item in enumerate(node.value)]
         quoted = isinstance(node, yaml.ScalarNode) and node.style
-        return node.value if quoted or path[-1:] == ("name",) else _scalar(node.value)
+        if quoted or path[-1:] == ("name",):
+            return node.value
+        value = _scalar(node.value)
+        is_login = path[-1:] in (("username",), ("password",))
+        return node.value if is_login and value is not None else value
 
     def _mapping(self, node: yaml.MappingNode, path: KeyPath) -> dict[str, Any]:
         mapping: dict[str, Any] = {}

@@ -93,6 +93,14 @@ def load_config(
     return Layers.read(config, sample, sets).resolve()
 
 
+def expand_home(path: str | Path) -> Path:
+    """A service may have no home folder, and then `~` is a name like any other."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
+
+
 def merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in over.items():
@@ -120,7 +128,7 @@ def _read_config(path: Path) -> Document:
         for name in sections:
             section = section.get(name) if isinstance(section, dict) else None
         if isinstance(section, dict) and isinstance(section.get(key), str):
-            section[key] = str(path.absolute().parent / Path(section[key]).expanduser())
+            section[key] = str(path.absolute().parent / expand_home(section[key]))
     return document
 
 
@@ -134,6 +142,6 @@ def _parse_set(text: str) -> Document:
     keys = key.strip().split(".")
     if not equals or not all(keys):
         raise InputError(f"--set {key}: write dotted.key=value, such as sample.dndc_ml_g=0.185.")
-    is_text = keys[-1] in ("name", "password") or tuple(keys) in _PATH_KEYS
+    is_text = keys[-1] in ("name", "username", "password") or tuple(keys) in _PATH_KEYS
     data = value if is_text else parse_yaml(value, f"--set {key}").data
     return Document(data, "--set").under(*keys)

@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 from typing import NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
@@ -38,9 +39,12 @@ class BrokerAddress(NamedTuple):
     def parse(cls, url: str) -> "BrokerAddress":
         # The URL may hold a password, so no message repeats it.
         problem = InputError("a broker's address is mqtt://host:port or mqtts://host:port")
+        if re.search(r"://.*[/?#].*@", url):
+            raise InputError("the address has /, ? or # in its password. Use the key `password`")
         try:
             parts = urlsplit(url)
             port = parts.port
+            (parts.hostname or "").encode("idna")
         except ValueError:
             raise problem from None
         if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:

@@ -86,7 +86,7 @@ class Config(Method):
 
 
 _SECRET_KEY = re.compile(r"(^|_)(password|token|secret)$")
-_URL_CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@")
+_URL_CREDENTIALS = re.compile(r"(?<=://)[^/]*@")
 
 
 def _scrubbed(value: Any) -> Any:

@@ -74,7 +74,7 @@ def _unknown_key(model: type[BaseModel], path: KeyPath) -> str:
     )
     if nearest:
         return f"unknown key. Did you mean {nearest[0]}?"
-    return f"unknown key. The keys here are {', '.join(known)}."
+    return f"unknown key. The keys here are {', '.join(known)}." if known else "leave this out."
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
 
+from peakwire.config.loader import expand_home
 from peakwire.daemon.store import database
 from peakwire.daemon.store.format import SUFFIX
 from peakwire.daemon.store.reader import RunFile
@@ -16,11 +17,11 @@ from peakwire.processing.errors import InputError
 
 class DataFolder:
     def __init__(self, path: Path, spare: Path) -> None:
-        self.path = path.expanduser().absolute()
+        self.path = expand_home(path).absolute()
         self.state = self.path / ".peakwire-state"
         """The daemon's own files: undelivered results, the sample queue, files already read."""
         owner = hashlib.sha256(bytes(self.path.resolve())).hexdigest()[:12]
-        self.spare = spare.expanduser() / owner
+        self.spare = expand_home(spare) / owner
         """Where runs go while the folder cannot be written."""
 
     def __enter__(self) -> Self:
@@ -64,7 +65,9 @@ class DataFolder:
     def unfinished_runs(self) -> list[Path]:
         """The run files that a stopped daemon left without a final result."""
         paths = {path.name: path for path in self.path.glob(f"*{SUFFIX}")}
-        paths |= {path.name: self.bring_back(path) for path in self.spare.glob(f"*{SUFFIX}")}
+        # A spare folder that may not be entered must not keep the daemon from starting.
+        with suppress(OSError):
+            paths |= {path.name: self.bring_back(path) for path in self.spare.glob(f"*{SUFFIX}")}
         return [path for _, path in sorted(paths.items()) if lacks_result(path)]
 
 

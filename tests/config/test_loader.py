@@ -89,3 +89,24 @@ def test_no_error_repeats_a_password(save, text):
     with pytest.raises(InputError) as caught:
         load_config(save(text))
     assert "hunter2" not in str(caught.value)
+
+
+def test_a_password_with_a_space_in_an_address_stays_out_of_the_record(save):
+    config = load_config(save("mqtt: {brokers: 'mqtt://me:hunter2 x@127.0.0.1'}"))
+    assert config.without_secrets()["mqtt"]["brokers"] == ["mqtt://127.0.0.1"]
+
+
+@pytest.mark.parametrize("address", ["mqtt://me:12/hunter2@127.0.0.1", "mqtt://lab..local"])
+def test_an_address_that_would_be_misread_is_refused(save, address):
+    with pytest.raises(InputError, match=r"line 1: mqtt\.brokers"):
+        load_config(save(f"mqtt: {{brokers: '{address}'}}"))
+
+
+@pytest.mark.parametrize("password", ["1.10", "12e45", "+7", "True"])
+def test_a_password_is_taken_as_it_is_written(save, password):
+    config = load_config(save(f"mqtt: {{password: {password}}}"))
+    assert config.mqtt.password.get_secret_value() == password
+
+
+def test_a_tilde_that_names_no_home_is_part_of_the_name(save, tmp_path):
+    assert load_config(save("data_dir: ~no-such-user")).data_dir == str(tmp_path / "~no-such-user")
