@@ -29,14 +29,19 @@ def nats_server_path() -> Path:
     raise InputError("nats-server is missing. Install peakwire again, or give --broker.")
 
 
+def default_address(settings: MqttSettings, port: int | None = None) -> BrokerAddress:
+    """Where this computer reaches the default broker."""
+    host = _LOOPBACK_FOR.get(settings.listen_host, settings.listen_host)
+    return BrokerAddress(host, port or settings.listen_port or USUAL_PORT)
+
+
 @contextmanager
 def broker_for(settings: MqttSettings) -> Iterator[MqttSettings]:
     """Settings that name a broker: the user's, or the default one, which runs meanwhile."""
     if settings.brokers:
         yield settings
         return
-    host = settings.listen_host
-    address = BrokerAddress(_LOOPBACK_FOR.get(host, host), _choose_port(settings))
+    address = default_address(settings, _choose_port(settings))
     line = json.dumps(_server_settings(settings, address.port)) + "\n"
     with python_child("peakwire.daemon.mqtt.guardian", str(nats_server_path())) as guardian:
         assert guardian.stdin
@@ -48,6 +53,8 @@ def broker_for(settings: MqttSettings) -> Iterator[MqttSettings]:
 
 def _choose_port(settings: MqttSettings) -> int:
     host, wanted = settings.listen_host, settings.listen_port
+    if free_port(host) is None:
+        raise InputError(f"mqtt.listen_host: {host} is not an address of this computer.")
     port = free_port(host, USUAL_PORT if wanted is None else wanted)
     if port is None and wanted is None:
         port = free_port(host)

@@ -8,6 +8,7 @@ from typing import Any
 
 from peakwire.config.mqtt import MqttSettings
 from peakwire.daemon.messages import TOPIC_ROOT, ReplyMessage, StatusMessage
+from peakwire.daemon.mqtt.commands import MAX_BYTES
 from peakwire.daemon.tasks import running
 from peakwire.drivers.mqtt_link import Link, LinkDownError, Packet
 from peakwire.processing.errors import InputError
@@ -46,6 +47,9 @@ class Remote:
     ) -> ReplyMessage:
         request = arguments | {"request_id": secrets.token_hex(8), "client": self._client}
         packet = Packet(f"{TOPIC_ROOT}/{instrument}/cmd/{verb}", json.dumps(request).encode(), 1)
+        # The daemon does not read such a command, so it could not address its refusal.
+        if len(packet.payload) > MAX_BYTES:
+            raise InputError(f"The command is past the limit of {MAX_BYTES:,} bytes. Send less.")
         try:
             async with asyncio.timeout(timeout_s):
                 await self._link.publish(packet)

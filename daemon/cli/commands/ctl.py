@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from peakwire.config.mqtt import MqttSettings
     from peakwire.daemon.messages import ReplyMessage
 
-DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 TIMEOUT_S = 10.0
 
 
@@ -105,18 +104,19 @@ def _sample_arguments(verb: Verb, name: str | None, layers: "Layers") -> dict[st
 async def _ask(
     mqtt: "MqttSettings", instrument: str | None, verb: str, arguments: dict[str, Any]
 ) -> "ReplyMessage":
+    from peakwire.daemon.mqtt.broker import default_address
     from peakwire.daemon.mqtt.request import Remote
     from peakwire.daemon.tasks import running
 
     if not mqtt.brokers:
-        address = f"mqtt://127.0.0.1:{mqtt.listen_port}" if mqtt.listen_port else DEFAULT_BROKER
-        mqtt = mqtt.model_copy(update={"brokers": (address,)})
+        mqtt = mqtt.model_copy(update={"brokers": (str(default_address(mqtt)),)})
     remote = Remote(mqtt, instrument or "+")
     async with running(remote.run()):
         online = await remote.online(TIMEOUT_S / 2, expect_one=instrument is None)
-        if instrument is None and len(online) != 1:
-            found = ", ".join(online) or "none"
-            raise InputError(f"Instruments online: {found}. Choose one with --instrument.")
+        if instrument is None and not online:
+            raise InputError("No daemon is online on this broker. Start one, or give --broker.")
+        if instrument is None and len(online) > 1:
+            raise InputError(f"Online are {', '.join(online)}. Choose one with --instrument.")
         return await remote.ask(instrument or online[0], verb, arguments, TIMEOUT_S)
 
 
