@@ -26,8 +26,9 @@ class Alarms:
         if device is not None:
             now_s = time.monotonic()
             self._heard_s = {k: at_s for k, at_s in self._heard_s.items() if now_s - at_s < QUIET_S}
-            if self._heard_s.setdefault((cause, device, self.run_id), now_s) != now_s:
+            if (cause, device, self.run_id) in self._heard_s:
                 return
+            self._heard_s[cause, device, self.run_id] = now_s
         self._send(cause, message, device, run_id or self.run_id)
 
     def begin(self, cause: str, message: str, device: str | None = None) -> None:
