@@ -1,6 +1,7 @@
 """The daemon beside an HPLC: devices in, runs out."""
 
 from functools import partial
+from typing import Any
 
 from peakwire.config.loader import Layers
 from peakwire.daemon.core import Core
@@ -8,12 +9,14 @@ from peakwire.daemon.runs.control import RunControl
 from peakwire.daemon.runs.run import Run
 from peakwire.daemon.runs.samples import SampleQueue
 from peakwire.daemon.runs.verbs import run_verbs
+from peakwire.daemon.station import CommandHandler
 from peakwire.daemon.supervisor import Supervisor
 from peakwire.daemon.tasks import running
 from peakwire.daemon.tof.service import TofService
 from peakwire.daemon.watch import FolderWatch
 from peakwire.drivers.contract import Event, Injection, Trace
 from peakwire.drivers.registry import build_driver
+from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Block
 
 WIND_DOWN_S = 1.0
@@ -42,9 +45,10 @@ class Acquisition:
         self._samples = SampleQueue(services.folder.state / "samples.json", config.sample)
         self._control = RunControl(config, self._streams, services, self._samples, self._follow)
         self._tof = TofService(config, self)
-        self._watch = FolderWatch(config.watch, layers, core) if config.watch else None
-        core.desk.handlers |= run_verbs(self._control, self._samples, self._announce)
-        core.desk.handlers |= self._tof.commands
+        files = None if config.devices else runs
+        self._watch = FolderWatch(config.watch, layers, core, files) if config.watch else None
+        verbs = run_verbs(self._control, self._samples, self._announce) | self._tof.commands
+        core.desk.handlers |= {verb: partial(self._obey, action) for verb, action in verbs.items()}
         core.presence.describe(config, self._streams)
         self._announce()
 
@@ -61,6 +65,12 @@ class Acquisition:
 
     def ensure_run(self) -> str:
         return self._control.ensure_run().run_id
+
+    async def _obey(self, action: CommandHandler, arguments: dict[str, Any]) -> dict[str, Any]:
+        # A run that began now would never end, and a queue would not be saved.
+        if self._core.stopping.is_set():
+            raise InputError("The daemon is stopping.")
+        return await action(arguments)
 
     async def _dispatch(self, device: str, event: Event) -> None:
         if isinstance(event, Block):

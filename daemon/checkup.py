@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from peakwire.config.clock import Clock
+from peakwire.config.loader import expand_home
 from peakwire.config.schema import Config
 from peakwire.daemon.tasks import run_loop
 from peakwire.daemon.terminal.tables import new_console, plain
@@ -36,7 +37,7 @@ def check_devices(config: Config, path: Path, duration_s: float, as_json: bool) 
             _show(advised, console)
     for line in rig_advice(drivers, config):
         console.print(plain(f"Advice: {line}", "yellow"))
-    folder_is_there = config.watch is None or Path(config.watch.folder).is_dir()
+    folder_is_there = config.watch is None or expand_home(config.watch.folder).is_dir()
     if config.watch:
         state = "is there" if folder_is_there else "does not exist. Correct watch.folder"
         console.print(plain(f"The watched folder {config.watch.folder} {state}."))

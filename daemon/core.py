@@ -58,6 +58,11 @@ class Core:
         publisher.on_link = self.presence.link_changed
         alarms.on_alarm = self._note_alarm
 
+    @property
+    def is_idle(self) -> bool:
+        """No run is going on or waiting for its result."""
+        return not self._completions
+
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
         """On leaving, waits for the results of all runs and for their delivery."""
@@ -84,7 +89,7 @@ class Core:
 
     async def finish(self, path: Path) -> None:
         """Give a recorded run its result. A clean stop waits for it, so it is published once."""
-        await asyncio.shield(self._track(finalize(path, self.services)))
+        await asyncio.shield(self._track(self._finalize(path)))
 
     def publish(self, topic: str, message: Message) -> None:
         self.services.publisher.publish(topic, message)
@@ -124,11 +129,20 @@ class Core:
                 await asyncio.wait(earlier)
             await finalize(path, self.services)
         except Exception as error:
-            message = f"The run could not be finished ({error!r}). The next start tries again."
-            self.services.alarms.report("analysis_failed", message, run_id=run.run_id)
+            self._report_unfinished(run.run_id, error)
         finally:
             del self._runs[run.run_id]
             self.services.alarms.run_id = next(reversed(self._runs), None)
+
+    async def _finalize(self, path: Path) -> None:
+        try:
+            await finalize(path, self.services)
+        except Exception as error:
+            self._report_unfinished(path.stem, error)
+
+    def _report_unfinished(self, run_id: str, error: Exception) -> None:
+        message = f"The run could not be finished ({error!r}). The next start tries again."
+        self.services.alarms.report("analysis_failed", message, run_id=run_id)
 
     async def wait_for_results(self) -> None:
         while self._completions:

@@ -4,12 +4,13 @@ import asyncio
 import fnmatch
 import hashlib
 import json
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from peakwire.config.loader import Layers
+from peakwire.config.loader import Layers, expand_home
 from peakwire.config.schema import WatchSettings
 from peakwire.daemon.core import Core
 from peakwire.daemon.runs.announce import new_header
@@ -34,9 +35,13 @@ Signature = list[int]
 class FolderWatch:
     """It polls, because change notifications are unreliable on network shares."""
 
-    def __init__(self, settings: WatchSettings, layers: Layers, core: Core) -> None:
+    def __init__(
+        self, settings: WatchSettings, layers: Layers, core: Core, runs: int | None
+    ) -> None:
+        """After `runs` new runs, if that is given, it stops the daemon."""
+        self._runs_left = runs or math.inf
         self._settings = settings
-        self._folder = Path(settings.folder)
+        self._folder = expand_home(settings.folder).absolute()
         self._layers = layers
         self._core = core
         self._ledger_path = core.services.folder.state / "watched.json"
@@ -58,7 +63,8 @@ class FolderWatch:
             else:
                 alarms.end("watched_folder", f"{self._folder} can be read again.")
                 for name in self._settled(found):
-                    await self._take(name)
+                    if not self._core.stopping.is_set():
+                        await self._take(name)
             await asyncio.sleep(min(1.0, self._settings.settle_s / 2))
 
     def _scan(self, folder: Path, depth: int) -> Iterator[tuple[str, Signature]]:
@@ -94,13 +100,17 @@ class FolderWatch:
                 services.folder.path,
                 self._published,
             )
-        except (InputError, WorkerError) as error:
+        except (InputError, WorkerError, OSError) as error:
             if attempts == 0:
-                services.alarms.report("unreadable_file", str(error))
-            self._due[name] = (signature, time.monotonic() + RETRY_S, attempts + 1)
-            # A full disk is no fault of the file, so that is never given up.
-            if attempts + 1 >= MAX_ATTEMPTS and isinstance(error, InputError):
-                await self._mark_done(name, signature)
+                named = Path(name).name in str(error)
+                services.alarms.report(
+                    "unreadable_file", str(error) if named else f"{name}: {error}"
+                )
+            # A full disk is no fault of the file, so that is never given up. Nor does the ledger
+            # hear of a failure: the next start may have the setting that the file lacked.
+            given_up = attempts + 1 >= MAX_ATTEMPTS and isinstance(error, InputError)
+            due_s = math.inf if given_up else time.monotonic() + RETRY_S
+            self._due[name] = (signature, due_s, attempts + 1)
             return
         if path is None:
             return
@@ -108,6 +118,9 @@ class FolderWatch:
         await self._mark_done(name, signature)
         if await asyncio.to_thread(lacks_result, path):
             await self._core.finish(path)
+            self._runs_left -= 1
+            if self._runs_left == 0:
+                self._core.stopping.set()
 
     async def _mark_done(self, name: str, signature: Signature) -> None:
         self._done[name] = signature

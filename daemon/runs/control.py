@@ -59,7 +59,7 @@ class RunControl:
         self._closure_s = -math.inf
         self._makeshift: Run | None = None
         self.accepting = True
-        """Whether an injection starts a run."""
+        """Whether another run may start."""
 
     @property
     def current(self) -> Run | None:
@@ -89,7 +89,7 @@ class RunControl:
     def inject(self, time_s: float) -> None:
         bounce = time_s - self._closure_s < self._config.run.inject_holdoff_s
         self._closure_s = max(time_s, self._closure_s)
-        if bounce or not self.accepting:
+        if bounce:
             return
         if self._windows and time_s < (last := self._windows[-1]).end_s:
             last.end_s = max(time_s, last.start_s)
@@ -97,7 +97,8 @@ class RunControl:
                 message = f"An injection ended the run after {last.end_s - last.start_s:.0f} s."
                 last.run.warn(message)
                 self._services.alarms.report("injection_during_run", message)
-        self._open("contact", time_s, self._samples.take())
+        if self.accepting:
+            self._open("contact", time_s, self._samples.take())
 
     def start(self, sample: Sample | None = None) -> Run:
         # A contact that closes right after the command is the same injection.

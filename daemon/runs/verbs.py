@@ -34,6 +34,8 @@ def run_verbs(
         details = validate(_Start, arguments, ()).sample
         if (run := control.current) and not control.is_makeshift(run):
             raise InputError(f"The run {run.run_id} is going on. Stop it first.")
+        if not control.accepting:
+            raise InputError("The daemon has begun the last of its --runs.")
         return {"run_id": control.start(samples.describe(details) if details else None).run_id}
 
     async def end(outcome: Outcome, arguments: Arguments) -> Arguments:

@@ -2,7 +2,6 @@
 
 import shutil
 import signal
-import sys
 
 import numpy as np
 import psutil
@@ -10,7 +9,7 @@ import pytest
 
 from peakwire.daemon.api import results, signals
 from tests.support.brokers import wait_for
-from tests.support.cli import peakwire, peakwire_json
+from tests.support.cli import peakwire, peakwire_json, program_with
 from tests.support.needs import need
 from tests.support.rigs import (
     LENGTH_S,
@@ -28,11 +27,6 @@ def assert_recorded_whole(daemon):
     assert np.abs(np.diff(time_s, prepend=0, append=LENGTH_S)).max() < 0.3
     [stored] = results(path)
     assert main_peak(stored.to_dict())["mw_g_mol"] == pytest.approx(MASS_G_MOL, rel=0.01)
-
-
-def program_with(preamble):
-    """peakwire, after `preamble` has rigged the process."""
-    return [sys.executable, "-c", f"{preamble}\nfrom peakwire.daemon.cli.main import main\nmain()"]
 
 
 def test_a_killed_run_opens_as_interrupted_and_the_next_daemon_finishes_it(tmp_path):

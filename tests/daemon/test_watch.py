@@ -5,6 +5,7 @@ import pytest
 
 from peakwire.daemon.api import results
 from tests.support.brokers import Broker, Subscriber, wait_for
+from tests.support.cli import program_with
 from tests.support.rigs import Daemon, sample_peaks, write_config
 
 SETTLE_S = 0.3
@@ -37,3 +38,17 @@ def test_a_slowly_copied_run_is_published_once_and_whole_across_restarts(tmp_pat
     assert len(subscriber.on("peak", kind="sample")) == 3
     assert sample_peaks(first)[0]["mw_g_mol"] == pytest.approx(20_199, rel=0.04)
     assert results(tmp_path / "archived.peakwire")[0].to_dict()["peaks"] == first["peaks"]
+
+
+def test_a_file_that_was_given_up_is_read_once_the_configuration_is_mended(tmp_path):
+    (tmp_path / "inbox").mkdir()
+    rows = "".join(f"{second},0.5\n" for second in range(200))
+    (tmp_path / "inbox" / "no unit.csv").write_text(f"time,ri_v\n{rows}", encoding="utf-8")
+    config = write_config(tmp_path, {"watch": {"folder": "inbox", "settle_s": SETTLE_S}})
+    hasty = program_with("from peakwire.daemon import watch\nwatch.MAX_ATTEMPTS = 1")
+    with Daemon(tmp_path, "run", config, program=hasty) as daemon:
+        wait_for(lambda: "files.time_unit" in daemon.log, "the alarm")
+        assert daemon.stop() == 0
+    with Daemon(tmp_path, "run", config, "--set", "files.time_unit=s", "--runs", 1) as daemon:
+        assert daemon.wait(60) == 0
+    assert len(daemon.results) == 1

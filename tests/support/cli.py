@@ -19,3 +19,8 @@ def peakwire_json(*arguments, **options):
     done = peakwire(*arguments, "--json", **options)
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def program_with(preamble):
+    """peakwire, after `preamble` has rigged the process."""
+    return [sys.executable, "-c", f"{preamble}\nfrom peakwire.daemon.cli.main import main\nmain()"]

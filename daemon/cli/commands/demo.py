@@ -1,17 +1,17 @@
 """`peakwire demo`."""
 
-import json
 from typing import Annotated
 
 import typer
 
 from peakwire.daemon.cli import options
 from peakwire.daemon.cli.commands.run import acquire
+from peakwire.daemon.cli.streams import print_error
 
 
 def demo(
     scenario: Annotated[
-        str, typer.Option(metavar="NAME", help="A scenario's name, or a YAML file.")
+        str, typer.Option(metavar="NAME|FILE", help="A scenario's name, or a YAML file.")
     ] = "bsa",
     speed: options.SpeedOption = None,
     runs: options.RunsOption = None,
@@ -29,16 +29,20 @@ def demo(
     from peakwire.config.loader import Layers
     from peakwire.daemon.children import python_child
     from peakwire.daemon.cli.layers import with_site
+    from peakwire.daemon.demo import Simulation
 
     layers = with_site(Layers.read(None, sample, sets or ()), data, brokers, no_dashboard)
     arguments = [f"--scenario={scenario}", "--json", "--exit-with-stdin"]
     arguments += [f"--speed={speed}"] if speed else []
     arguments += [f"--runs={runs}"] if runs else []
-    # The simulators have their own process: the daemon gets a configuration and bytes, no truth.
     with python_child("peakwire.daemon", "simulate", *arguments) as simulators:
         assert simulators.stdout
         ready = simulators.stdout.readline()
         if not ready:
             raise typer.Exit(simulators.wait() or 1)
-        config = Document(json.loads(ready)["config"], f"scenario {scenario}")
-        acquire(replace(layers, config=config), runs, as_json)
+        simulation = Simulation(simulators, ready, runs)
+        config = Document(simulation.config, f"scenario {scenario}")
+        acquire(replace(layers, config=config), runs, as_json, simulation.guard)
+    if simulation.failure:
+        print_error(simulation.failure)
+        raise typer.Exit(1)

@@ -1,7 +1,8 @@
 """`peakwire run`."""
 
+from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,6 +10,7 @@ from peakwire.daemon.cli import options
 
 if TYPE_CHECKING:
     from peakwire.config.loader import Layers
+    from peakwire.daemon.core import Core
 
 
 def run(
@@ -29,10 +31,17 @@ def run(
     acquire(layers, runs, as_json)
 
 
-def acquire(layers: "Layers", runs: int | None, as_json: bool) -> None:
+def acquire(
+    layers: "Layers",
+    runs: int | None,
+    as_json: bool,
+    *guards: Callable[["Core"], Coroutine[Any, Any, None]],
+) -> None:
+    """Each of `guards` runs beside the daemon, and may stop it."""
     from peakwire.daemon.acquisition import Acquisition
     from peakwire.daemon.launch import launch
     from peakwire.daemon.sources import with_library
+    from peakwire.daemon.tasks import running
     from peakwire.drivers.registry import settings_type
     from peakwire.processing.errors import InputError
 
@@ -42,4 +51,9 @@ def acquire(layers: "Layers", runs: int | None, as_json: bool) -> None:
             f"{layers.config.origin if layers.config else 'the configuration'}: there is nothing "
             "to read. Add `devices` or `watch`; `peakwire init` writes examples."
         )
-    launch(with_library(config), lambda core: Acquisition(core, layers, runs).run(), as_json)
+
+    async def work(core: "Core") -> None:
+        async with running(*(guard(core) for guard in guards)):
+            await Acquisition(core, layers, runs).run()
+
+    launch(with_library(config), work, as_json)

@@ -45,7 +45,9 @@ def simulate(
         if write_config:
             _write(bench.config, write_config)
         if as_json:
-            print(json.dumps({"config": bench.config}), flush=True)
+            for_demo = {"injection_interval_s": loaded.injection_interval_s}
+            ready = {"config": bench.config} | (for_demo if exit_with_stdin else {})
+            print(json.dumps(ready), flush=True)
         else:
             _describe(bench.config, write_config)
         while not stopping.wait(0.2):
