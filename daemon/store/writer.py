@@ -1,5 +1,6 @@
 """The thread that writes one run file, whatever happens to the disk."""
 
+import os
 import sqlite3
 import threading
 from collections.abc import Callable
@@ -114,17 +115,32 @@ class RunWriter:
             database.checkpoint(self._database)
 
     def _move_to_spare(self) -> None:
-        spare = self._folder.spare / self._path.name
-        if self._path == spare:
+        if self._path.parent == self._folder.spare:
             return
+        spare = self._folder.spare / self._path.name
         if self._database is None:
             database.create(spare, self._header.rows())
         else:
-            database.copy(self._database, spare)
+            spare = self._rescue(self._database, spare)
         moved = database.open_to_write(spare)
         if self._database is not None:
             self._database.close()
         self._database, self._path = moved, spare
+
+    def _rescue(self, original: sqlite3.Connection, spare: Path) -> Path:
+        """Copy the run so far. If its drive has taken that away, begin a file for the rest."""
+        try:
+            database.copy(original, spare)
+        except sqlite3.Error:
+            # Unlike Path.exists, this does not raise on a drive that fails.
+            if os.path.exists(self._path):  # noqa: PTH110
+                raise
+            # Its own name keeps it from replacing the first part when the drive is back.
+            spare = spare.with_stem(f"{spare.stem}-rest")
+            message = f"The start of this run is in {self._path}, whose drive was lost."
+            warning = event_row(0.0, "warning", {"message": message})
+            database.create(spare, [*self._header.rows(), warning])
+        return spare
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self._trouble:
