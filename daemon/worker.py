@@ -31,7 +31,8 @@ class Worker:
 
     def __init__(self) -> None:
         self._caller = ThreadPoolExecutor(1, "worker")
-        self._child: tuple[BaseProcess, Connection] | None = None
+        # A pipe's class differs on Windows.
+        self._child: tuple[BaseProcess, Any] | None = None
         self._closed = False
 
     async def compute(self, function: Callable[..., T], *arguments: Any) -> T:

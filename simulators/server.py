@@ -178,6 +178,8 @@ class PtyEndpoint(Endpoint):
         return self.to_read() if self.unsent else []
 
     def plug(self) -> None:
+        if sys.platform == "win32":
+            raise OSError("Windows has no pseudo-terminals.")
         import tty
 
         self._ends = os.openpty()
