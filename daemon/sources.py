@@ -62,6 +62,9 @@ def plain_name(text: str) -> str:
 
 
 def _from_exports(paths: Sequence[Path], layers: Layers) -> Source:
+    for path in paths:
+        if path.suffix.lower() in (".yaml", ".yml"):
+            raise InputError(f"{path}: these are settings. Give them with --config or --sample.")
     given = layers.only("files", "flow_ml_min")
     recordings = [read_recording(path, given.files, given.flow_ml_min) for path in paths]
     recording = recordings[0] if len(paths) == 1 else join_recordings(recordings)

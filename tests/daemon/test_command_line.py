@@ -61,3 +61,9 @@ def test_an_output_that_cannot_be_written_is_bad_input(tmp_path, run_file, name,
     (tmp_path / "file").touch()
     done = peakwire("analyze", run_file, "--slices", tmp_path / name)
     assert (done.returncode, cause in done.stderr) == (2, True), done.stderr
+
+
+def test_a_configuration_among_the_runs_is_pointed_to_its_option(tmp_path):
+    (tmp_path / "rig.yaml").write_text("flow_ml_min: 0.5\n", encoding="utf-8")
+    done = peakwire("analyze", tmp_path / "rig.yaml")
+    assert (done.returncode, "--config" in done.stderr) == (2, True), done.stderr

@@ -95,5 +95,9 @@ def _describe(config: dict[str, Any], path: Path | None) -> None:
         address = keys.get("port") or keys.get("resource") or keys.get("broker")
         print(f"{name}: {keys['driver']} at {address}")
     print(f"Speed {config['clock_speed']:g}. The first injection follows once all are being read.")
-    hint = f"Next: peakwire run {path}" if path else "--write-config FILE gives a configuration"
-    print(f"{hint}. Ctrl-C ends the simulation.", flush=True)
+    hint = (
+        f"In another terminal: peakwire run {path}"
+        if path
+        else "--write-config FILE gives a configuration."
+    )
+    print(f"Ctrl-C ends the simulation. {hint}", flush=True)
