@@ -1,6 +1,7 @@
 """Starting and stopping a daemon with its broker, dashboard and terminal."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -56,6 +57,8 @@ def launch(config: Config, activity: Activity, as_json: bool) -> None:
         log.info("Run files: %s", folder.path)
         if config.dashboard.enabled:
             log.info("Dashboard: %s", stack.enter_context(_dashboard(config, folder.path)))
+        # A full collection would walk every imported object, and stall all threads meanwhile.
+        gc.freeze()
         run_loop(_serve(config, folder, activity, view, stop_requests))
 
 

@@ -18,6 +18,8 @@ from peakwire.processing.errors import InputError
 
 T = TypeVar("T")
 TIMEOUT_S = 900.0
+NICENESS = 3
+"""On a busy computer the instruments and the live results go first."""
 # Loaded ahead, so that the first peak does not wait for them.
 _PRELOADED = ("peakwire.daemon.runs.final", "scipy.optimize")
 
@@ -91,6 +93,8 @@ def _serve(pipe: Connection) -> None:
     for module in _PRELOADED:
         importlib.import_module(module)
     threadpool_limits(1)
+    if hasattr(os, "nice"):
+        os.nice(NICENESS)
     while True:
         try:
             pipe.send(_outcome(*pipe.recv()))
