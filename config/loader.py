@@ -87,20 +87,6 @@ class Layers:
         return config
 
 
-def load_config(
-    config: Path | None = None, sample: Path | None = None, sets: Sequence[str] = ()
-) -> Config:
-    return Layers.read(config, sample, sets).resolve()
-
-
-def expand_home(path: str | Path) -> Path:
-    """A service may have no home folder, and then `~` is a name like any other."""
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:
-        return Path(path)
-
-
 def merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in over.items():

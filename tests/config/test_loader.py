@@ -1,8 +1,9 @@
 import pytest
 
-from peakwire.config.loader import Layers, load_config
+from peakwire.config.loader import Layers
 from peakwire.drivers.registry import settings_type
 from peakwire.processing.errors import InputError
+from tests.support.settings import load_config
 
 RIG = """\
 instrument: no

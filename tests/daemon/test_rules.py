@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakwire.config.loader import load_config
 from peakwire.config.rules import Rule
 from peakwire.daemon.rules import RuleMonitor
 from peakwire.processing.errors import InputError
+from tests.support.settings import load_config
 
 ANTIBODY = {"name": "igg", "when": {"m_g_mol": {"min": 140_000, "max": 160_000}}}
 TIME_S = np.arange(0, 60, 0.5)

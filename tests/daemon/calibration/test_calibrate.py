@@ -10,11 +10,11 @@ import yaml
 from benchmarks.validation import calibrated
 from benchmarks.validation.checks import peak_at, peakwire
 from benchmarks.validation.rigs import rough_config, three_angle_rig, write_json, write_rig
-from peakwire.config.loader import load_config
 from peakwire.processing.errors import InputError
 from peakwire.simulators.model.table import simulate_table, write_table
 from peakwire.simulators.scenario import load_scenario
 from tests.support import cli
+from tests.support.settings import load_config
 from tests.support.standards import BSA
 
 RIG = load_scenario("bsa")

@@ -7,7 +7,6 @@ import pytest
 from yarl import URL
 
 from peakwire.config.dashboard import DashboardSettings
-from peakwire.config.loader import load_config
 from peakwire.config.mqtt import MqttSettings
 from peakwire.daemon.dashboard.server import serve_dashboard
 from peakwire.daemon.store.reader import RunFile
@@ -15,6 +14,7 @@ from peakwire.processing.errors import InputError
 from tests.support.brokers import Broker, Subscriber
 from tests.support.cli import peakwire
 from tests.support.recorded import record_run
+from tests.support.settings import load_config
 
 FOREIGN = {"Origin": "http://other.example"}
 
