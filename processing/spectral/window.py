@@ -17,6 +17,7 @@ _TAIL_SHARE = 0.005
 _MARGIN_SHARE = 0.15
 _BINS_FOR_EACH_PEAK = 16
 _BINS_FOR_THE_FLANKS = 32
+_VALUES_PER_PASS = 2**17
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,14 @@ def guide_trace(aligned: Aligned) -> FloatArray | None:
     signal = aligned.spectra or aligned.uv or aligned.ri
     if signal is None:
         return None
-    values = np.nan_to_num(signal.values)
-    return _bridged(np.where(np.isnan(signal.values).all(axis=1), np.nan, _first_score(values)))
-
-
-def _first_score(values: FloatArray) -> FloatArray:
-    """Weighting each channel by its own mean keeps empty channels, and signs, out of the sum."""
-    return values @ unit(values.sum(axis=0))
+    parts = np.array_split(signal.values, signal.values.size // _VALUES_PER_PASS + 1)
+    # Weighting each channel by its own mean keeps empty channels, and signs, out of the sum.
+    weights = unit(np.sum([np.nansum(part, axis=0) for part in parts], axis=0))
+    scores = [
+        np.where(np.isnan(part).all(axis=1), np.nan, np.nan_to_num(part) @ weights)
+        for part in parts
+    ]
+    return _bridged(np.concatenate(scores))
 
 
 def cut_window(
@@ -119,24 +121,24 @@ def cut_window(
     return Window(bins, start_s, end_s, spectra, uv, ri, ls and _combined(ls), flag)
 
 
-def _means(values: FloatArray, size: int) -> FloatArray:
+def _means(values: FloatArray | BoolArray, size: int) -> FloatArray:
     count = len(values) // size
     means: FloatArray = values[: count * size].reshape(count, size, *values.shape[1:]).mean(axis=1)
     return means
 
 
 def _binned(signal: Signal, size: int) -> Signal:
-    values = signal.values.copy()
+    values = _means(signal.values, size)
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
-        if np.isnan(values[:, column]).mean() <= _MOST_MISSING:
-            values[:, column] = _bridged(values[:, column])
+        if np.isnan(signal.values[:, column]).mean() <= _MOST_MISSING:
+            values[:, column] = _means(_bridged(signal.values[:, column]), size)
     averaging = np.sqrt(min(signal.correlation_slices / size, 1))
     return replace(
         signal,
-        values=_means(values, size),
-        noise_sd=_means(np.nan_to_num(signal.noise_sd), size) * averaging,
-        baseline_sd=_means(np.nan_to_num(signal.baseline_sd), size),
-        saturated=_means(signal.saturated.astype(float), size) > 0,
+        values=values,
+        noise_sd=np.nan_to_num(_means(signal.noise_sd, size)) * averaging,
+        baseline_sd=np.nan_to_num(_means(signal.baseline_sd, size)),
+        saturated=_means(signal.saturated, size) > 0,
         correlation_slices=max(signal.correlation_slices / size, 1),
     )
 
