@@ -16,8 +16,6 @@ _PLAUSIBLE = {
     "mass_ug": (0.0, 1e7),
     "dndc_measured_ml_g": (-1.0, 1.0),
 }
-_HEAVIEST_SMALL_G_MOL = 5e7
-"""Even gold of a size too small for the angles to show weighs less."""
 _CLEAR_HEIGHT_SIGMAS = 30.0
 _DIP_SHARE = 0.05
 _DIP_REACH = 0.05
@@ -46,8 +44,7 @@ def is_implausible(result: MassResult) -> bool:
         value = getattr(result, name)
         if value is not None and not lowest <= value <= highest:
             return True
-    is_small = "rg_below_limit" in result.flags and "weak_signal" not in result.flags
-    return is_small and (result.mw_g_mol or 0) > _HEAVIEST_SMALL_G_MOL
+    return False
 
 
 def is_faint(signal: Signal | None) -> bool:

@@ -13,6 +13,8 @@ CM_PER_NM = 1e-7
 SPHERE_DIAMETER_PER_RG = 2 * math.sqrt(5 / 3)
 SMALLEST_DISSYMMETRY = 0.01
 """Normalisation is seldom good enough to believe a smaller fall of P(θ) across the angles."""
+_DENSEST_G_ML = 2.5
+"""Above silica. A protein has 1.37."""
 
 
 def optical_constant(solvent_index: float, wavelength_nm: float, dndc_ml_g: float = 1.0) -> float:
@@ -63,7 +65,17 @@ class Optics:
     def shows_size(self, size: FloatArray, size_sd: FloatArray, x: FloatArray) -> BoolArray:
         """Whether angles at these sin²(θ/2) can tell each (q Rg)² at 180° from nothing."""
         if self.rg_limit_nm is None:
-            smallest = 3 * SMALLEST_DISSYMMETRY / max(x.max() - x.min(), 1e-9)
+            smallest = _smallest_size(x)
         else:
             smallest = self.backward_q2 * self.rg_limit_nm**2
         return (size > smallest) & (size > 3 * size_sd)
+
+    def heaviest_g_mol(self, size: float, size_sd: float, x: FloatArray) -> float:
+        """The mass of a dense sphere of the largest size that these angles leave possible."""
+        largest = max(size + 3 * size_sd, _smallest_size(x))
+        diameter_cm = SPHERE_DIAMETER_PER_RG * math.sqrt(largest / self.backward_q2) * CM_PER_NM
+        return _DENSEST_G_ML * math.pi / 6 * diameter_cm**3 * AVOGADRO_PER_MOL
+
+
+def _smallest_size(x: FloatArray) -> float:
+    return float(3 * SMALLEST_DISSYMMETRY / max(x.max() - x.min(), 1e-9))

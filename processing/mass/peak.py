@@ -36,6 +36,8 @@ TRIAL_DNDC_ML_G = 0.1
 
 _FEWEST_SLICES = 3
 _WEAK_ERROR = 0.02
+_VAGUE_ERROR = 0.05
+"""From all causes, where `_WEAK_ERROR` is from noise and baselines alone."""
 _DIP_SIGMAS = 4.0
 
 
@@ -225,6 +227,9 @@ def _weigh(weighing: Weighing, scattering: Scattering, findings: _Findings) -> W
         return None
     if averages.mn_g_mol is None or math.hypot(*(1 / total.sigmas for total in sums)) > _WEAK_ERROR:
         findings.flags.add("weak_signal")
+    is_vague = (averages.mw_g_mol_sd or 0) > _VAGUE_ERROR * averages.mw_g_mol
+    if is_vague and "poor_fit" not in scattering.flags:
+        findings.flags.add("weak_signal")
     findings.fields |= dict(averages)
     return weighing
 
@@ -249,6 +254,9 @@ def _note_size(
             findings.note("conformation_slope", slope)
     size = np.average(fit.size * virial, weights=fit.r0 * virial)
     size_sd = scattering.size_sd * np.average(virial, weights=fit.r0)
+    heaviest_g_mol = optics.heaviest_g_mol(float(size), float(size_sd), scattering.x)
+    if (findings.fields.get("mw_g_mol") or 0) > heaviest_g_mol:
+        findings.flags.add("implausible_level")
     if not optics.shows_size(np.array(size), np.array(size_sd), scattering.x):
         findings.flags.add("rg_below_limit")
         return

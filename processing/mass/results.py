@@ -40,8 +40,8 @@ FLAGS: dict[str, str] = {
     "mass eluted in the sample peaks.",
     "dndc_mismatch": "UV and RI give a dn/dc more than 10% from the stated one: another "
     "substance, a conjugate, or a wrong extinction.",
-    "aggregate": "Elutes before the main peak with at least 1.5 times its molar mass: for a "
-    "protein, an oligomer or aggregate.",
+    "aggregate": "Elutes before the main peak with at least 1.5 times its molar mass, and is "
+    "minor, a dimer or trimer, or precedes the known monomer: an oligomer or aggregate.",
     "free_modifier": "UV and RI show the modifier alone, with no protein.",
     "conjugate_unresolved": "The protein's share cannot be measured. That takes calibrated UV and "
     "RI, the protein's dn/dc and extinction, and a modifier whose ratio of the two differs.",

@@ -9,6 +9,8 @@ from peakwire.processing.method import Method
 
 _RECOVERY_WITHIN = 0.1
 _AGGREGATE_FROM = 1.5
+_MINOR_SHARE = 1 / 3
+_SAME_MASS_WITHIN = 0.08
 _BY_DNDC = [
     *(name for name in MomentsResult.model_fields if name.endswith(("_g_mol", "_g_mol_sd"))),
     "mass_ug",
@@ -34,7 +36,7 @@ def compare_peaks(results: Sequence[MassResult], method: Method) -> list[MassRes
         recovery = total_ug / injected_ug
         flag = "recovery_off" if abs(recovery - 1) > _RECOVERY_WITHIN else None
         peaks = [_with(peak, flag, recovery=recovery) for peak in peaks]
-    return _with_aggregates(peaks)
+    return _with_aggregates(peaks, method.sample.monomer_mass())
 
 
 def _is_uncounted(peak: MassResult, amount: float | None) -> bool:
@@ -90,7 +92,7 @@ def _rescaled(peak: AwaitingDndc, dndc_ml_g: float) -> MassResult:
     return _with(peak.trial, "dndc_from_injected_mass", **fields)
 
 
-def _with_aggregates(peaks: list[MassResult]) -> list[MassResult]:
+def _with_aggregates(peaks: list[MassResult], monomer_g_mol: float | None) -> list[MassResult]:
     """The main peak is the most abundant. Conjugates are compared by their protein."""
     species = [peak for peak in peaks if "free_modifier" not in peak.flags and peak.mass_ug]
     if not species:
@@ -100,13 +102,23 @@ def _with_aggregates(peaks: list[MassResult]) -> list[MassResult]:
     if not main_mass:
         return peaks
     position = next(index for index, peak in enumerate(peaks) if peak is main)
-    earlier = [
-        _with(peak, "aggregate") if _species_mass(peak) >= _AGGREGATE_FROM * main_mass else peak
-        for peak in peaks[:position]
-    ]
-    aggregated_ug = sum(peak.mass_ug or 0 for peak in earlier if "aggregate" in peak.flags)
-    share = aggregated_ug / sum(peak.mass_ug or 0 for peak in species)
-    return [*earlier, _with(main, aggregate_fraction=share), *peaks[position + 1 :]]
+    heavier = [p for p in peaks[:position] if _species_mass(p) >= _AGGREGATE_FROM * main_mass]
+    aggregates = [peak for peak in heavier if _is_aggregate(peak, main, monomer_g_mol)]
+    earlier = [_with(p, "aggregate") if p in aggregates else p for p in peaks[:position]]
+    if len(aggregates) == len(heavier):
+        aggregated_ug = sum(peak.mass_ug or 0 for peak in aggregates)
+        share = aggregated_ug / sum(peak.mass_ug or 0 for peak in species)
+        main = _with(main, aggregate_fraction=share)
+    return [*earlier, main, *peaks[position + 1 :]]
+
+
+def _is_aggregate(heavier: MassResult, main: MassResult, monomer_g_mol: float | None) -> bool:
+    """Two peaks of like amounts are two substances, unless something says that they are one."""
+    ratio = _species_mass(heavier) / _species_mass(main)
+    is_minor = (heavier.mass_ug or 0) < _MINOR_SHARE * (main.mass_ug or 0)
+    is_oligomer = any(abs(ratio / count - 1) < _SAME_MASS_WITHIN for count in (2, 3))
+    is_of_monomer = abs((monomer_g_mol or 0) / _species_mass(main) - 1) < _SAME_MASS_WITHIN
+    return is_minor or is_oligomer or is_of_monomer
 
 
 def _species_mass(peak: MassResult) -> float:

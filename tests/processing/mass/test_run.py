@@ -75,3 +75,21 @@ def test_a_peak_of_unknown_amount_withholds_every_share():
     dimer, _ = compare_peaks(peaks, settings)
     assert dimer.mass_ug == approx(15, rel=2e-3)
     assert (dimer.mass_fraction, dimer.recovery, dimer.dndc_by_injected_mass_ml_g) == (None,) * 3
+
+
+def pair(first, second, **sample):
+    aligned, settings = signals(first, second), method(**sample)
+    peaks = [analyse_mass(aligned, apex - 50, apex + 50, settings) for apex in (150, 300)]
+    return compare_peaks(peaks, settings)
+
+
+def test_a_heavier_peak_of_like_amount_is_an_aggregate_only_with_a_reason():
+    heavier, main = pair(Band(240_000, ug=70, apex_s=150), MONOMER)
+    assert "aggregate" not in heavier.flags
+    assert main.aggregate_fraction is None
+    for heavier, main in (
+        pair(Band(132_860, ug=70, apex_s=150), MONOMER),
+        pair(Band(240_000, ug=70, apex_s=150), MONOMER, sequence_mass_g_mol=66_430),
+    ):
+        assert "aggregate" in heavier.flags
+        assert main.aggregate_fraction == approx(70 / 150, rel=1e-2)
