@@ -9,10 +9,10 @@ import numpy as np
 
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
-from peakwire.processing.pipeline.broaden import Broadener, Kernel, blur_kernel
+from peakwire.processing.pipeline.broaden import Broadener, Kernel, Sharp, blur_kernel
 from peakwire.processing.pipeline.lane import Lane
 from peakwire.processing.pipeline.layout import SignalName, SignalPlan, plan_signals
-from peakwire.processing.pipeline.rows import Rows
+from peakwire.processing.pipeline.rows import Rows, RowStore
 from peakwire.processing.signals import Block, FloatArray, Stream
 
 MAX_BLUR_S = 60.0
@@ -44,7 +44,8 @@ class _Route:
 class Aligner:
     """Gives rows of all signals side by side, with their baselines still in."""
 
-    def __init__(self, method: Method, streams: Sequence[Stream]) -> None:
+    def __init__(self, method: Method, streams: Sequence[Stream], whole_run: bool = False) -> None:
+        """With `whole_run`, it also keeps what `sharp_signals` needs."""
         self.plans, self.warnings = plan_signals(method, streams)
         self._seconds_per_ml = 60 / method.flow_ml_min if method.flow_ml_min else 0.0
         lanes = {plan.name: _lanes(plan) for plan in self.plans}
@@ -57,6 +58,11 @@ class Aligner:
         self._lead_in = 0
         for plan in self.plans:
             self._add(plan, lanes[plan.name])
+        self._sharp = {
+            route.lane: RowStore(route.lane.width)
+            for route in self._routes
+            if whole_run and route.lane.plan.name in ("ls", "uv", "ri")
+        }
         self._next: int | None = None
         self._first = 0
         self._end_s = math.inf
@@ -97,6 +103,16 @@ class Aligner:
         for route in self._routes:
             route.lane.skip_to(math.inf)
         yield from self._drain()
+
+    def sharp_signals(self) -> dict[SignalName, Sharp]:
+        """LS, UV and RI, to be asked for after `flush`."""
+        signals = {}
+        for plan in self.plans:
+            if lanes := [lane for lane in self._sharp if lane.plan is plan]:
+                values = np.hstack([self._sharp[lane].close().values for lane in lanes])
+                rows = round(max(lane.interval_s for lane in lanes) / self.interval_s)
+                signals[plan.name] = Sharp(values, self._kernel(plan), self.interval_s, rows)
+        return signals
 
     def _delay_s(self, plan: SignalPlan) -> float:
         return plan.cell.delay_ml * self._seconds_per_ml
@@ -166,10 +182,12 @@ class Aligner:
 
     def _slices(self, start: int, stop: int) -> Rows:
         time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
-        parts = [
-            route.broadener.push(route.lane.resample(time_s + route.lead_s))
-            for route in self._routes
-        ]
+        parts = []
+        for route in self._routes:
+            sharp = route.lane.resample(time_s + route.lead_s)
+            if store := self._sharp.get(route.lane):
+                store.append(sharp)
+            parts.append(route.broadener.push(sharp))
         values = np.concatenate([part.values for part in parts], axis=1)
         return Rows(time_s, values, np.concatenate([part.saturated for part in parts], axis=1))
 

@@ -22,6 +22,16 @@ class Kernel:
     """How many of them come after the slice that is computed."""
 
 
+@dataclass(frozen=True)
+class Sharp:
+    """A signal of a whole run as it was before broadening. It ends with the last slice."""
+
+    values: FloatArray
+    kernel: Kernel
+    interval_s: float
+    rows_per_sample: int
+
+
 def blur_kernel(sigma_s: float, tau_s: float, interval_s: float) -> Kernel:
     """A Gaussian convolved with a one-sided exponential, moved earlier by tau * ln 2."""
     if sigma_s == 0 and tau_s == 0:

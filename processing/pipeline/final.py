@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.blocks import gather
 from peakwire.processing.mass.levels import level_warnings
@@ -20,7 +22,7 @@ from peakwire.processing.pipeline.assemble import (
 from peakwire.processing.pipeline.rows import Rows, RowStore
 from peakwire.processing.pipeline.selection import automatic_peaks, manual_peaks, numbered
 from peakwire.processing.pipeline.summary import ChannelTally, acquisition_warnings
-from peakwire.processing.pipeline.survey import survey_run
+from peakwire.processing.pipeline.survey import Survey, survey_run
 from peakwire.processing.pipeline.watcher import Sighting, Watcher
 from peakwire.processing.results import FLAGS, Analysis, Peak, RunResult, Slices
 from peakwire.processing.signals import Block, Stream
@@ -29,26 +31,27 @@ from peakwire.processing.spectral.trace import PurityTracer
 
 MIN_SAMPLES_PER_WIDTH = 4.5
 """At half height. With fewer, interpolation lowers a peak by more than 2%."""
+_UNFINISHED_SHARE = 0.2
 _VALUES_PER_PASS = 2**17
 
 
 def align(method: Method, streams: Sequence[Stream], blocks: Iterable[Block]) -> Aligned:
     """The signals of a run on one time axis, less their baselines."""
-    aligner = Aligner(method, streams)
+    aligner = Aligner(method, streams, whole_run=True)
     rows = _collect(aligner, blocks, ChannelTally(streams))
-    return survey_run(rows, aligner.columns, method).aligned
+    return survey_run(rows, aligner.columns, method, aligner.sharp_signals()).aligned
 
 
 def analyze(
     method: Method, streams: Sequence[Stream], blocks: Iterable[Block], run_id: str
 ) -> Analysis:
     """Everything that a run can tell. Its outcome is `complete`; the caller may know better."""
-    aligner = Aligner(method, streams)
+    aligner = Aligner(method, streams, whole_run=True)
     tally = ChannelTally(streams)
     rows = _collect(aligner, blocks, tally)
     manual = bool(method.peaks.limits_s)
     seen_live = [] if manual else _watch(rows, aligner, method)
-    survey = survey_run(rows, aligner.columns, method)
+    survey = survey_run(rows, aligner.columns, method, aligner.sharp_signals())
     aligned = survey.aligned
     if manual:
         candidates = manual_peaks(survey, method)
@@ -63,6 +66,8 @@ def analyze(
         *_limit_warnings(aligned, method),
     ]
     peaks = _peaks(aligned, candidates, method, run_id)
+    if not manual:
+        warnings += _missed_peak_warnings(survey, peaks, method)
     warnings += [
         f"Peak {peak.peak_id}: {FLAGS['implausible_level']}"
         for peak in peaks
@@ -135,6 +140,26 @@ def _clusters(samples: list[Candidate]) -> list[list[Candidate]]:
         else:
             clusters.append([sample])
     return clusters
+
+
+def _missed_peak_warnings(survey: Survey, peaks: Sequence[Peak], method: Method) -> list[str]:
+    """Where the sample may be, if it is not among the sample peaks."""
+    warnings = []
+    if survey.peaks and not any(peak.kind == "sample" for peak in peaks):
+        warnings.append(
+            "Only system peaks were found. If this is no blank, check that the laser is on, the "
+            "LS and RI constants and the sign of sample.dndc_ml_g, or give the peak's limits."
+        )
+    known = np.flatnonzero(np.isfinite(survey.score))
+    if len(known):
+        score, last_s = survey.score[known], survey.aligned.time_s[known[-1]]
+        least = max(_UNFINISHED_SHARE * score.max(), 10 * method.peaks.threshold_sd)
+        if score[-1] > least and not any("cut_short" in peak.flags for peak in peaks):
+            warnings.append(
+                f"The run ends at {last_s:.0f} s with the signal far above its baseline. A peak "
+                "that was still eluting is not listed, and the others' shares leave it out."
+            )
+    return warnings
 
 
 def _limit_warnings(aligned: Aligned, method: Method) -> list[str]:

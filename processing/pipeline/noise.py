@@ -8,7 +8,7 @@ import numpy as np
 
 from peakwire.processing.pipeline.baseline import Baseline
 from peakwire.processing.pipeline.rows import mean_of_finite
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.signals import BoolArray, FloatArray
 
 MAX_VARYING_COLUMNS = 32
 """Wider signals get one error for each column, which takes no memory."""
@@ -21,6 +21,8 @@ _NEARBY_PIECES = 5
 _UNEVEN_RATIO = 2.0
 _OUTLYING_SQUARE = 20.0
 _STEP_SD = 6.0
+_DRIFT_SD = 3.0
+_LONGEST_FORECAST = 4.0
 _CHANCE_SD = 2.5
 
 
@@ -151,7 +153,20 @@ def _step_variance(
     expected = np.outer(shares[:-1] + shares[1:], sum_variance) + spans_s * wander
     squares = np.minimum(rises**2, (rises - drift * spans_s) ** 2)
     stepped = bridged[:, None] & (squares > _STEP_SD**2 * expected)
+    stepped &= ~_follows_drift(spans_s, rises, expected)
     return np.asarray(np.where(stepped, squares / 12, 0.0)[baseline.neighbours(time_s)[0]])
+
+
+def _follows_drift(spans_s: FloatArray, rises: FloatArray, variances: FloatArray) -> BoolArray:
+    """Whether each rise is about what the slope of the run before it, or after it, foretells."""
+    follows = np.zeros(rises.shape, bool)
+    for order in (slice(None), slice(None, None, -1)):
+        side_s = spans_s[order].cumsum(axis=0)[order] - spans_s
+        side_rises = rises[order].cumsum(axis=0)[order] - rises
+        reach = spans_s / np.maximum(side_s, 1e-9)
+        close = (rises - reach * side_rises) ** 2 < _DRIFT_SD**2 * variances * (1 + reach**2)
+        follows |= close & (reach < _LONGEST_FORECAST)
+    return follows
 
 
 def _wander_per_s(baseline: Baseline, sum_variance: FloatArray) -> FloatArray:
@@ -168,7 +183,7 @@ def _wander_per_s(baseline: Baseline, sum_variance: FloatArray) -> FloatArray:
     squares = misses**2
     # A burst or a step at one place says nothing of the baseline elsewhere.
     scaled = squares / from_noise[:, None]
-    usual = scaled <= _OUTLYING_SQUARE * np.median(scaled, axis=0)
+    usual = scaled <= _OUTLYING_SQUARE * np.quantile(scaled, 0.5, axis=0, method="lower")
     # An anchor beside a peak may hold a little of its tail.
     joined = np.array([a.stop == b.start for a, b in pairwise(baseline.anchors)])
     if (inner := joined[:-1] & joined[1:]).any():

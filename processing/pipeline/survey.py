@@ -1,6 +1,6 @@
 """The view of a whole run: baselines from both sides, noise, and the limits of every peak."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +9,10 @@ from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.method import Method
 from peakwire.processing.pipeline.aligner import Columns
 from peakwire.processing.pipeline.baseline import choose_anchors, fit_baseline
-from peakwire.processing.pipeline.finder import (
-    Extent,
-)
+from peakwire.processing.pipeline.broaden import Sharp
+from peakwire.processing.pipeline.clipping import clipped_rows
+from peakwire.processing.pipeline.dust import dust_in
+from peakwire.processing.pipeline.finder import Extent
 from peakwire.processing.pipeline.layout import SignalName
 from peakwire.processing.pipeline.noise import measure_noise
 from peakwire.processing.pipeline.quiet import MIN_QUIET_ROWS, RESOLUTION, Quiet, find_quiet
@@ -69,14 +70,20 @@ class _Trace:
         return excess / noise if noise > 0 else excess
 
 
-def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey:
-    """Takes the baselines out of `rows` in place."""
+def survey_run(
+    rows: Rows, columns: Sequence[Columns], method: Method, sharp: Mapping[SignalName, Sharp]
+) -> Survey:
+    """Takes the dust and the baselines out of `rows` in place, and marks what was clipped."""
     time_s = rows.time_s
-    traces = {}
     for signal in columns:
-        levels = sample_sign(signal.name, method) * _levels(signal, rows)
-        if np.isfinite(levels).any():
-            traces[signal.name] = _Trace(levels, find_quiet(levels))
+        if signal.name in sharp and len(rows):
+            clipped = clipped_rows(sharp[signal.name], sample_sign(signal.name, method))
+            rows.saturated[:, signal.span] |= clipped[-len(rows) :]
+    ls_columns = [signal for signal in columns if signal.name == "ls"]
+    traces = _traces(rows, [signal for signal in columns if signal.name != "ls"], method)
+    if ls_columns and traces and (width_s := _narrowest_width_s(time_s, traces)):
+        rows.values[:, ls_columns[0].span] -= dust_in(sharp["ls"], width_s)[-len(rows) :]
+    traces = _traces(rows, ls_columns, method) | traces
     if not traces:
         return Survey(Aligned(time_s), np.full(len(time_s), np.nan), [], [], [])
     smoothing = _smoothing(time_s, traces)
@@ -94,6 +101,15 @@ def survey_run(rows: Rows, columns: Sequence[Columns], method: Method) -> Survey
     ls_peaks = find_ls_only(time_s, bridged, smoothing, peaks + dips)
     signals = {c.name: _finish(c, rows, traces[c.name]) for c in columns if c.name in traces}
     return Survey(aligned_of(time_s, signals), smoothed(bridged, smoothing), peaks, dips, ls_peaks)
+
+
+def _traces(rows: Rows, columns: Sequence[Columns], method: Method) -> dict[SignalName, _Trace]:
+    traces = {}
+    for signal in columns:
+        levels = sample_sign(signal.name, method) * _levels(signal, rows)
+        if np.isfinite(levels).any():
+            traces[signal.name] = _Trace(levels, find_quiet(levels))
+    return traces
 
 
 def _levels(signal: Columns, rows: Rows) -> FloatArray:
@@ -124,15 +140,22 @@ def _smoothing(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> int:
     """An odd number of rows, small beside the narrower of the main peaks."""
     if len(time_s) < 2:
         return 1
-    interval_s = float(np.diff(time_s).min())
+    width_s = _narrowest_width_s(time_s, traces)
+    smoothing_s = 2.0 if width_s is None else _SMOOTHING_PER_WIDTH * width_s
+    return int(smoothing_s / np.diff(time_s).min()) // 2 * 2 + 1
+
+
+def _narrowest_width_s(time_s: FloatArray, traces: dict[SignalName, _Trace]) -> float | None:
+    """Among the main peaks, at half height."""
+    if len(time_s) < 2:
+        return None
     for trial in (1, 9, 81):
         scores = {name: trace.score(time_s, trial) for name, trace in traces.items()}
         found = find_peaks(time_s, scores, trial, _SHARED_PEAK_SD)
         if found:
             tallest = max(extent.prominence for extent in found)
-            widths_s = [e.width_s for e in found if e.prominence >= 0.1 * tallest]
-            return int(_SMOOTHING_PER_WIDTH * min(widths_s) / interval_s) // 2 * 2 + 1
-    return int(2.0 / interval_s) // 2 * 2 + 1
+            return min(e.width_s for e in found if e.prominence >= 0.1 * tallest)
+    return None
 
 
 def _rows_in_peaks(
