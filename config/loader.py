@@ -87,6 +87,14 @@ class Layers:
         return config
 
 
+def expand_home(path: str | Path) -> Path:
+    """A service may have no home folder, and then `~` is a name like any other."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
+
+
 def merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in over.items():
