@@ -12,6 +12,8 @@ from peakwire.daemon.store.reader import RunFile
 from tests.support.brokers import Subscriber
 from tests.support.rigs import Daemon
 
+LASER_HZ = 10
+
 
 def report_samples(path, length_s):
     with RunFile(path) as run_file:
@@ -26,6 +28,14 @@ def report_samples(path, length_s):
             )
         alarms = [event.details["message"] for event in run_file.events("alarm")]
     print(f"alarms: {alarms or 'none'}")
+
+
+def report_traces(path):
+    """From the end of one whole spot to the end of another, since spots span runs."""
+    with RunFile(path) as run_file:
+        spots = [event for event in run_file.events("tof_spot") if event.details["complete"]]
+    traces = sum(spot.details["traces"] for spot in spots[1:])
+    print(f"scope: {traces} of {LASER_HZ * (spots[-1].time_s - spots[0].time_s):.0f} traces")
 
 
 def main(seconds=600, dashboard=True):
@@ -52,8 +62,7 @@ def main(seconds=600, dashboard=True):
             time.sleep(0.1)
         assert daemon.wait() == 0
         report_samples(daemon.data / f"{run_id}.peakwire", seconds)
-        traces = sum(spot["traces"] for spot in subscriber.on("tof", kind="spot", run_id=run_id))
-    print(f"scope: {traces} of {10 * seconds} traces")
+        report_traces(daemon.data / f"{run_id}.peakwire")
     print(f"all its processes, with the broker: {share:.0%} of one core (limit 60%)")
     print(f"memory: {max(running_mb):.0f} MB, {max(ending_mb):.0f} MB at the end (limit 400)")
 
