@@ -24,8 +24,8 @@ _SEGMENT_SIGMAS = 100.0
 _MOST_SEGMENTS = 2000
 _CORE_LEVELS = (0.95, 0.8, 0.6, 0.3)
 _POOR_SCATTER = 0.03
-_UNSEEN_DUST = 2e-4
-"""The relative error of R(0) from specks too small to be told from a tall peak."""
+_LEAST_ERROR = 1.4e-4
+"""The relative error of R(0) that is left on a tall, clean peak."""
 _BLEND_IN_R0 = 4e-4
 _BLEND_IN_SIZE = 7e-3
 """Relative errors for each unit of (q Rg)², since no slice holds one size only."""
@@ -177,7 +177,7 @@ def _errors(whole: AngularFit, excess_sd: float, highest_x: float) -> tuple[floa
     r0_scatter = excess_sd * np.linalg.norm(whole.r0_weights) / whole.r0[0]
     size_scatter = excess_sd * np.linalg.norm(whole.size_weights)
     return (
-        math.hypot(r0_scatter, _UNSEEN_DUST, _BLEND_IN_R0 * reach),
+        math.hypot(r0_scatter, _LEAST_ERROR, _BLEND_IN_R0 * reach),
         math.hypot(whole.size_sd[0], size_scatter, _BLEND_IN_SIZE * reach * whole.size[0]),
     )
 
