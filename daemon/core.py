@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from peakwire.config.clock import Clock, now_ts
 from peakwire.config.schema import Config
 from peakwire.daemon.alarms import Alarms
+from peakwire.daemon.memory import release_memory
 from peakwire.daemon.messages import AlarmMessage, Message, StatusMessage
 from peakwire.daemon.mqtt.commands import CommandDesk
 from peakwire.daemon.mqtt.publisher import Publisher
@@ -125,6 +126,7 @@ class Core:
     ) -> None:
         try:
             path = await run.recorded(before_closing)
+            await asyncio.to_thread(release_memory)
             if earlier:
                 await asyncio.wait(earlier)
             await finalize(path, self.services)

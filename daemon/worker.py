@@ -1,6 +1,7 @@
 """The process that does the heavy computing, so that the event loop never waits for it."""
 
 import asyncio
+import gc
 import importlib
 import multiprocessing
 import os
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
+from peakwire.daemon.memory import release_memory
 from peakwire.processing.errors import InputError
 
 T = TypeVar("T")
@@ -93,6 +95,7 @@ def _serve(pipe: Connection) -> None:
     for module in _PRELOADED:
         importlib.import_module(module)
     threadpool_limits(1)
+    gc.freeze()
     if hasattr(os, "nice"):
         os.nice(NICENESS)
     while True:
@@ -100,6 +103,8 @@ def _serve(pipe: Connection) -> None:
             pipe.send(_outcome(*pipe.recv()))
         except (EOFError, OSError):
             return
+        if not pipe.poll():
+            release_memory()
 
 
 def _outcome(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[bool, Any]:
