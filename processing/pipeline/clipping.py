@@ -9,6 +9,7 @@ from peakwire.processing.signals import BoolArray, FloatArray
 _FLAT_SHARE = 0.003
 _NOISIEST_SHARE = 0.003
 _FEWEST_SAMPLES = 6
+_ROUNDED_SHARE = 0.2
 _DROP_SHARES = (0.05, 0.1)
 
 
@@ -41,6 +42,9 @@ def _is_corner(drop: FloatArray, rows_per_sample: int) -> bool:
     """A true top or plateau rounds off, and a held output falls in one step. A cut is straight."""
     if len(drop) <= 2 * rows_per_sample or not drop.max() > _DROP_SHARES[1]:
         return False
+    if drop[rows_per_sample] < _ROUNDED_SHARE * drop[2 * rows_per_sample]:
+        # Resampling has rounded the corner by one sample.
+        drop = np.append(drop[rows_per_sample:], np.full(rows_per_sample, drop[-1]))
     near, far = np.interp(_DROP_SHARES, np.maximum.accumulate(drop), np.arange(len(drop)))
     keeps_falling = drop[2 * rows_per_sample] > 1.25 * drop[rows_per_sample]
     return bool(keeps_falling and 2 * near < len(drop) and far > 1.45 * near)

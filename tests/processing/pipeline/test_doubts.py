@@ -57,6 +57,16 @@ def test_a_clipped_top_is_saturated_and_gives_no_mass(clipped, share):
     assert peak.mw_g_mol is None
 
 
+@pytest.mark.parametrize("delay_ml", [0.001, 0.002, 0.003])
+def test_a_clipped_top_is_seen_between_slices_too(delay_ml):
+    settings = method(detectors={"ri": {"delay_ml": delay_ml}})
+    for share in np.linspace(0.6, 0.8, 5):
+        ls, ri = ls_and_ri([MONOMER])
+        values = ri[1].values
+        values[:] = np.minimum(values, values.min() + share * np.ptp(values))
+        assert final([ls, ri], settings).aligned.ri.saturated.any()
+
+
 def test_a_plateau_and_a_held_output_are_not_clipped():
     ls, ri = ls_and_ri([Species(at_s, 3, 20, 66_000) for at_s in range(150, 200, 3)])
     (plateau,) = samples(final([ls, ri]).run.peaks)
