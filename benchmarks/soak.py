@@ -37,7 +37,10 @@ def main(hours=24, speed=200):
                 print(f"{hour:4} {runs:5} {memories_mb[-1]:10.1f} {threads:8} {files:11}")
             assert daemon.stop() == 0
             masses = [main_peak(run)["mw_g_mol"] for run in daemon.results[:runs]]
-    print(f"growth after the first hour: {max(memories_mb) / memories_mb[0] - 1:.1%} (limit 5%)")
+    last, highest = (
+        size_mb / memories_mb[0] - 1 for size_mb in (memories_mb[-1], max(memories_mb))
+    )
+    print(f"growth after the first hour: {last:.1%} (limit 5%); highest reading: {highest:.1%}")
     print(f"Mw of the monomer: {min(masses):,.0f} to {max(masses):,.0f} g/mol")
 
 
