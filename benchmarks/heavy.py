@@ -33,7 +33,11 @@ def report_samples(path, length_s):
 def report_traces(path):
     """From the end of one whole spot to the end of another, since spots span runs."""
     with RunFile(path) as run_file:
-        spots = [event for event in run_file.events("tof_spot") if not event.details["incomplete"]]
+        spots = [
+            event
+            for event in run_file.events("tof_spot")
+            if "incomplete" not in event.details["flags"]
+        ]
     traces = sum(spot.details["traces"] for spot in spots[1:])
     print(f"scope: {traces} of {LASER_HZ * (spots[-1].time_s - spots[0].time_s):.0f} traces")
 
