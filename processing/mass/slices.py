@@ -25,6 +25,8 @@ CLEAR_SIGMAS = 10.0
 
 _FAINTEST = 1e-13
 """In RIU or AU. Computed signals may have no noise at all."""
+_LARGEST_DNDC_ML_G = 1.0
+"""Beyond this the slice holds salt or solvent, to which the extinction does not apply."""
 _ROWS_AT_ONCE = 4096
 _MOST_OUTLIERS = 2
 _CURVED_ABOVE = 1.0
@@ -53,7 +55,8 @@ def slice_masses(aligned: Aligned, method: Method) -> Slices:
         slices["dndc_measured_ml_g"] = dn / c
     elif has_ri and has_uv and extinction and not method.sample.modifier:
         by_uv = _positive(clear(Blend(per_au=1 / extinction)))
-        slices["dndc_measured_ml_g"] = clear(Blend(per_riu=1.0)) / by_uv
+        ratio = clear(Blend(per_riu=1.0)) / by_uv
+        slices["dndc_measured_ml_g"] = np.where(np.abs(ratio) < _LARGEST_DNDC_ML_G, ratio, np.nan)
 
     optics = Optics.of(method)
     if aligned.ls and optics:
