@@ -72,7 +72,7 @@ class KeysightDriver(ThreadedDriver[KeysightSettings]):
         closures: float | None = None
         while True:
             count, counted_s = self._wait_for_sweeps(pacer)
-            values, device_s = codec.parse_sweeps(self._query(f"R? {count}"), settings.scan_list)
+            values, device_s = self._fetch(count)
             time_s = timebase.to_host(device_s)
             if settings.inject:
                 column = settings.scan_list.index(settings.inject.input)
@@ -92,13 +92,30 @@ class KeysightDriver(ThreadedDriver[KeysightSettings]):
         while True:
             pacer.wait()
             is_overdue = time.monotonic() > deadline_s
-            waiting, status = codec.parse_integers(self._query("DATA:POIN?;:STAT:QUES:COND?"), 2)
-            if status & codec.MEMORY_OVERFLOW_BITS:
-                raise DeviceError("overflow", "The instrument's memory overflowed.")
+            waiting = self._count_readings()
             if waiting >= width:
                 return min(waiting, _MOST_READINGS_AT_ONCE) // width * width, self.clock.now_s()
             if is_overdue:
                 raise DeviceError("silent", "The instrument answers, but has stopped scanning.")
+
+    def _count_readings(self) -> int:
+        waiting, status = codec.parse_integers(self._query("DATA:POIN?;:STAT:QUES:COND?"), 2)
+        if status & codec.MEMORY_OVERFLOW_BITS:
+            raise DeviceError("overflow", "The instrument's memory overflowed.")
+        return waiting
+
+    def _fetch(self, count: int) -> tuple[FloatArray, FloatArray]:
+        reply = self._query(f"R? {count}")
+        try:
+            return codec.parse_sweeps(reply, self.settings.scan_list)
+        except DeviceError as damage:
+            # An overflow since the count also spoils the block, and is then the cause to name.
+            try:
+                self._count_readings()
+            except DeviceError as later:
+                if later.cause == "overflow":
+                    raise later from None
+            raise damage
 
     def _blocks(self, values: FloatArray, time_s: FloatArray) -> Iterator[Event]:
         scan_list, inputs = self.settings.scan_list, self.settings.channels

@@ -5,6 +5,7 @@ import pytest
 
 from peakwire.drivers.contract import DeviceError
 from peakwire.processing.signals import Block
+from peakwire.simulators.devices.keysight import Keysight
 from tests.drivers.benches import DEVICES, SAMPLING, session
 
 IMPATIENT = {"timeout_s": 0.25}
@@ -102,3 +103,18 @@ async def test_a_lamp_that_goes_out_gives_no_absorbance(device):
         await run.follow(lambda: "lamp_off" in run.causes)
     dark = [block for block in run.of(Block) if block.time_s[0] > run.injection_s + 1.1]
     assert all(np.isnan(block.values).all() for block in dark)
+
+
+async def test_an_overflow_between_the_count_and_the_fetch_is_named(monkeypatch):
+    obey = Keysight.receive
+
+    def overflow_before_a_fetch(meter, data, now_s):
+        if data.startswith(b"R?"):
+            obey(meter, b"", now_s)
+            meter.overflow()
+        return obey(meter, data, now_s)
+
+    monkeypatch.setattr(Keysight, "receive", overflow_before_a_fetch)
+    async with session("34970a") as run:
+        await run.follow(lambda: run.of(DeviceError))
+    assert run.causes == ["overflow"]
