@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
 from dataclasses import replace
@@ -17,6 +18,8 @@ from peakwire.processing.signals import Block
 FIRST_RETRY_S = 0.1
 LAST_RETRY_S = 2.0
 CLOSE_TIMEOUT_S = 5.0
+TURN_S = 0.01
+"""A backlog of events is there without waiting, and would otherwise keep the loop to itself."""
 
 
 class Supervisor:
@@ -59,17 +62,24 @@ class Supervisor:
         if not self._widths:
             self._recover(identity)
         async with aclosing(self.driver.events()) as events:
+            turn_ends_s = time.monotonic() + TURN_S
             async for event in events:
-                if isinstance(event, Notice):
-                    name = self.driver.name
-                    self._alarms.report(event.cause, f"{name}: {event.message}", name)
-                    continue
-                if self.health.state != "ok":
-                    self._recover(identity)
-                checked = self._checked(event) if isinstance(event, Block) else event
-                if not isinstance(checked, Block) or len(checked):
-                    await self._on_event(self.driver.name, checked)
+                await self._take(event, identity)
+                if time.monotonic() > turn_ends_s:
+                    await asyncio.sleep(0)
+                    turn_ends_s = time.monotonic() + TURN_S
         raise DeviceError("silent", "its samples ended")
+
+    async def _take(self, event: Event, identity: str) -> None:
+        name = self.driver.name
+        if isinstance(event, Notice):
+            self._alarms.report(event.cause, f"{name}: {event.message}", name)
+            return
+        if self.health.state != "ok":
+            self._recover(identity)
+        checked = self._checked(event) if isinstance(event, Block) else event
+        if not isinstance(checked, Block) or len(checked):
+            await self._on_event(name, checked)
 
     def _checked(self, block: Block) -> Block:
         """Other people's drivers run here too, and a bad block would spoil the run file."""

@@ -8,6 +8,7 @@ import socket
 import ssl
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import aiomqtt
 
@@ -81,18 +82,19 @@ class Link:
                 client._client._sock_close()
             await asyncio.sleep(RETRY_S)
 
-    async def publish(self, packet: Packet) -> None:
-        """Return once the packet is written (QoS 0) or acknowledged (QoS 1)."""
+    async def publish(self, *packets: Packet) -> None:
+        """Return once all are written (QoS 0) or acknowledged (QoS 1). They leave in order."""
         client, lost = self._client, self._lost
         if client is None:
             raise LinkDownError
-        sending = asyncio.create_task(
-            client.publish(packet.topic, packet.payload, packet.qos, packet.retain)
+        sending: asyncio.Future[Any] = asyncio.gather(
+            *(client.publish(one.topic, one.payload, one.qos, one.retain) for one in packets),
+            return_exceptions=True,
         )
         losing = asyncio.create_task(lost.wait())
         try:
             await asyncio.wait([sending, losing], return_when=asyncio.FIRST_COMPLETED)
-            sent = sending.done() and sending.exception() is None
+            sent = sending.done() and not any(sending.result())
         finally:
             _discard(sending)
             losing.cancel()
@@ -151,7 +153,7 @@ class Link:
         )
 
 
-def _discard(task: asyncio.Task[None]) -> None:
+def _discard(task: asyncio.Future[Any]) -> None:
     task.cancel()
     task.add_done_callback(lambda done: done.cancelled() or done.exception())
 

@@ -15,6 +15,8 @@ from peakwire.daemon.mqtt.outbox import Outbox
 from peakwire.drivers.mqtt_link import Link, LinkDownError, Packet
 
 MAX_WAITING_BYTES = 8 * 1024 * 1024
+MOST_AT_ONCE = 200
+"""Each sending takes several turns of the event loop, which are long on a busy daemon."""
 RESUBSCRIBE_S = 3.0
 """After an outage results wait this long, so that subscribers are back to receive them."""
 REPEAT_S = 5.0
@@ -126,8 +128,9 @@ class Publisher:
         while await self._has_waiting.wait():
             self._has_waiting.clear()
             while self._waiting:
+                count = min(len(self._waiting), MOST_AT_ONCE)
                 with suppress(LinkDownError):
-                    await self.link.publish(self._next_waiting())
+                    await self.link.publish(*(self._next_waiting() for _ in range(count)))
 
     async def _send_results(self) -> None:
         while True:
