@@ -120,11 +120,14 @@ class Ascending:
 class Pacer:
     """Paces requests on a fixed grid. After a delay it catches up at twice the rate."""
 
-    _MOST_PERIODS_OWED = 10
+    _PERIODS_OWED = 10
+    _REAL_S_OWED = 0.5
+    """The longer of the two is made up. A computer's stalls last as long at any rate."""
 
     def __init__(self, clock: Clock, rate_hz: float, pause: Callable[[float], None]) -> None:
         self._clock = clock
         self._period_s = 1 / rate_hz
+        self._most_owed_s = max(self._PERIODS_OWED / rate_hz, self._REAL_S_OWED * clock.speed)
         self._pause = pause
         self._due_s = self._earliest_s = clock.now_s()
 
@@ -132,8 +135,7 @@ class Pacer:
         self._pause(self._clock.real_s(max(self._due_s, self._earliest_s) - self._clock.now_s()))
         now_s = self._clock.now_s()
         self._earliest_s = now_s + self._period_s / 2
-        owed_since_s = now_s - self._MOST_PERIODS_OWED * self._period_s
-        self._due_s = max(self._due_s, owed_since_s) + self._period_s
+        self._due_s = max(self._due_s, now_s - self._most_owed_s) + self._period_s
 
 
 class RateWatch:

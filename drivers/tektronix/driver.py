@@ -19,6 +19,8 @@ from peakwire.processing.signals import Stream
 
 SHORTEST_POLL_S = 0.003
 LONGEST_POLL_S = 0.05
+POLL_SHARE = 0.05
+"""Of the wait so far. A shot that comes before the next arming is lost, so polls are close."""
 CLIPPING_NOTICE_INTERVAL_S = 30.0
 
 
@@ -41,6 +43,7 @@ class TektronixDriver(ThreadedDriver[TektronixSettings]):
         self._notices: list[Notice] = []
         self._state: dict[str, str] = {}
         self._armed = False
+        self._last_wait_s = 0.0
         self._last_record: Record | None = None
         self._clipping_notice_s = -CLIPPING_NOTICE_INTERVAL_S
 
@@ -105,11 +108,13 @@ class TektronixDriver(ThreadedDriver[TektronixSettings]):
 
     def _await_sequence(self) -> None:
         started_s = time.monotonic()
+        pause_s = self._last_wait_s / 2
         busy = True
         while busy:
-            waited_s = time.monotonic() - started_s
-            self.pause(min(SHORTEST_POLL_S + waited_s / 4, LONGEST_POLL_S))
+            self.pause(min(SHORTEST_POLL_S + pause_s, LONGEST_POLL_S))
             busy, triggers = self._scope.progress()
+            self._last_wait_s = time.monotonic() - started_s
+            pause_s = POLL_SHARE * self._last_wait_s
         if triggers < self._averages:
             raise DeviceError("stopped", "The oscilloscope was stopped or changed at its panel.")
 

@@ -102,6 +102,18 @@ def test_polls_return_to_their_grid_after_a_delay():
     assert times_s == pytest.approx([0, 1, 3.5, 4, 4.5, 5, 6, 7])
 
 
+@pytest.mark.parametrize(("stall_s", "polls"), [(0.4, 800), (2.5, 640)])
+def test_a_fast_poller_makes_up_half_a_second_of_a_stall(stall_s, polls):
+    clock = SteppedClock()
+    pacer = Pacer(clock, 80, clock.pass_time)
+    clock.pass_time(stall_s)
+    times_s = []
+    while clock.time_s < 11:
+        pacer.wait()
+        times_s.append(clock.time_s)
+    assert sum(time_s < 9.999 for time_s in times_s) == polls
+
+
 @pytest.mark.parametrize(("true_hz", "notices"), [(2, 0), (1.9, 0), (0.5, 1), (8, 1)])
 def test_a_rate_far_from_the_set_one_is_told_once(true_hz, notices):
     watch = RateWatch(Clock(), 2)
