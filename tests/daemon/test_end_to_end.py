@@ -128,7 +128,7 @@ def test_replay_of_an_astra_run_reaches_a_stock_client(tmp_path, shared_data):
             stdout=out,
         )
         try:
-            with Daemon(tmp_path, "replay", run, "--speed", 40, broker=broker.url) as replay:
+            with Daemon(tmp_path, "replay", run, "--speed", 20, broker=broker.url) as replay:
                 assert replay.wait() == 0
             wait_for(lambda: b"offline" in seen.read_bytes(), "the last message")
         finally:
