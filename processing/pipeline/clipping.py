@@ -46,5 +46,9 @@ def _is_corner(drop: FloatArray, rows_per_sample: int) -> bool:
         # Resampling has rounded the corner by one sample.
         drop = np.append(drop[rows_per_sample:], np.full(rows_per_sample, drop[-1]))
     near, far = np.interp(_DROP_SHARES, np.maximum.accumulate(drop), np.arange(len(drop)))
-    keeps_falling = drop[2 * rows_per_sample] > 1.25 * drop[rows_per_sample]
-    return bool(keeps_falling and 2 * near < len(drop) and far > 1.45 * near)
+    first, second = drop[rows_per_sample], drop[2 * rows_per_sample]
+    if not (second > 1.25 * first and 2 * near < len(drop)):
+        return False
+    # The corner lies between two samples, where the flank's line meets the top.
+    corner = rows_per_sample * max(1 - first / (second - first), 0.0)
+    return bool(far - corner > 1.45 * (near - corner))

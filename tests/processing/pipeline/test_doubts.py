@@ -103,3 +103,11 @@ def test_steady_drift_under_a_broad_peak_is_no_step(rise, is_doubted):
     ri[1].values[:, 0] += 5 * NOISE["ri"] * rise((ri[1].time_s - 300) / 150)
     error = final([ls, ri]).aligned.between(299, 301).ri.baseline_sd.max()
     assert (error > NOISE["ri"]) == is_doubted
+
+
+def test_a_steep_cut_is_seen_wherever_its_corners_fall_between_samples():
+    for share in np.linspace(0.1, 0.4, 16):
+        ls, ri = ls_and_ri([Species(180, 4, 100, 66_000)], rate_hz=2)
+        values = ri[1].values
+        values[:] = np.minimum(values, values.min() + share * np.ptp(values))
+        assert final([ls, ri]).aligned.ri.saturated.any(), share
