@@ -17,8 +17,9 @@ _PLAUSIBLE = {
     "dndc_measured_ml_g": (-1.0, 1.0),
 }
 _CLEAR_HEIGHT_SIGMAS = 30.0
-_DIP_SHARE = 0.05
-_DIP_REACH = 0.05
+_DIP_ONSET = (0.01, 0.05)
+_DIP_BOTTOM = (0.05, 0.3)
+"""Each a depth and a reach beyond the limits, as shares of the peak's height and length."""
 _RAISED_SHARE = 0.05
 _SETTLING_WIDTHS = 3.0
 
@@ -56,15 +57,19 @@ def is_faint(signal: Signal | None) -> bool:
 
 
 def runs_into_dip(aligned: Aligned, start_s: float, end_s: float, sign: float) -> bool:
-    """Whether RI swings the other way within the peak or right beside it."""
-    reach_s = _DIP_REACH * (end_s - start_s)
-    around = aligned.between(start_s - reach_s, end_s + reach_s).ri
+    """Whether a swing of RI the other way begins within the peak or right beside it."""
     within = aligned.between(start_s, end_s).ri
-    if around is None or within is None:
+    if within is None:
         return False
     height = np.fmax.reduce(sign * within.values, axis=None, initial=0.0)
-    depth = np.maximum(_DIP_SHARE * height, 6 * np.hypot(around.noise_sd, around.baseline_sd))
-    return bool((sign * around.values < -depth).any())
+
+    def sinks(share: float, reach: float) -> bool:
+        reach_s = reach * (end_s - start_s)
+        around = aligned.between(start_s - reach_s, end_s + reach_s).ri or within
+        depth = np.maximum(share * height, 6 * np.hypot(around.noise_sd, around.baseline_sd))
+        return bool((sign * around.values < -depth).any())
+
+    return sinks(*_DIP_ONSET) and sinks(*_DIP_BOTTOM)
 
 
 def never_settles(aligned: Aligned, start_s: float, end_s: float) -> bool:

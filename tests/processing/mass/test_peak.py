@@ -115,6 +115,12 @@ def test_a_solvent_dip_is_flagged_only_where_it_touches_the_peak():
     assert "solvent_dip" not in with_dip(420).flags
 
 
+def test_a_peak_that_ends_on_the_way_into_a_shallow_dip_is_flagged():
+    aligned = signals(Band(), Band(20, apex_s=Band().apex_s + 45, dndc=-0.1, extinction=0))
+    end_s = TIME_S[(aligned.ri.values[:, 0] < 0) & (Band().apex_s < TIME_S)][0]
+    assert "solvent_dip" in peak(aligned, (end_s - 55, end_s - 1)).flags
+
+
 def test_a_signal_that_stays_raised_is_flagged():
     aligned = signals(Band(apex_s=100))
     assert "unsettled" not in peak(aligned, (50, 150)).flags
