@@ -62,6 +62,7 @@ def _any_polymer(seed: int) -> Scenario:
 CASES: dict[str, Callable[[int], Scenario]] = {
     "random polymers": _any_polymer,
     "narrow polymer, 2 µg": _narrow_polymer,
+    "broad polymer, 2 µg": lambda seed: _polymer(seed, mass_ug=2),
     "broad polymer, 60 µg": _polymer,
     "BSA monomer, 100 µg": _bsa,
 }

@@ -25,10 +25,13 @@ _MOST_SEGMENTS = 2000
 _CORE_LEVELS = (0.95, 0.8, 0.6, 0.3)
 _POOR_SCATTER = 0.03
 _LEAST_ERROR = 1.4e-4
-"""The relative error of R(0) that is left on a tall, clean peak."""
+"""The relative error of each angle that even a calibration on a tall, clean peak leaves."""
 _BLEND_IN_R0 = 4e-4
 _BLEND_IN_SIZE = 7e-3
 """Relative errors for each unit of (q Rg)², since no slice holds one size only."""
+_BLENDED_SPREAD = 0.1
+"""The relative spread of size along a peak from which those errors count in full."""
+_FEWEST_FOR_TREND = 3
 _CURVE_ANGLES_DEG = np.linspace(0, 180, 37)
 
 
@@ -81,7 +84,7 @@ def analyse_scattering(
     inner_fit = _in_segments(trace[inner], guide[inner], readings, shape)[1]
     excess_sd = _excess_scatter(readings, whole, segment_fit.residuals.sum(axis=0), shape)
     fitted_x = x[whole.used[0]]
-    r0_scatter, size_sd = _errors(whole, excess_sd, fitted_x.max())
+    r0_scatter, size_sd = _errors(whole, excess_sd, _blending(segment_fit) * fitted_x.max())
     lengths = np.append(segments[1:], len(complete)) - segments
     reach = (judge.size - 2 * judge.size_sd).item() * fitted_x.max()
     flags = {
@@ -171,11 +174,21 @@ def _z_size(fit: AngularFit) -> float:
     return float(fit.r0 @ fit.size / (fit.r0.sum() or np.nan))
 
 
-def _errors(whole: AngularFit, excess_sd: float, highest_x: float) -> tuple[float, float]:
+def _blending(segments: AngularFit) -> float:
+    """From 0 for a peak of one size throughout, to 1 for one whose slices surely blend sizes."""
+    weights = np.nan_to_num(segments.r0).clip(0.0)
+    if (weights > 0).sum() < _FEWEST_FOR_TREND:
+        return 1.0
+    (spread, trend), _ = np.cov(np.arange(len(weights)), segments.size, aweights=weights, ddof=0)
+    share = abs(trend) / (math.sqrt(spread) * _BLENDED_SPREAD * abs(_z_size(segments)) or np.nan)
+    return float(np.fmin(share, 1.0))
+
+
+def _errors(whole: AngularFit, excess_sd: float, blended_x: float) -> tuple[float, float]:
     """The relative error of R(0) beyond that from noise, and the whole error of the size."""
-    reach = float(np.nan_to_num(whole.size[0])) * highest_x
+    reach = float(np.nan_to_num(whole.size[0])) * blended_x
     r0_scatter = excess_sd * np.linalg.norm(whole.r0_weights) / whole.r0[0]
-    size_scatter = excess_sd * np.linalg.norm(whole.size_weights)
+    size_scatter = math.hypot(excess_sd, _LEAST_ERROR * whole.r0[0]) * np.linalg.norm(whole.size_weights)
     return (
         math.hypot(r0_scatter, _LEAST_ERROR, _BLEND_IN_R0 * reach),
         math.hypot(whole.size_sd[0], size_scatter, _BLEND_IN_SIZE * reach * whole.size[0]),

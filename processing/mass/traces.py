@@ -17,7 +17,7 @@ WHOLE: Starts = np.zeros(1, dtype=np.intp)
 
 _LAST_BIN_SIGMAS = 5.0
 _NUDGE = 1e-6
-_FOOT_WIDTH = 0.05
+_FOOT_WIDTH = 0.03
 _FOOT_HEIGHT = 0.05
 
 

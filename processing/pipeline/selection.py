@@ -1,5 +1,6 @@
 """Which peaks of a whole run are reported, of what kind, and under which number."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,6 +25,8 @@ MAX_PEAKS = 500
 """The most prominent are kept."""
 _TAIL_STEP_WIDTHS = 1 / 8
 _TAIL_FALL = 1.5
+_SUNKEN_SD = 2.0
+_SUNKEN_TAIL_FRACTION = 0.001
 
 
 def manual_peaks(survey: Survey, method: Method) -> list[Candidate]:
@@ -109,8 +112,11 @@ def _with_tails(survey: Survey, candidates: list[Candidate]) -> list[Candidate]:
         after_s = min([time_s[-1], *(o.start_s for o in others if o.apex_s > extent.apex_s)])
         step_s = _TAIL_STEP_WIDTHS * extent.width_s
         if step_s > 0 and not candidate.system_flag:
-            start_s = _follow_tail(survey, extent.start_s, -step_s, (before_s + extent.start_s) / 2)
-            end_s = _follow_tail(survey, extent.end_s, step_s, (after_s + extent.end_s) / 2)
+            first_s, last_s = (before_s + extent.start_s) / 2, (after_s + extent.end_s) / 2
+            start_s = _follow_tail(survey, extent.start_s, -step_s, first_s)
+            end_s = _follow_tail(survey, extent.end_s, step_s, last_s)
+            start_s = min(start_s, max(first_s, _under_the_noise(survey, extent, start_s)))
+            end_s = max(end_s, min(last_s, _under_the_noise(survey, extent, end_s)))
             extent = replace(extent, start_s=start_s, end_s=end_s)
         widened.append(replace(candidate, extent=extent))
     return widened
@@ -123,6 +129,15 @@ def _follow_tail(survey: Survey, limit_s: float, step_s: float, bound_s: float) 
             break
         limit_s += step_s
     return limit_s
+
+
+def _under_the_noise(survey: Survey, extent: Extent, limit_s: float) -> float:
+    """Where a tail that sinks into the noise at `limit_s` would end, if it is a Gaussian's."""
+    level = np.interp(limit_s, survey.aligned.time_s, survey.score)
+    if not level < _SUNKEN_SD < extent.height / 2:
+        return limit_s
+    reach = math.sqrt(-math.log(_SUNKEN_TAIL_FRACTION) / math.log(extent.height))
+    return extent.apex_s + reach * (limit_s - extent.apex_s)
 
 
 def numbered(candidates: Sequence[Candidate], seen_live: Sequence[Sighting]) -> list[Candidate]:

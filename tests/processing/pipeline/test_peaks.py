@@ -53,6 +53,13 @@ def test_a_broad_peak_is_not_taken_for_drift():
         assert peak.mass_ug == pytest.approx(30, rel=0.02)
 
 
+def test_a_weak_peak_keeps_the_tails_that_sink_into_the_noise():
+    weak = Species(180, 15, 0.3, 6e6)
+    for seed in range(10):
+        (peak,) = samples(final([detector("ri", [weak], seed=seed)]).run.peaks)
+        assert min(weak.apex_s - peak.start_s, peak.end_s - weak.apex_s) > 3 * weak.sigma_s
+
+
 def test_a_blank_with_salt_a_burst_and_dust_has_no_sample_peak():
     parts = rig(species=())
     time_s, ls = parts[0][1].time_s, parts[0][1].values
