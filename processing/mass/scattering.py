@@ -188,7 +188,8 @@ def _errors(whole: AngularFit, excess_sd: float, blended_x: float) -> tuple[floa
     """The relative error of R(0) beyond that from noise, and the whole error of the size."""
     reach = float(np.nan_to_num(whole.size[0])) * blended_x
     r0_scatter = excess_sd * np.linalg.norm(whole.r0_weights) / whole.r0[0]
-    size_scatter = math.hypot(excess_sd, _LEAST_ERROR * whole.r0[0]) * np.linalg.norm(whole.size_weights)
+    angle_sd = math.hypot(excess_sd, _LEAST_ERROR * whole.r0[0])
+    size_scatter = angle_sd * np.linalg.norm(whole.size_weights)
     return (
         math.hypot(r0_scatter, _LEAST_ERROR, _BLEND_IN_R0 * reach),
         math.hypot(whole.size_sd[0], size_scatter, _BLEND_IN_SIZE * reach * whole.size[0]),
