@@ -1,7 +1,7 @@
 """The final analysis of a file: the same for the daemon, `analyze` and notebooks."""
 
 import sqlite3
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from peakwire.config.clock import now_ts
@@ -30,7 +30,7 @@ def analyze_source(source: Source) -> Analysis:
     found = analyze(source.config, source.streams, source.blocks(), source.run_id)
     warnings = (*source.warnings, *found.run.warnings)
     run = found.run.model_copy(update={"outcome": source.outcome, "warnings": warnings})
-    return Analysis(run, found.aligned, found.slices)
+    return replace(found, run=run)
 
 
 def analyze_file(path: Path, layers: Layers) -> FileAnalysis:

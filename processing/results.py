@@ -1,6 +1,8 @@
 """Slices, peaks and runs, as they are published and stored."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from peakwire.processing.aligned import Aligned
@@ -76,4 +78,9 @@ class Analysis:
 
     run: RunResult
     aligned: Aligned
-    slices: Slices
+    _make_slices: Callable[[], Slices] = field(repr=False)
+
+    @cached_property
+    def slices(self) -> Slices:
+        """Worked out on first use, since a run's published result needs none of them."""
+        return self._make_slices()

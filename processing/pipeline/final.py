@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def analyze(
         peaks=peaks,
         warnings=tuple(warnings),
     )
-    return Analysis(run, aligned, _slices(aligned, aligner.width, method))
+    return Analysis(run, aligned, partial(_slices, aligned, aligner.width, method))
 
 
 def _collect(aligner: Aligner, blocks: Iterable[Block], tally: ChannelTally) -> Rows:

@@ -79,7 +79,9 @@ def without(part, start_s, end_s):
 
 
 def final(parts, settings=None):
-    return analyze(settings or method(), [p[0] for p in parts], [p[1] for p in parts], "run")
+    found = analyze(settings or method(), [p[0] for p in parts], [p[1] for p in parts], "run")
+    assert all(len(column) == len(found.aligned) for column in found.slices.values())
+    return found
 
 
 def provisional(parts, settings=None, max_values=2000):
