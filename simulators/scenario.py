@@ -7,8 +7,9 @@ from pydantic import Field, NonNegativeInt, ValidationInfo, field_validator
 
 from peakwire.config.document import Document, read_yaml
 from peakwire.config.loader import merge
+from peakwire.config.schema import LONGEST_RUN_S
 from peakwire.config.validation import validate
-from peakwire.simulators.model.truth import LONGEST_RUN_S, Rig, Section, SolventPeak, Species
+from peakwire.simulators.model.truth import Rig, Section, SolventPeak, Species
 
 DEFAULT_SCENARIO = "bsa"
 MAX_FILES = 10

@@ -11,10 +11,11 @@ from pydantic import (
     model_validator,
 )
 
+from peakwire.config.schema import LONGEST_RUN_S
+
 Detector = Literal["ls", "uv", "ri"]
 Shape = Literal["emg", "fraser_suzuki", "split_gaussian", "haarhoff"]
 Form = Literal["sphere", "coil", "rod"]
-LONGEST_RUN_S = 86_400.0
 
 
 class Section(BaseModel):
