@@ -13,7 +13,7 @@ AT_S = APEX_S - 3
 # Device, which is named after its fault: its output, the fault, and the cause that is expected.
 FAULTS = {
     "absent": ("ls_35", {"kind": "absent"}, "absent"),
-    "silent": ("ls_50", {"kind": "silent", "at_s": AT_S, "for_s": 12}, "silent"),
+    "silent": ("ls_50", {"kind": "silent", "at_s": AT_S, "for_s": 20}, "silent"),
     "unplugged": ("ls_70", {"kind": "unplugged", "at_s": AT_S, "for_s": 5}, "unplugged"),
     "garbage": ("ls_110", {"kind": "garbage", "at_s": AT_S}, "garbage"),
     "byte": ("ls_130", {"kind": "drop_byte", "at_s": AT_S}, "misaligned"),
@@ -33,6 +33,7 @@ def digitiser(*outputs, **keys):
 @pytest.fixture(scope="module")
 def faulty(tmp_path_factory):
     devices = {name: digitiser(output, timeout_s=1) for name, (output, *_) in FAULTS.items()}
+    devices["silent"]["timeout_s"] = 0.5  # Well inside its silence, also on a busy computer.
     devices |= {"daq": None, "sound": digitiser("ls_90", "ri", inject={"input": 0})}
     scenario = short_scenario(
         config={"devices": devices}, faults={name: [f] for name, (_, f, _) in FAULTS.items()}

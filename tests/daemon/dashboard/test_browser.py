@@ -80,7 +80,7 @@ def test_a_demo_run_is_followed_joined_in_mid_run_and_steered(browser, tmp_path)
         page.on("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Stop run").click()
         assert monomer_kg_mol(page, "final") == pytest.approx(66.43, rel=0.01)
-        assert page.locator(".peaks tbody.provisional").count() == 0
+        page.locator(".peaks tbody.provisional").first.wait_for(state="detached")
         assert page.evaluate(f"{PLOT}.layout.xaxis.range") == zoom
         page.get_by_label("Horizontal axis").select_option("volume")
         page.get_by_text("Elution volume (mL)").first.wait_for()
