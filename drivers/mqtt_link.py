@@ -7,6 +7,7 @@ import secrets
 import socket
 import ssl
 from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from peakwire.config.mqtt import BrokerAddress, MqttSettings, secret_from
 from peakwire.processing.errors import InputError
 
 RETRY_S = 0.5
+OPENING_GRACE_S = 0.8
 MAX_QUEUED_MESSAGES = 2000
 
 _CLIENT_LOG = logging.getLogger("peakwire.mqtt.client")
@@ -109,7 +111,8 @@ class Link:
             self._up.clear()
 
     async def _serve(self, client: aiomqtt.Client, address: BrokerAddress) -> None:
-        async with client:
+        async with AsyncExitStack() as stack:
+            await _connect(stack, client)
             if self._subscriptions:
                 await client.subscribe(self._subscriptions)
             _honour_cancellation()
@@ -151,6 +154,18 @@ class Link:
             tls_context=self._tls if address.tls else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+
+
+async def _connect(stack: AsyncExitStack, client: aiomqtt.Client) -> None:
+    """aiomqtt opens its socket in a thread, which a cancellation would leave to connect later."""
+    opening = asyncio.create_task(stack.enter_async_context(client))
+    try:
+        await asyncio.shield(opening)
+    except asyncio.CancelledError:
+        await asyncio.wait([opening], timeout=OPENING_GRACE_S)
+        raise
+    finally:
+        _discard(opening)
 
 
 def _discard(task: asyncio.Future[Any]) -> None:

@@ -1,6 +1,7 @@
 """What the daemon relies on, asked of each driver in turn."""
 
 import asyncio
+import socket
 import sys
 import threading
 import time
@@ -12,6 +13,7 @@ from peakwire.drivers.contract import DeviceError, Injection, Trace
 from peakwire.drivers.registry import BUILT_IN
 from peakwire.processing.signals import Block
 from tests.drivers.benches import DEVICES, SAMPLING, session
+from tests.support.brokers import wait_for
 
 WITH_INJECT = ["di-4108", "34970a", "lines-pushed", "mqtt"]
 QUARTER_SECOND_V = 0.25 * 0.01
@@ -117,3 +119,21 @@ async def test_settings_that_the_device_cannot_meet_are_explained(device, change
         await run.follow(lambda: run.causes)
     assert run.causes == [cause]
     assert words in str(run.log[0])
+
+
+async def test_a_connection_that_is_given_up_while_it_opens_is_not_left_behind(monkeypatch):
+    create_connection, opening, opened = socket.create_connection, threading.Event(), []
+
+    def open_slowly(*arguments, **options):
+        opening.set()
+        time.sleep(0.05)
+        opened.append(create_connection(*arguments, **options))
+        return opened[-1]
+
+    monkeypatch.setattr(socket, "create_connection", open_slowly)
+    async with session("mqtt") as run:
+        connecting = asyncio.create_task(run.driver.connect())
+        await asyncio.to_thread(opening.wait)
+        connecting.cancel()
+        await run.driver.close()
+        await asyncio.to_thread(wait_for, lambda: opened and opened[0].fileno() < 0, "closing", 5)
