@@ -9,11 +9,13 @@ from tests.support.brokers import wait_for
 from tests.support.rigs import APEX_S, LENGTH_S, lab, sample_peaks, short_scenario
 
 SPEED = 8
+RUN_S = 150
+"""Time for a silence of three time-outs, and for a return that takes several attempts."""
 AT_S = APEX_S - 3
 # Device, which is named after its fault: its output, the fault, and the cause that is expected.
 FAULTS = {
     "absent": ("ls_35", {"kind": "absent"}, "absent"),
-    "silent": ("ls_50", {"kind": "silent", "at_s": AT_S, "for_s": 20}, "silent"),
+    "silent": ("ls_50", {"kind": "silent", "at_s": AT_S, "for_s": 24}, "silent"),
     "unplugged": ("ls_70", {"kind": "unplugged", "at_s": AT_S, "for_s": 5}, "unplugged"),
     "garbage": ("ls_110", {"kind": "garbage", "at_s": AT_S}, "garbage"),
     "byte": ("ls_130", {"kind": "drop_byte", "at_s": AT_S}, "misaligned"),
@@ -33,10 +35,10 @@ def digitiser(*outputs, **keys):
 @pytest.fixture(scope="module")
 def faulty(tmp_path_factory):
     devices = {name: digitiser(output, timeout_s=1) for name, (output, *_) in FAULTS.items()}
-    devices["silent"]["timeout_s"] = 0.5  # Well inside its silence, also on a busy computer.
     devices |= {"daq": None, "sound": digitiser("ls_90", "ri", inject={"input": 0})}
     scenario = short_scenario(
-        config={"devices": devices}, faults={name: [f] for name, (_, f, _) in FAULTS.items()}
+        config={"devices": devices, "run": {"length_s": RUN_S}},
+        faults={name: [f] for name, (_, f, _) in FAULTS.items()},
     )
     folder = tmp_path_factory.mktemp("faults")
     with lab(folder, scenario, speed=SPEED, options=["--runs", 1]) as rig:
@@ -63,21 +65,21 @@ class TestEveryFaultAtOnce:
         gap = min(gaps, key=lambda gap: abs(gap["start_s"] - AT_S))
         assert gap["start_s"] == pytest.approx(AT_S, abs=5)
         assert not ((time_s > gap["start_s"]) & (time_s < gap["end_s"])).any()
-        assert time_s[-1] > LENGTH_S - 2
+        assert time_s[-1] > RUN_S - 2
 
     @pytest.mark.parametrize("device", BREAKING)
     def test_no_shifted_sample_is_recorded(self, faulty, device):
         output = FAULTS[device][0]
         time_s, volts = faulty.raw[f"{output}_v"]
         rig = faulty.bench.rig
-        true_v = rig.volts(output, rig.first_injection_s + np.arange(0, LENGTH_S, 0.05))
+        true_v = rig.volts(output, rig.first_injection_s + np.arange(0, RUN_S, 0.05))
         assert true_v.min() - 0.002 < volts.min() < volts.max() < true_v.max() + 0.002
-        assert len(time_s) > 300
+        assert len(time_s) > 400
 
     def test_the_sound_device_goes_on(self, faulty):
         time_s, _ = faulty.raw["ri_v"]
         assert np.diff(time_s).max() < 0.3
-        assert time_s[-1] > LENGTH_S - 0.3
+        assert time_s[-1] > RUN_S - 0.3
         assert faulty.subscriber.on("peak", grade="provisional", kind="sample")
         live_s = [message["time_s"] for message in faulty.subscriber.on("live")]
         assert any(AT_S < time_s < LENGTH_S - 20 for time_s in live_s)
