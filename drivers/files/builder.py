@@ -38,6 +38,8 @@ class Builder:
         self.settings = settings
         self.constants: dict[str, Any] = {}
         self.warnings: list[str] = []
+        self.fixed_layout_of: str | None = None
+        """The program that wrote the file, if its columns are known by their places alone."""
         self._flow_ml_min = flow_ml_min
         self._mapping = {folded(label): name for label, name in settings.columns.items()}
         self._mapped: set[str] = set()

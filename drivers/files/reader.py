@@ -31,6 +31,7 @@ from peakwire.drivers.files.vendors import (
     unicorn,
 )
 from peakwire.drivers.files.vendors.fields import cells_of
+from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Block, Recording, Stream
 
 TextReader = Callable[[Builder, Iterable[str]], None]
@@ -46,6 +47,7 @@ _TEXT_FORMATS: tuple[tuple[str, Callable[[Sequence[str]], bool], TextReader], ..
     ("empower", empower.recognises, empower.read),
     ("chemstation", chemstation.recognises, chemstation.read),
 )
+_FIXED_LAYOUTS = {"labsolutions": "LabSolutions", "unicorn": "UNICORN", "empower": "Empower"}
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive, such as an Excel workbook or an OpenLab or UNICORN result",
     b"\xd0\xcf\x11\xe0": "a compound document, such as an Excel workbook or a Shimadzu .lcd",
@@ -64,9 +66,16 @@ def read_recording(
     builder = Builder(path, settings or FileSettings(), flow_ml_min)
     try:
         format_name = _read_folder(builder) if path.is_dir() else _read_file(builder, path)
+        return builder.finish(format_name)
     except OSError as error:
         raise builder.error(f"cannot be read: {error.strerror or error}.") from error
-    return builder.finish(format_name)
+    except InputError as error:
+        if builder.fixed_layout_of is None:
+            raise
+        raise InputError(
+            f"{error} It was read as an export of {builder.fixed_layout_of}, in which no column "
+            "may be moved or added."
+        ) from None
 
 
 def _read_file(builder: Builder, path: Path) -> str:
@@ -89,6 +98,7 @@ def _read_file(builder: Builder, path: Path) -> str:
         if head:
             check_shape(str(path), _count_lines(path), len(cells_of(head[-1])))
         format_name, read = _text_format(head, path)
+        builder.fixed_layout_of = _FIXED_LAYOUTS.get(format_name)
         read(builder, chain(head, lines))
     return format_name
 

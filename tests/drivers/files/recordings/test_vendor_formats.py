@@ -138,6 +138,12 @@ def test_empower_spectra(tmp_path):
     assert_holds_the_signal(read(tmp_path, text), ["uv_210.4_au", "uv_211.6_au"])
 
 
+def test_an_added_column_is_named_where_columns_go_by_their_places(tmp_path):
+    edited = datafiles.empower().replace("\n", "\tchecked\n")
+    with pytest.raises(InputError, match="Empower, in which no column may be moved or added"):
+        read(tmp_path, edited)
+
+
 def test_unicorn_axes(tmp_path):
     by_volume = traces(read(tmp_path, datafiles.unicorn(), flow_ml_min=0.5))
     assert by_volume["uv_280_mau"][1][-1] == pytest.approx(354)
