@@ -1,12 +1,13 @@
-"""A simulated day of back-to-back runs: memory, threads and open files after each hour."""
+"""A simulated day of back-to-back runs: memory, threads and open files in each hour."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import yaml
 
-from benchmarks.usage import memory_mb, total
+from benchmarks.usage import family, memory_mb, total
 from tests.support.brokers import wait_for
 from tests.support.rigs import Daemon, main_peak
 
@@ -19,6 +20,14 @@ SCENARIO = {
 }
 
 
+def reading(process):
+    """Memory, the threads of peakwire's processes and of the broker, and open files."""
+    threads = [0, 0]
+    for member in family(process):
+        threads["nats" in member.name()] += member.num_threads()
+    return memory_mb(process), *threads, total(process, lambda member: member.num_fds())
+
+
 def main(hours=24, speed=200):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -26,21 +35,24 @@ def main(hours=24, speed=200):
         scenario.write_text(yaml.safe_dump(SCENARIO), encoding="utf-8")
         demo = ["demo", "--scenario", scenario, "--speed", speed]
         with Daemon(folder, *demo, dashboard=True) as daemon:
-            print("hour  runs  memory_mb  threads  open_files")
-            memories_mb = []
+            print("hour  runs  memory_mb  threads  broker_threads  open_files")
+            memories_mb, runs = [], 0
             for hour in range(1, hours + 1):
-                runs = int(hour * RUNS_PER_HOUR) + 1
-                wait_for(lambda runs=runs: len(daemon.results) >= runs, "an hour of runs", 3600)
-                memories_mb.append(memory_mb(daemon.process))
-                threads = total(daemon.process, lambda member: member.num_threads())
-                files = total(daemon.process, lambda member: member.num_fds())
-                print(f"{hour:4} {runs:5} {memories_mb[-1]:10.1f} {threads:8} {files:11}")
+                readings = []
+                while runs <= hour * RUNS_PER_HOUR:
+                    runs += 1
+                    wait_for(lambda runs=runs: len(daemon.results) >= runs, "a run", 3600)
+                    readings.append(reading(daemon.process))
+                # One reading can fall inside an analysis, whose memory is given back.
+                size_mb, threads, broker, files = np.median(readings, axis=0)
+                memories_mb.append(size_mb)
+                print(f"{hour:4} {runs:5} {size_mb:10.1f} {threads:8g} {broker:15g} {files:11g}")
             assert daemon.stop() == 0
             masses = [main_peak(run)["mw_g_mol"] for run in daemon.results[:runs]]
     last, highest = (
         size_mb / memories_mb[0] - 1 for size_mb in (memories_mb[-1], max(memories_mb))
     )
-    print(f"growth after the first hour: {last:.1%} (limit 5%); highest reading: {highest:.1%}")
+    print(f"growth after the first hour: {last:.1%} (limit 5%); highest hour: {highest:.1%}")
     print(f"Mw of the monomer: {min(masses):,.0f} to {max(masses):,.0f} g/mol")
 
 
