@@ -36,6 +36,8 @@ _SMOOTHING_PER_WIDTH = 1 / 6
 _SHARED_PEAK_SD = 20.0
 _SHARED_MARGIN = 0.25
 """Of a peak's length, on each side: its feet reach beyond its limits."""
+_BLANK_WIDTH_S = 18.0
+"""Stands for a band's width where there is none, so that a blank's dust makes no peak."""
 _ROWS_PER_PASS = 1024
 
 
@@ -81,7 +83,8 @@ def survey_run(
             rows.saturated[:, signal.span] |= clipped[-len(rows) :]
     ls_columns = [signal for signal in columns if signal.name == "ls"]
     traces = _traces(rows, [signal for signal in columns if signal.name != "ls"], method)
-    if ls_columns and traces and (width_s := _narrowest_width_s(time_s, traces)):
+    if ls_columns and traces:
+        width_s = _narrowest_width_s(time_s, traces) or _BLANK_WIDTH_S
         rows.values[:, ls_columns[0].span] -= dust_in(sharp["ls"], width_s)[-len(rows) :]
     traces = _traces(rows, ls_columns, method) | traces
     if not traces:

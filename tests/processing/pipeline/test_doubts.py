@@ -40,6 +40,12 @@ def test_dust_that_passes_the_despiker_changes_no_mass(specks, sigma_ul):
     assert [peak.rg_nm for peak in peaks] == [None, None]
 
 
+def test_dust_in_a_blank_is_no_sample_peak():
+    ls, ri = ls_and_ri([], rate_hz=5)
+    ls[1].values[:] += 2e-6 * np.outer(bell(ls[1].time_s, 148, 0.5), FORWARD)
+    assert not samples(final([ls, ri]).run.peaks)
+
+
 def test_a_band_in_ls_a_third_as_wide_as_the_others_is_no_dust():
     ls, ri = ls_and_ri(rate_hz=5)
     ls[1].values[:] += 2e-6 * bell(ls[1].time_s, 100, 2)[:, None]
