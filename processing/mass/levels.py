@@ -6,6 +6,9 @@ from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.mass.results import MassResult
 from peakwire.processing.signals import FloatArray
 
+LARGEST_DNDC_ML_G = 1.0
+"""Beyond this, RI shows salt or solvent, to which the extinction does not apply."""
+
 _HIGHEST = {
     "ls": (5e-3, "/cm", "detectors.ls.rayleigh_per_volt"),
     "ri": (2e-2, "RIU", "detectors.ri.riu_per_volt"),
@@ -14,7 +17,7 @@ _HIGHEST = {
 _PLAUSIBLE = {
     "mw_g_mol": (50.0, 1e12),
     "mass_ug": (0.0, 1e7),
-    "dndc_measured_ml_g": (-1.0, 1.0),
+    "dndc_measured_ml_g": (-LARGEST_DNDC_ML_G, LARGEST_DNDC_ML_G),
 }
 _CLEAR_HEIGHT_SIGMAS = 30.0
 _DIP_ONSET = (0.01, 0.05)

@@ -13,6 +13,7 @@ from peakwire.processing.mass.concentration import (
     is_calibrated,
 )
 from peakwire.processing.mass.conjugate import composition
+from peakwire.processing.mass.levels import LARGEST_DNDC_ML_G
 from peakwire.processing.mass.optics import Optics, sin2_half
 from peakwire.processing.mass.settings import MassSettings
 from peakwire.processing.mass.shapes import BERRY, SPHERE, Shape
@@ -25,8 +26,6 @@ CLEAR_SIGMAS = 10.0
 
 _FAINTEST = 1e-13
 """In RIU or AU. Computed signals may have no noise at all."""
-_LARGEST_DNDC_ML_G = 1.0
-"""Beyond this the slice holds salt or solvent, to which the extinction does not apply."""
 _ROWS_AT_ONCE = 4096
 _MOST_OUTLIERS = 2
 _CURVED_ABOVE = 1.0
@@ -56,7 +55,7 @@ def slice_masses(aligned: Aligned, method: Method) -> Slices:
     elif has_ri and has_uv and extinction and not method.sample.modifier:
         by_uv = _positive(clear(Blend(per_au=1 / extinction)))
         ratio = clear(Blend(per_riu=1.0)) / by_uv
-        slices["dndc_measured_ml_g"] = np.where(np.abs(ratio) < _LARGEST_DNDC_ML_G, ratio, np.nan)
+        slices["dndc_measured_ml_g"] = np.where(np.abs(ratio) < LARGEST_DNDC_ML_G, ratio, np.nan)
 
     optics = Optics.of(method)
     if aligned.ls and optics:
