@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from benchmarks.usage import family, memory_mb, total
+from benchmarks.usage import memory_mb, total
 from tests.support.brokers import wait_for
 from tests.support.rigs import Daemon, main_peak
 
@@ -22,10 +22,9 @@ SCENARIO = {
 
 def reading(process):
     """Memory, the threads of peakwire's processes and of the broker, and open files."""
-    threads = [0, 0]
-    for member in family(process):
-        threads["nats" in member.name()] += member.num_threads()
-    return memory_mb(process), *threads, total(process, lambda member: member.num_fds())
+    own = total(process, lambda member: 0 if "nats" in member.name() else member.num_threads())
+    broker = total(process, lambda member: member.num_threads() if "nats" in member.name() else 0)
+    return memory_mb(process), own, broker, total(process, lambda member: member.num_fds())
 
 
 def main(hours=24, speed=200):
