@@ -1,4 +1,4 @@
-"""Faults of a run that once gave a wrong number, or none, without a word."""
+"""Faults of a run that must not give a wrong number, or none, without a word."""
 
 import numpy as np
 import pytest
@@ -21,6 +21,11 @@ FORWARD = np.array([3.0, 1.0, 0.6])
 
 def ls_and_ri(species=(DIMER, MONOMER), **options):
     return detector("ls", species, **options), detector("ri", species, **options)
+
+
+def cut_off(part, share):
+    values = part[1].values
+    values[:] = np.minimum(values, values.min() + share * np.ptp(values))
 
 
 @pytest.mark.parametrize("sigma_ul", [0, 4])
@@ -56,8 +61,7 @@ def test_a_band_in_ls_a_third_as_wide_as_the_others_is_no_dust():
 @pytest.mark.parametrize("clipped", [0, 1], ids=["ls", "ri"])
 def test_a_clipped_top_is_saturated_and_gives_no_mass(clipped, share):
     parts = ls_and_ri([MONOMER])
-    values = parts[clipped][1].values
-    values[:] = np.minimum(values, values.min() + share * np.ptp(values))
+    cut_off(parts[clipped], share)
     (peak,) = samples(final(parts).run.peaks)
     assert "saturated" in peak.flags
     assert peak.mw_g_mol is None
@@ -68,8 +72,7 @@ def test_a_clipped_top_is_seen_between_slices_too(delay_ml):
     settings = method(detectors={"ri": {"delay_ml": delay_ml}})
     for share in np.linspace(0.6, 0.8, 5):
         ls, ri = ls_and_ri([MONOMER])
-        values = ri[1].values
-        values[:] = np.minimum(values, values.min() + share * np.ptp(values))
+        cut_off(ri, share)
         assert final([ls, ri], settings).aligned.ri.saturated.any()
 
 
@@ -104,7 +107,6 @@ def test_a_mass_too_great_for_its_size_is_implausible():
 
 @pytest.mark.parametrize(("rise", "is_doubted"), [(np.array, False), (np.sign, True)])
 def test_steady_drift_under_a_broad_peak_is_no_step(rise, is_doubted):
-
     ls, ri = ls_and_ri([Species(300, 25, 2, 300_000)], length_s=520)
     ri[1].values[:, 0] += 5 * NOISE["ri"] * rise((ri[1].time_s - 300) / 150)
     error = final([ls, ri]).aligned.between(299, 301).ri.baseline_sd.max()
@@ -114,6 +116,5 @@ def test_steady_drift_under_a_broad_peak_is_no_step(rise, is_doubted):
 def test_a_steep_cut_is_seen_wherever_its_corners_fall_between_samples():
     for share in np.linspace(0.1, 0.4, 16):
         ls, ri = ls_and_ri([Species(180, 4, 100, 66_000)], rate_hz=2)
-        values = ri[1].values
-        values[:] = np.minimum(values, values.min() + share * np.ptp(values))
+        cut_off(ri, share)
         assert final([ls, ri]).aligned.ri.saturated.any(), share
