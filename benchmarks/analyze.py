@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
+from peakwire.processing.analysis.final import analyze
+from peakwire.processing.live import LivePipeline
 from peakwire.processing.method import Method
-from peakwire.processing.pipeline.final import analyze
-from peakwire.processing.pipeline.live import LivePipeline
 from peakwire.processing.signals import Block, Channel, Stream
 
 CYCLE_S = 960

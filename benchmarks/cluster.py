@@ -6,8 +6,8 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from peakwire.daemon.ports import free_port
 from peakwire.daemon.store.reader import RunFile
+from peakwire.daemon.system.ports import free_port
 from peakwire.simulators.bench import Bench
 from tests.support.brokers import Broker, Subscriber, wait_for
 from tests.support.rigs import Daemon, short_scenario, write_config

@@ -16,15 +16,15 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import coelution_cases as cases
-from benchmarks.coelution_cases import Case
 from benchmarks.coelution_tools import installed_tools
 from peakwire.config.loader import Layers
-from peakwire.daemon.analysis import analyze_file
+from peakwire.daemon.offline.analysis import analyze_file
 from peakwire.processing.spectral.cluster import analyse_cluster
 from peakwire.processing.spectral.split import apex_of
 from peakwire.simulators.model.table import simulate_table, write_table
 from peakwire.simulators.scenario import load_scenario
+from tests.support import coelution_cases as cases
+from tests.support.coelution_cases import Case
 
 HELD_OUT_SEED = 2024
 """No constant of the method was chosen on the cases of this seed."""

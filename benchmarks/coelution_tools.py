@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from benchmarks.coelution_cases import AT_280, BASE_WIDTH_S
+from tests.support.coelution_cases import AT_280, BASE_WIDTH_S
 
 Tool = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 

@@ -17,8 +17,8 @@ import numpy as np
 import paho.mqtt.client as paho
 
 from peakwire.config.loader import Layers
-from peakwire.daemon.sources import open_source
-from peakwire.processing.pipeline.live import LivePipeline
+from peakwire.daemon.offline.sources import open_source
+from peakwire.processing.live import LivePipeline
 from peakwire.simulators.model.table import simulate_table
 from peakwire.simulators.scenario import load_scenario
 from tests.support.brokers import Broker, Subscriber

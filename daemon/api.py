@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from peakwire.config.loader import Layers
-from peakwire.daemon.analysis import analyze_file
-from peakwire.daemon.sources import open_source
+from peakwire.daemon.offline.analysis import analyze_file
+from peakwire.daemon.offline.sources import open_source
 from peakwire.daemon.store.reader import RunFile
 from peakwire.processing.blocks import join_by_stream
 from peakwire.processing.errors import InputError

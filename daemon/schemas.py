@@ -13,9 +13,9 @@ from pydantic import BaseModel, Field
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue
 from pydantic_core import core_schema
 
-from peakwire.daemon import messages
-from peakwire.daemon.rules import RuleMessage
-from peakwire.daemon.tof.messages import TofMessage
+from peakwire.daemon.mqtt import messages
+from peakwire.daemon.mqtt.tof_messages import TofMessage
+from peakwire.daemon.service.rules import RuleMessage
 from peakwire.processing.results import RunResult
 from peakwire.processing.sample import Sample
 

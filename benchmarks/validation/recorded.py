@@ -15,8 +15,8 @@ from benchmarks.validation.checks import (
     within,
 )
 from peakwire.config.loader import Layers
-from peakwire.daemon.sources import open_source
-from peakwire.processing.pipeline.live import LivePipeline
+from peakwire.daemon.offline.sources import open_source
+from peakwire.processing.live import LivePipeline
 
 ASTRA = DATA / "astra"
 # File, limits in seconds, Mw and Mn, as ASTRA 8.2 stored them.

@@ -10,7 +10,7 @@ from pathlib import Path
 from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
 from peakwire.daemon.dashboard.server import serve_dashboard
-from peakwire.daemon.tasks import run_loop
+from peakwire.daemon.system.tasks import run_loop
 from peakwire.processing.errors import InputError
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
-from peakwire.daemon.worker import Worker, WorkerError
+from peakwire.daemon.system.worker import Worker, WorkerError
 
 IDLE_S = 120.0
 MOST_WAITING = 16

@@ -11,9 +11,9 @@ from aiohttp import web
 
 from peakwire.daemon.dashboard import past
 from peakwire.daemon.dashboard.analyst import Analyst
-from peakwire.daemon.dashboard.display.numbers import local_time
 from peakwire.daemon.dashboard.requests import json_body
 from peakwire.daemon.store.format import SUFFIX
+from peakwire.daemon.views.numbers import local_time
 from peakwire.processing.errors import InputError
 
 MOST_LISTED = 200

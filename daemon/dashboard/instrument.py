@@ -7,19 +7,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from peakwire.daemon.dashboard.display.peak import main_peak_text, peak_size, peak_view
-from peakwire.daemon.dashboard.display.run import (
-    MAP_ROWS,
-    MAP_WAVELENGTHS,
-    SHOWN_SLICE_FIELDS,
-    SIGNAL_FIELDS,
-    SLICE_ROWS,
-    channel_title,
-)
-from peakwire.daemon.dashboard.display.tof import tof_view
 from peakwire.daemon.dashboard.history import Recent, Series, to_json
 from peakwire.daemon.dashboard.signals import Monitor, RawSeries, main_channels, map_channels
-from peakwire.daemon.messages import (
+from peakwire.daemon.mqtt.messages import (
     AlarmMessage,
     BlockMessage,
     LiveMessage,
@@ -28,8 +18,18 @@ from peakwire.daemon.messages import (
     RunMessage,
     StatusMessage,
 )
-from peakwire.daemon.rules import RuleMessage
-from peakwire.daemon.tof.messages import TofMessage
+from peakwire.daemon.mqtt.tof_messages import TofMessage
+from peakwire.daemon.service.rules import RuleMessage
+from peakwire.daemon.views.peak import main_peak_text, peak_size, peak_view
+from peakwire.daemon.views.run import (
+    MAP_ROWS,
+    MAP_WAVELENGTHS,
+    SHOWN_SLICE_FIELDS,
+    SIGNAL_FIELDS,
+    SLICE_ROWS,
+    channel_title,
+)
+from peakwire.daemon.views.tof import tof_view
 from peakwire.processing.results import Peak
 
 STALE_AFTER_S = 12.0

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 from peakwire.config.mqtt import MqttSettings
 from peakwire.config.schema import NAME_PATTERN
-from peakwire.daemon import messages
 from peakwire.daemon.dashboard.history import to_json
 from peakwire.daemon.dashboard.instrument import Instrument
-from peakwire.daemon.messages import TOPIC_ROOT, BlockMessage, Message, ReplyMessage
-from peakwire.daemon.rules import RuleMessage
-from peakwire.daemon.tof.messages import TofMessage
+from peakwire.daemon.mqtt import messages
+from peakwire.daemon.mqtt.messages import TOPIC_ROOT, BlockMessage, Message, ReplyMessage
+from peakwire.daemon.mqtt.tof_messages import TofMessage
+from peakwire.daemon.service.rules import RuleMessage
 from peakwire.drivers.mqtt_link import Link, LinkDownError, Packet
 from peakwire.processing.errors import InputError
 

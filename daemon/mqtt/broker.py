@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from peakwire.config.mqtt import BrokerAddress, MqttSettings, secret_from
-from peakwire.daemon.children import python_child
-from peakwire.daemon.ports import free_port
+from peakwire.daemon.system.children import python_child
+from peakwire.daemon.system.ports import free_port
 from peakwire.processing.errors import InputError
 
 USUAL_PORT = 1883

@@ -11,9 +11,9 @@ from pydantic_core import from_json
 
 from peakwire.config.schema import NAME_PATTERN
 from peakwire.config.validation import validate
-from peakwire.daemon.messages import Command, ReplyMessage
+from peakwire.daemon.mqtt.messages import Command, ReplyMessage
 from peakwire.daemon.mqtt.publisher import Publisher
-from peakwire.daemon.station import CommandHandler
+from peakwire.daemon.service.station import CommandHandler
 from peakwire.drivers.mqtt_link import Packet
 from peakwire.processing.errors import InputError
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from peakwire.daemon.messages import BlockMessage, Message
+from peakwire.daemon.mqtt.messages import BlockMessage, Message
 
 MAX_PAYLOAD_BYTES = 900_000
 """The default broker disconnects a client that sends more than 1 MB."""

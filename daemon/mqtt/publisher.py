@@ -9,8 +9,8 @@ from pathlib import Path
 
 from peakwire.config.clock import now_ts
 from peakwire.config.mqtt import MqttSettings
-from peakwire.daemon.messages import TOPIC_ROOT, Message, RunMessage
 from peakwire.daemon.mqtt.encoding import encode
+from peakwire.daemon.mqtt.messages import TOPIC_ROOT, Message, RunMessage
 from peakwire.daemon.mqtt.outbox import Outbox
 from peakwire.drivers.mqtt_link import Link, LinkDownError, Packet
 

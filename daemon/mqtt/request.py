@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from peakwire.config.mqtt import MqttSettings
-from peakwire.daemon.messages import TOPIC_ROOT, ReplyMessage, StatusMessage
 from peakwire.daemon.mqtt.commands import MAX_BYTES
-from peakwire.daemon.tasks import running
+from peakwire.daemon.mqtt.messages import TOPIC_ROOT, ReplyMessage, StatusMessage
+from peakwire.daemon.system.tasks import running
 from peakwire.drivers.mqtt_link import Link, LinkDownError, Packet
 from peakwire.processing.errors import InputError
 

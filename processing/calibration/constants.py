@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from peakwire.processing.align.layout import SAME_WAVELENGTH_NM
 from peakwire.processing.calibration.findings import (
     CONSTANTS,
     Findings,
@@ -14,7 +15,6 @@ from peakwire.processing.calibration.standard import laser_nm, required, standar
 from peakwire.processing.calibration.traces import signals_of
 from peakwire.processing.mass.optics import optical_constant
 from peakwire.processing.method import Method
-from peakwire.processing.pipeline.layout import SAME_WAVELENGTH_NM
 
 DISAGREEMENT = 0.03
 RECOVERY_RANGE = (0.9, 1.1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.analysis.final import align
 from peakwire.processing.calibration import quality
 from peakwire.processing.calibration.findings import (
     NORMALISATION,
@@ -24,7 +25,6 @@ from peakwire.processing.calibration.traces import (
     traces_of,
 )
 from peakwire.processing.method import Method
-from peakwire.processing.pipeline.final import align
 from peakwire.processing.signals import Block, BoolArray, Channel, FloatArray, Stream
 
 LARGEST_AREA_SD = 0.02

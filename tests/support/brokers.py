@@ -12,7 +12,7 @@ import time
 import paho.mqtt.client as paho
 
 from peakwire.daemon.mqtt.broker import nats_server_path
-from peakwire.daemon.ports import free_port
+from peakwire.daemon.system.ports import free_port
 from tests.support.needs import need
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
-from peakwire.daemon.analysis import analyze_file
-from peakwire.daemon.runs.announce import new_header
+from peakwire.daemon.offline.analysis import analyze_file
+from peakwire.daemon.service.runs.announce import new_header
 from peakwire.daemon.store import database
 from peakwire.daemon.store.format import block_row, meta_row, result_row
 from peakwire.processing.signals import Block, Channel, Stream

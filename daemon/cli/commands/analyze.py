@@ -27,11 +27,11 @@ def analyze(
 ) -> None:
     """Analyse recorded runs at full speed, with no broker."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.analysis import analyze_source
     from peakwire.daemon.cli.layers import with_peaks
-    from peakwire.daemon.export.output import check_output
-    from peakwire.daemon.export.tables import write_slices
-    from peakwire.daemon.sources import open_source
+    from peakwire.daemon.offline.analysis import analyze_source
+    from peakwire.daemon.offline.export.tables import write_slices
+    from peakwire.daemon.offline.output import check_output
+    from peakwire.daemon.offline.sources import open_source
 
     layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)
     runs = [files] if join else [[file] for file in files]
@@ -52,7 +52,7 @@ def analyze(
         if as_json:
             print(json.dumps(analysis.run.to_dict()), flush=True)
         else:
-            from peakwire.daemon.terminal.tables import print_run
+            from peakwire.daemon.views.terminal.tables import print_run
 
             print_run(analysis.run)
     if failed:

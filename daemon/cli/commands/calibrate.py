@@ -49,12 +49,12 @@ def calibrate(
         _check_range("--salt", concentration, 1e-6, 500, "0.5, and leave out the solvent")
 
     from peakwire.config.loader import Layers
-    from peakwire.daemon.calibration import document
-    from peakwire.daemon.calibration.procedures import Request, carry_out
-    from peakwire.daemon.calibration.summary import summary
     from peakwire.daemon.cli.layers import with_peaks
-    from peakwire.daemon.export.output import check_output
-    from peakwire.daemon.terminal.tables import new_console, plain
+    from peakwire.daemon.offline.calibration import document
+    from peakwire.daemon.offline.calibration.procedures import Request, carry_out
+    from peakwire.daemon.offline.output import check_output
+    from peakwire.daemon.views.terminal.calibration import summary
+    from peakwire.daemon.views.terminal.tables import new_console, plain
 
     check_output("--out", out, [*files, *(samples or ())])
     request = Request(files, samples or (), join, top, toluene, cell_factor, salt or ())

@@ -19,7 +19,7 @@ def check(
 ) -> None:
     """Report each device's identity, rate, noise and level, with advice. Stop the daemon first."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.checkup import check_devices, measure_dark
+    from peakwire.daemon.views.terminal.checkup import check_devices, measure_dark
     from peakwire.drivers.registry import settings_type
 
     resolved = Layers.read(config, None, sets or ()).resolve(device_settings=settings_type)

@@ -13,7 +13,7 @@ from peakwire.processing.errors import InputError
 if TYPE_CHECKING:
     from peakwire.config.loader import Layers
     from peakwire.config.mqtt import MqttSettings
-    from peakwire.daemon.messages import ReplyMessage
+    from peakwire.daemon.mqtt.messages import ReplyMessage
 
 TIMEOUT_S = 10.0
 
@@ -57,7 +57,7 @@ def ctl(
 
     from peakwire.config.loader import Layers
     from peakwire.daemon.cli.layers import with_site
-    from peakwire.daemon.tasks import run_loop
+    from peakwire.daemon.system.tasks import run_loop
 
     layers = with_site(Layers.read(config, sample, sets or ()), None, brokers, False)
     if instrument:
@@ -106,7 +106,7 @@ async def _ask(
 ) -> "ReplyMessage":
     from peakwire.daemon.mqtt.broker import default_address
     from peakwire.daemon.mqtt.request import Remote
-    from peakwire.daemon.tasks import running
+    from peakwire.daemon.system.tasks import running
 
     if not mqtt.brokers:
         mqtt = mqtt.model_copy(update={"brokers": (str(default_address(mqtt)),)})
@@ -121,7 +121,7 @@ async def _ask(
 
 
 def _print_result(result: dict[str, Any]) -> None:
-    from peakwire.daemon.terminal.tables import new_console, plain
+    from peakwire.daemon.views.terminal.tables import new_console, plain
 
     lines = [
         f"{key}: {value:.1f}" if isinstance(value, float) else f"{key}: {value}"

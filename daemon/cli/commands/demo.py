@@ -27,9 +27,9 @@ def demo(
 
     from peakwire.config.document import Document
     from peakwire.config.loader import Layers
-    from peakwire.daemon.children import python_child
     from peakwire.daemon.cli.layers import with_site
-    from peakwire.daemon.demo import Simulation
+    from peakwire.daemon.service.demo import Simulation
+    from peakwire.daemon.system.children import python_child
 
     layers = with_site(Layers.read(None, sample, sets or ()), data, brokers, no_dashboard)
     arguments = [f"--scenario={scenario}", "--json", "--exit-with-stdin"]

@@ -39,9 +39,9 @@ def export(
 ) -> None:
     """Write peaks, slices and raw signals as CSV, and chromatograms as ANDI netCDF."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.analysis import analyze_file
     from peakwire.daemon.cli.layers import with_peaks
-    from peakwire.daemon.export import run
+    from peakwire.daemon.offline.analysis import analyze_file
+    from peakwire.daemon.offline.export import run
 
     layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)
     names = run.Names(out, files)

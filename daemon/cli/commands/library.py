@@ -20,10 +20,10 @@ def library(
 ) -> None:
     """Learn a library of spectra from the pure peaks of earlier runs."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.analysis import analyze_file
     from peakwire.daemon.cli.layers import with_peaks
-    from peakwire.daemon.export.output import check_output, replacing
-    from peakwire.daemon.terminal.tables import new_console, plain
+    from peakwire.daemon.offline.analysis import analyze_file
+    from peakwire.daemon.offline.output import check_output, replacing
+    from peakwire.daemon.views.terminal.tables import new_console, plain
     from peakwire.drivers.files.library import write_library
     from peakwire.processing.spectral.learn import build_library, pure_spectra
 

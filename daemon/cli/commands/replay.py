@@ -25,9 +25,9 @@ def replay(
     """Play a recorded run through the daemon, then exit."""
     from peakwire.config.loader import Layers
     from peakwire.daemon.cli.layers import with_peaks, with_site
-    from peakwire.daemon.launch import launch
-    from peakwire.daemon.replay import replay as play
-    from peakwire.daemon.sources import open_source
+    from peakwire.daemon.offline.sources import open_source
+    from peakwire.daemon.service.launch import launch
+    from peakwire.daemon.service.replay import replay as play
 
     layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)
     layers = with_site(layers, data, brokers, no_dashboard)

@@ -19,10 +19,10 @@ def report(
 ) -> None:
     """Write a run as one self-contained page that prints well."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.analysis import analyze_file
     from peakwire.daemon.cli.layers import with_peaks
-    from peakwire.daemon.export.output import check_output
-    from peakwire.daemon.report.page import write_report
+    from peakwire.daemon.offline.analysis import analyze_file
+    from peakwire.daemon.offline.output import check_output
+    from peakwire.daemon.views.report.page import write_report
 
     check_output("--out", out, [file, config, sample])
     layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)

@@ -10,7 +10,7 @@ from peakwire.daemon.cli import options
 
 if TYPE_CHECKING:
     from peakwire.config.loader import Layers
-    from peakwire.daemon.core import Core
+    from peakwire.daemon.service.core import Core
 
 
 def run(
@@ -38,10 +38,10 @@ def acquire(
     *guards: Callable[["Core"], Coroutine[Any, Any, None]],
 ) -> None:
     """Each of `guards` runs beside the daemon, and may stop it."""
-    from peakwire.daemon.acquisition import Acquisition
-    from peakwire.daemon.launch import launch
-    from peakwire.daemon.sources import with_library
-    from peakwire.daemon.tasks import running
+    from peakwire.daemon.offline.sources import with_library
+    from peakwire.daemon.service.acquisition import Acquisition
+    from peakwire.daemon.service.launch import launch
+    from peakwire.daemon.system.tasks import running
     from peakwire.drivers.registry import settings_type
     from peakwire.processing.errors import InputError
 

@@ -81,7 +81,7 @@ def _check(config: dict[str, Any], scenario: str) -> None:
 
 def _write(config: dict[str, Any], path: Path) -> None:
     from peakwire.config.writer import config_text
-    from peakwire.daemon.export.output import replacing
+    from peakwire.daemon.offline.output import replacing
 
     held = path.read_bytes() if path.is_file() else b""
     if held and not held.startswith(f"# {_HEADING}".encode()):

@@ -13,7 +13,7 @@ from peakwire.processing.errors import InputError
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from peakwire.daemon.tof.sources import SpotReader
+    from peakwire.daemon.offline.tof.sources import SpotReader
     from peakwire.processing.models import Result
 
 SPOT_HELP = "A spectrum file, a folder of repeats, or RUN.peakwire#LABEL."
@@ -39,15 +39,15 @@ def compare(
     as_json: options.JsonOption = False,
 ) -> None:
     """Test whether a peak's shape differs between samples. Repeat an option for each spot."""
-    from peakwire.daemon.tof.offline import compare_files
-    from peakwire.daemon.tof.terminal import comparison_text
+    from peakwire.daemon.offline.tof.files import compare_files
+    from peakwire.daemon.views.terminal.tof import comparison_text
 
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--plot {plot}: the plot is a web page. End its name in .html.")
     reader = _reader(config, sets, mz=mz, alpha=alpha)
     comparisons = compare_files(reader, a or (), b or (), series or ())
     if plot:
-        from peakwire.daemon.tof.plot import write_plot
+        from peakwire.daemon.views.report.tof import write_plot
 
         write_plot(comparisons, plot)
     results = [compared.result for compared in comparisons]
@@ -62,8 +62,8 @@ def measure(
     as_json: options.JsonOption = False,
 ) -> None:
     """Give a peak's centroid, width, signal to noise, skewness and modifier units."""
-    from peakwire.daemon.tof.offline import measure_files
-    from peakwire.daemon.tof.terminal import measures_text
+    from peakwire.daemon.offline.tof.files import measure_files
+    from peakwire.daemon.views.terminal.tof import measures_text
 
     results = measure_files(_reader(config, sets, mz=mz), spots)
     _show(results, measures_text(results), as_json)
@@ -77,8 +77,8 @@ def calibrate(
     as_json: options.JsonOption = False,
 ) -> None:
     """Fit m/z to flight time on known masses."""
-    from peakwire.daemon.tof.offline import calibrate_file
-    from peakwire.daemon.tof.terminal import calibration_text
+    from peakwire.daemon.offline.tof.files import calibrate_file
+    from peakwire.daemon.views.terminal.tof import calibration_text
 
     fit = calibrate_file(_reader(config, sets), spot, known)
     _show([fit], calibration_text(fit), as_json)
@@ -86,7 +86,7 @@ def calibrate(
 
 def _reader(config: Path | None, sets: list[str] | None, **flags: float | None) -> "SpotReader":
     from peakwire.config.loader import Layers
-    from peakwire.daemon.tof.sources import SpotReader
+    from peakwire.daemon.offline.tof.sources import SpotReader
 
     layers = Layers.read(config, None, sets or ())
     for name, value in flags.items():
@@ -96,7 +96,7 @@ def _reader(config: Path | None, sets: list[str] | None, **flags: float | None) 
 
 
 def _show(results: Sequence["Result"], text: "RenderableType", as_json: bool) -> None:
-    from peakwire.daemon.terminal.tables import new_console
+    from peakwire.daemon.views.terminal.tables import new_console
 
     if not as_json:
         new_console().print(text)

@@ -32,7 +32,7 @@ def zimm(
 ) -> None:
     """Mw, Rg, A2 and dn/dc from a series of concentrations, with its Zimm plot."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.terminal.batch import print_batch
+    from peakwire.daemon.views.terminal.batch import print_batch
 
     if plot and len(files) > 1:
         raise InputError("--plot holds one series. Give one file, or leave --plot out.")
@@ -69,8 +69,8 @@ def _analyse(path: Path, layers: "Layers") -> "BatchAnalysis":
 
 
 def _write_plot(analysis: "BatchAnalysis", path: Path) -> None:
-    from peakwire.daemon.export.output import replacing
-    from peakwire.daemon.report.zimm import zimm_page
+    from peakwire.daemon.offline.output import replacing
+    from peakwire.daemon.views.report.zimm import zimm_page
 
     with replacing(path) as draft:
         draft.write_text(zimm_page(analysis), encoding="utf-8")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from peakwire.processing.align.layout import SignalPlan, plan_signals
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
-from peakwire.processing.pipeline.layout import SignalPlan, plan_signals
 from peakwire.processing.signals import Channel, FloatArray, Stream
 
 

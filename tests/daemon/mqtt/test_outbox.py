@@ -1,7 +1,7 @@
 import json
 
-from peakwire.daemon.messages import RunMessage
 from peakwire.daemon.mqtt.encoding import encode
+from peakwire.daemon.mqtt.messages import RunMessage
 from peakwire.daemon.mqtt.outbox import IN_MEMORY, Outbox
 from peakwire.drivers.mqtt_link import Packet
 from peakwire.processing.results import Peak

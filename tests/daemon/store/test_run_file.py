@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
 from peakwire.daemon import api
-from peakwire.daemon.analysis import reanalyze
-from peakwire.daemon.runs.announce import new_header
+from peakwire.daemon.offline.analysis import reanalyze
+from peakwire.daemon.service.runs.announce import new_header
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import DataFolder
 from peakwire.daemon.store.format import event_row, meta_row, result_row

@@ -1,7 +1,7 @@
 import pytest
 
+from peakwire.processing.analysis.final import analyze
 from peakwire.processing.calibration.drift import check_standard
-from peakwire.processing.pipeline.final import analyze
 from peakwire.simulators.model.table import simulate_table
 from peakwire.simulators.scenario import load_scenario
 from tests.support.standards import BSA, table_run

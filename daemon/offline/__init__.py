@@ -1,0 +1,1 @@
+"""Analysing, exporting and summarising files."""

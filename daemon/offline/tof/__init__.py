@@ -1,0 +1,1 @@
+"""Time-of-flight spots, from files and run files."""

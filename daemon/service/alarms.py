@@ -1,0 +1,56 @@
+"""Alarms, each raised once for as long as its cause lasts."""
+
+import secrets
+import time
+from collections.abc import Callable
+
+from peakwire.daemon.mqtt.messages import AlarmMessage
+from peakwire.daemon.mqtt.publisher import Publisher
+
+QUIET_S = 30.0
+"""A device that keeps reporting the same passing trouble is heard this often."""
+
+
+class Alarms:
+    def __init__(self, publisher: Publisher) -> None:
+        self.active: dict[tuple[str, str | None], AlarmMessage] = {}
+        self.run_id: str | None = None
+        self.on_alarm: Callable[[AlarmMessage], None] = lambda alarm: None
+        self._publisher = publisher
+        self._heard_s: dict[tuple[str, str, str | None], float] = {}
+
+    def report(
+        self, cause: str, message: str, device: str | None = None, run_id: str | None = None
+    ) -> None:
+        """Something that happened, and has no end to announce."""
+        if device is not None:
+            now_s = time.monotonic()
+            self._heard_s = {k: at_s for k, at_s in self._heard_s.items() if now_s - at_s < QUIET_S}
+            if (cause, device, self.run_id) in self._heard_s:
+                return
+            self._heard_s[cause, device, self.run_id] = now_s
+        self._send(cause, message, device, run_id or self.run_id)
+
+    def begin(self, cause: str, message: str, device: str | None = None) -> None:
+        """A fault that lasts until `end`."""
+        if (cause, device) not in self.active:
+            self.active[cause, device] = self._send(cause, message, device, self.run_id)
+
+    def end(self, cause: str, message: str, device: str | None = None) -> None:
+        if self.active.pop((cause, device), None):
+            self._send(cause, message, device, self.run_id, active=False)
+
+    def _send(
+        self, cause: str, message: str, device: str | None, run_id: str | None, active: bool = True
+    ) -> AlarmMessage:
+        alarm = AlarmMessage(
+            id=secrets.token_hex(8),
+            cause=cause,
+            message=message,
+            active=active,
+            device=device,
+            run_id=run_id,
+        )
+        self._publisher.publish("alarm", alarm)
+        self.on_alarm(alarm)
+        return alarm

@@ -1,0 +1,105 @@
+"""One run: its samples go to the run file first, then to MQTT and the live analysis."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from peakwire.config.schema import Config
+from peakwire.daemon.mqtt.feeds import BlockFeed
+from peakwire.daemon.service.runs.announce import new_header, run_message
+from peakwire.daemon.service.runs.live import LiveAnalysis
+from peakwire.daemon.service.runs.services import Services
+from peakwire.daemon.store.folder import new_run_id
+from peakwire.daemon.store.format import Trigger, event_row, meta_row
+from peakwire.daemon.store.writer import RunWriter
+from peakwire.processing.results import Outcome
+from peakwire.processing.signals import Block, Stream
+
+
+class Run:
+    """All times are seconds from injection."""
+
+    def __init__(
+        self, config: Config, streams: tuple[Stream, ...], trigger: Trigger, services: Services
+    ) -> None:
+        self.header = new_header(new_run_id(config.instrument), trigger, config, streams)
+        self.run_id = self.header.run_id
+        self.time_s = 0.0
+        """The time of the newest sample."""
+        self._services = services
+        self._loop = asyncio.get_running_loop()
+        self._writer = RunWriter(services.folder, self.header, self._disk_changed)
+        self._latest_s: dict[str, float] = {}
+        self._broken: set[str] = set()
+        self._outcome: asyncio.Future[Outcome] = self._loop.create_future()
+        services.publisher.publish_run(run_message(self.header))
+        self._raw = BlockFeed(services.publisher, streams, self.run_id)
+        self.live = LiveAnalysis(
+            self.header, config, services, lambda kind, item: self.record(kind, item.to_dict())
+        )
+
+    @property
+    def ended(self) -> bool:
+        return self._outcome.done()
+
+    def take(self, block: Block) -> None:
+        self._writer.add(block)
+        self._close_gap(block.stream, float(block.time_s[0]))
+        self._latest_s[block.stream] = float(block.time_s[-1])
+        self.time_s = max(self.time_s, self._latest_s[block.stream])
+        self.live.push(block)
+        self._raw.push(block)
+
+    def open_gap(self, stream: str) -> None:
+        self._broken.add(stream)
+
+    def record(
+        self,
+        kind: str,
+        details: dict[str, Any],
+        array: NDArray[Any] | None = None,
+        key: str | None = None,
+    ) -> None:
+        self._writer.add(event_row(self.time_s, kind, details, array, key))
+
+    def warn(self, message: str) -> None:
+        """Add to the warnings of the final result, and of every later analysis."""
+        self.record("warning", {"message": message})
+
+    def end(self, outcome: Outcome) -> None:
+        for stream in sorted(self._broken):
+            self._close_gap(stream, self.time_s)
+        self._raw.pacer.flush()
+        self.live.end()
+        self._outcome.set_result(outcome)
+
+    async def recorded(self, before_closing: Callable[[], Awaitable[None]]) -> Path:
+        """Publish provisional peaks until the run has ended, then close its file."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.live.publish_peaks())
+            outcome = await self._outcome
+            self._writer.add(meta_row("outcome", outcome))
+            await before_closing()
+        self._writer.close()
+        return await asyncio.wrap_future(self._writer.closed)
+
+    def _close_gap(self, stream: str, end_s: float) -> None:
+        if stream in self._broken:
+            self._broken.remove(stream)
+            start_s = self._latest_s.get(stream, 0.0)
+            self.record("gap", {"stream": stream, "start_s": start_s, "end_s": end_s})
+
+    def _disk_changed(self, trouble: str | None) -> None:
+        # Called from the writer's thread, which may outlast the loop when the disk never returns.
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(self._announce_disk, trouble)
+
+    def _announce_disk(self, trouble: str | None) -> None:
+        if trouble:
+            self._services.alarms.begin("disk", trouble)
+        else:
+            self._services.alarms.end("disk", "The data folder can be written again.")

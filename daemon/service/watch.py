@@ -1,0 +1,169 @@
+"""A folder that the vendor's software writes runs to. Each is recorded and published once."""
+
+import asyncio
+import fnmatch
+import hashlib
+import json
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from peakwire.config.loader import Layers, expand_home
+from peakwire.config.schema import WatchSettings
+from peakwire.daemon.offline.sources import open_source
+from peakwire.daemon.service.core import Core
+from peakwire.daemon.service.runs.announce import new_header
+from peakwire.daemon.store import database
+from peakwire.daemon.store.folder import lacks_result
+from peakwire.daemon.store.format import SUFFIX, block_row, event_row, meta_row
+from peakwire.daemon.store.state import write_whole
+from peakwire.daemon.system.worker import WorkerError
+from peakwire.processing.errors import InputError
+
+MAX_DEPTH = 4
+RETRY_S = 60.0
+"""A file that could not be read is tried again this often: it may only have been locked."""
+MAX_ATTEMPTS = 5
+_UNFINISHED = ("*.tmp", "*.part", "*.crdownload", "~*", ".*", f"*{SUFFIX}*")
+
+Signature = list[int]
+"""A file's size and time of change; for a run saved as a folder, those of all its files."""
+
+
+class FolderWatch:
+    """It polls, because change notifications are unreliable on network shares."""
+
+    def __init__(
+        self, settings: WatchSettings, layers: Layers, core: Core, runs: int | None
+    ) -> None:
+        """After `runs` new runs, if that is given, it stops the daemon."""
+        self._runs_left = runs or math.inf
+        self._settings = settings
+        self._folder = expand_home(settings.folder).absolute()
+        self._layers = layers
+        self._core = core
+        self._ledger_path = core.services.folder.state / "watched.json"
+        self._done: dict[str, Signature] = {}
+        self._published: set[str] = set()
+        self._due: dict[str, tuple[Signature, float, int]] = {}
+        with suppress(OSError, ValueError, LookupError):
+            ledger = json.loads(self._ledger_path.read_bytes())
+            self._done, self._published = ledger["files"], set(ledger["runs"])
+
+    async def run(self) -> None:
+        alarms = self._core.services.alarms
+        await self._core.recovered.wait()
+        while True:
+            try:
+                found = await asyncio.to_thread(lambda: dict(self._scan(self._folder, 0)))
+            except OSError as error:
+                alarms.begin("watched_folder", f"{self._folder} cannot be read: {error.strerror}.")
+            else:
+                alarms.end("watched_folder", f"{self._folder} can be read again.")
+                for name in self._settled(found):
+                    if not self._core.stopping.is_set():
+                        await self._take(name)
+            await asyncio.sleep(min(1.0, self._settings.settle_s / 2))
+
+    def _scan(self, folder: Path, depth: int) -> Iterator[tuple[str, Signature]]:
+        for path in sorted(folder.iterdir()):
+            if _matches(path, _UNFINISHED) or path == self._core.services.folder.path:
+                continue
+            with suppress(OSError):
+                if path.is_dir() and path.suffix.lower() != ".d":
+                    yield from self._scan(path, depth + 1) if depth < MAX_DEPTH else ()
+                elif _matches(path, self._settings.patterns):
+                    yield path.relative_to(self._folder).as_posix(), _signature(path)
+
+    def _settled(self, found: dict[str, Signature]) -> list[str]:
+        now_s = time.monotonic()
+        due = {}
+        for name, signature in found.items():
+            if self._done.get(name) != signature:
+                earlier = self._due.get(name)
+                unchanged = earlier if earlier and earlier[0] == signature else None
+                due[name] = unchanged or (signature, now_s + self._settings.settle_s, 0)
+        self._due = due
+        return [name for name, (_, due_s, _) in due.items() if due_s <= now_s]
+
+    async def _take(self, name: str) -> None:
+        services = self._core.services
+        signature, _, attempts = self._due[name]
+        try:
+            path = await services.worker.compute(
+                _record,
+                self._folder / name,
+                signature,
+                self._layers,
+                services.folder.path,
+                self._published,
+            )
+        except (InputError, WorkerError, OSError) as error:
+            if attempts == 0:
+                named = Path(name).name in str(error)
+                services.alarms.report(
+                    "unreadable_file", str(error) if named else f"{name}: {error}"
+                )
+            # A full disk is no fault of the file, so that is never given up. Nor does the ledger
+            # hear of a failure: the next start may have the setting that the file lacked.
+            given_up = attempts + 1 >= MAX_ATTEMPTS and isinstance(error, InputError)
+            due_s = math.inf if given_up else time.monotonic() + RETRY_S
+            self._due[name] = (signature, due_s, attempts + 1)
+            return
+        if path is None:
+            return
+        self._published.add(_digest_of(path))
+        await self._mark_done(name, signature)
+        if await asyncio.to_thread(lacks_result, path):
+            await self._core.finish(path)
+            self._runs_left -= 1
+            if self._runs_left == 0:
+                self._core.stopping.set()
+
+    async def _mark_done(self, name: str, signature: Signature) -> None:
+        self._done[name] = signature
+        ledger = json.dumps({"files": self._done, "runs": sorted(self._published)})
+        with suppress(OSError):
+            await asyncio.to_thread(write_whole, self._ledger_path, ledger.encode())
+
+
+def _matches(path: Path, patterns: tuple[str, ...]) -> bool:
+    return any(fnmatch.fnmatchcase(path.name.lower(), pattern.lower()) for pattern in patterns)
+
+
+def _signature(path: Path) -> Signature:
+    stats = [file.stat() for file in (path.rglob("*") if path.is_dir() else [path])]
+    newest_ns = max((stat.st_mtime_ns for stat in stats), default=0)
+    return [len(stats), sum(stat.st_size for stat in stats), newest_ns]
+
+
+def _digest_of(run_path: Path) -> str:
+    return run_path.stem.rpartition("-")[2]
+
+
+def _record(
+    path: Path, signature: Signature, layers: Layers, data_dir: Path, published: set[str]
+) -> Path | None:
+    """Copy a vendor's file into a run file, unless it changed while it was being read.
+
+    The name comes from the samples, so a file that is saved again or renamed is the same run.
+    """
+    source = open_source([path], layers)
+    if _signature(path) != signature:
+        return None
+    digest = hashlib.sha256()
+    for block in source.blocks():
+        digest.update(block.time_s.tobytes() + block.values.tobytes())
+    run_id = f"{source.run_id}-{digest.hexdigest()[:12]}"
+    run_path = data_dir / f"{run_id}{SUFFIX}"
+    if _digest_of(run_path) not in published and not run_path.exists():
+        rows = [
+            *new_header(run_id, "file", source.config_as_recorded(), source.streams).rows(),
+            *map(block_row, source.blocks()),
+            *(event_row(0.0, "warning", {"message": text}) for text in source.warnings),
+            meta_row("outcome", source.outcome),
+        ]
+        database.create(run_path, rows)
+    return run_path

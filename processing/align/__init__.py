@@ -1,0 +1,1 @@
+"""From raw blocks to slices on one time axis: units, spikes, resampling, broadening."""

@@ -1,0 +1,197 @@
+"""Alignment: every signal on one grid of slices, at the time of the first detector."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from peakwire.processing.align.broaden import Broadener, Kernel, Sharp, blur_kernel
+from peakwire.processing.align.lane import Lane
+from peakwire.processing.align.layout import SignalName, SignalPlan, plan_signals
+from peakwire.processing.align.rows import Rows, RowStore
+from peakwire.processing.errors import InputError
+from peakwire.processing.method import Method
+from peakwire.processing.signals import Block, FloatArray, Stream
+
+MAX_BLUR_S = 60.0
+MAX_DELAY_S = 3600.0
+_VALUES_PER_PASS = 2**16
+_EMPTY_SLICES = 4096
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Where a signal is in the aligned rows."""
+
+    name: SignalName
+    span: slice
+    positions: FloatArray
+    absolute: bool
+    correlation_slices: float
+    """What resampling and blurring do to white noise."""
+
+
+@dataclass(frozen=True)
+class _Route:
+    lane: Lane
+    broadener: Broadener
+    lead_s: float
+    """From a slice's time to that of the newest sample in it."""
+
+
+class Aligner:
+    """Gives rows of all signals side by side, with their baselines still in."""
+
+    def __init__(self, method: Method, streams: Sequence[Stream], whole_run: bool = False) -> None:
+        """With `whole_run`, it also keeps what `sharp_signals` needs."""
+        self.plans, self.warnings = plan_signals(method, streams)
+        self._seconds_per_ml = 60 / method.flow_ml_min if method.flow_ml_min else 0.0
+        lanes = {plan.name: _lanes(plan) for plan in self.plans}
+        intervals_s = [lane.interval_s for group in lanes.values() for lane in group]
+        self.interval_s = min(intervals_s, default=1.0)
+        self.delay_s = max((self._delay_s(plan) for plan in self.plans), default=0.0)
+        self.columns: list[Columns] = []
+        self.width = 0
+        self._routes: list[_Route] = []
+        self._lead_in = 0
+        for plan in self.plans:
+            self._add(plan, lanes[plan.name])
+        self._sharp = {
+            route.lane: RowStore(route.lane.width)
+            for route in self._routes
+            if whole_run and route.lane.plan.name in ("ls", "uv", "ri")
+        }
+        self._next: int | None = None
+        self._first = 0
+        self._end_s = math.inf
+
+    @property
+    def look_ahead_s(self) -> float:
+        """How long a slice waits after it has passed the last detector."""
+        waits_s = [route.lead_s + route.lane.look_ahead_s for route in self._routes]
+        return max(waits_s, default=0.0) - self.delay_s
+
+    @property
+    def waiting_values(self) -> int:
+        return sum(route.lane.waiting_values for route in self._routes)
+
+    @property
+    def slowest_interval_s(self) -> float:
+        """The mean time between samples in the slowest stream so far, whatever it promised."""
+        lanes = [route.lane for route in self._routes if route.lane.samples > 1]
+        return max(((x.last_s - x.first_s) / (x.samples - 1) for x in lanes), default=0.0)
+
+    def push(self, block: Block) -> Iterator[Rows]:
+        lanes = [route.lane for route in self._routes if route.lane.stream == block.stream]
+        rows_per_pass = max(_VALUES_PER_PASS // max(block.values.shape[1], 1), 1)
+        for start in range(0, len(block), rows_per_pass):
+            for lane in lanes:
+                lane.push(block.rows(start, start + rows_per_pass))
+            yield from self._drain()
+
+    def skip_to(self, stream_name: str, time_s: float) -> Iterator[Rows]:
+        for route in self._routes:
+            if route.lane.stream == stream_name:
+                route.lane.skip_to(time_s)
+        yield from self._drain()
+
+    def flush(self) -> Iterator[Rows]:
+        ends_s = [route.lane.last_s for route in self._routes]
+        self._end_s = max(ends_s, default=-math.inf) - self.delay_s
+        for route in self._routes:
+            route.lane.skip_to(math.inf)
+        yield from self._drain()
+
+    def sharp_signals(self) -> dict[SignalName, Sharp]:
+        """LS, UV and RI, to be asked for after `flush`."""
+        signals = {}
+        for plan in self.plans:
+            if lanes := [lane for lane in self._sharp if lane.plan is plan]:
+                values = np.hstack([self._sharp[lane].close().values for lane in lanes])
+                rows = round(max(lane.interval_s for lane in lanes) / self.interval_s)
+                signals[plan.name] = Sharp(values, self._kernel(plan), self.interval_s, rows)
+        return signals
+
+    def _delay_s(self, plan: SignalPlan) -> float:
+        return plan.cell.delay_ml * self._seconds_per_ml
+
+    def _kernel(self, plan: SignalPlan) -> Kernel:
+        sigma_s = plan.cell.broadening.sigma_ul * 1e-3 * self._seconds_per_ml
+        tau_s = plan.cell.broadening.tau_ul * 1e-3 * self._seconds_per_ml
+        if max(sigma_s, tau_s) > MAX_BLUR_S or self._delay_s(plan) > MAX_DELAY_S:
+            raise InputError(
+                f"detectors.{plan.sources[0].channel.detector}: at this flow the delay is "
+                f"{self._delay_s(plan):.3g} s (at most {MAX_DELAY_S:g}) and the broadening "
+                f"{max(sigma_s, tau_s):.3g} s (at most {MAX_BLUR_S:g}). Check the units: "
+                "flow_ml_min, delay_ml, sigma_ul and tau_ul."
+            )
+        return blur_kernel(sigma_s, tau_s, self.interval_s)
+
+    def _add(self, plan: SignalPlan, lanes: list[Lane]) -> None:
+        kernel = self._kernel(plan)
+        lead_s = self._delay_s(plan) + kernel.ahead * self.interval_s
+        self._routes += [_Route(lane, Broadener(kernel, lane.width), lead_s) for lane in lanes]
+        self._lead_in = max(self._lead_in, kernel.ahead)
+        span = slice(self.width, self.width + len(plan.positions))
+        self.width = span.stop
+        slices_per_sample = max(lane.interval_s for lane in lanes) / self.interval_s
+        correlation = math.hypot(
+            1 / float(kernel.weights @ kernel.weights), 1.5 * (slices_per_sample - 1)
+        )
+        self.columns.append(Columns(plan.name, span, plan.positions, plan.absolute, correlation))
+
+    def _drain(self) -> Iterator[Rows]:
+        if self._next is None and not self._begin():
+            return
+        assert self._next is not None
+        known_s = min(route.lane.known_s - route.lead_s for route in self._routes)
+        if math.isinf(known_s) and math.isinf(self._end_s):
+            return
+        stop = math.floor(min(known_s / self.interval_s, self._end_s / self.interval_s + 1e-3)) + 1
+        rows_per_pass = max(_VALUES_PER_PASS // self.width, 1)
+        while self._next < stop:
+            silent_from = self._silent_from()
+            if self._next >= silent_from:
+                resumes_s = min(route.lane.resumes_s - route.lead_s for route in self._routes)
+                self._next = max(self._next, math.ceil(min(resumes_s / self.interval_s, stop)))
+                silent_from = self._next + 1
+                if self._next == stop:
+                    return
+            end = min(stop, self._next + rows_per_pass, silent_from)
+            rows = self._slices(self._next, end)[max(self._first - self._next, 0) :]
+            self._next = end
+            if len(rows):
+                yield rows
+
+    def _begin(self) -> bool:
+        """Slices start at the earliest sample, once no stream can still have an earlier one."""
+        lanes = [route.lane for route in self._routes]
+        first_s = min((lane.first_s for lane in lanes), default=math.inf)
+        if math.isinf(first_s) or any(lane.known_s < first_s for lane in lanes):
+            return False
+        self._first = math.ceil(first_s / self.interval_s - 1e-3)
+        self._next = self._first - self._lead_in
+        return True
+
+    def _silent_from(self) -> int:
+        """Where slices pause if no stream has another sample, so that a long gap costs nothing."""
+        seen_s = max(route.lane.seen_s - route.lead_s for route in self._routes)
+        return math.floor(max(seen_s / self.interval_s, self._first)) + _EMPTY_SLICES
+
+    def _slices(self, start: int, stop: int) -> Rows:
+        time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
+        parts = []
+        for route in self._routes:
+            sharp = route.lane.resample(time_s + route.lead_s)
+            if store := self._sharp.get(route.lane):
+                store.append(sharp)
+            parts.append(route.broadener.push(sharp))
+        values = np.concatenate([part.values for part in parts], axis=1)
+        return Rows(time_s, values, np.concatenate([part.saturated for part in parts], axis=1))
+
+
+def _lanes(plan: SignalPlan) -> list[Lane]:
+    by_stream = groupby(plan.sources, key=lambda source: source.stream.name)
+    return [Lane(plan, list(sources)) for _, sources in by_stream]

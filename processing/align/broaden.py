@@ -1,0 +1,102 @@
+"""Band-broadening correction: an upstream detector is blurred to match the last one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakwire.processing.align.rows import Rows, join
+from peakwire.processing.signals import FloatArray
+
+_SIGMAS = 4.0
+_TAUS = 9.0
+_FINE = 16
+_ROWS_PER_PRODUCT = 64
+
+
+@dataclass(frozen=True)
+class Kernel:
+    weights: FloatArray
+    """For consecutive slices, oldest first."""
+    ahead: int
+    """How many of them come after the slice that is computed."""
+
+
+@dataclass(frozen=True)
+class Sharp:
+    """A signal of a whole run as it was before broadening. It ends with the last slice."""
+
+    values: FloatArray
+    kernel: Kernel
+    interval_s: float
+    rows_per_sample: int
+
+
+def blur_kernel(sigma_s: float, tau_s: float, interval_s: float) -> Kernel:
+    """A Gaussian convolved with a one-sided exponential, moved earlier by tau * ln 2."""
+    if sigma_s == 0 and tau_s == 0:
+        return Kernel(np.ones(1), 0)
+    tau = tau_s / interval_s
+    # Sharing each lag between two slices adds a variance of 1/6 by itself.
+    sigma = math.sqrt(max((sigma_s / interval_s) ** 2 - 1 / 6, 0.0))
+    fine = min(_FINE, max(1, math.ceil(4 * _FINE / (sigma + tau + 1e-9))))
+    half = math.ceil(_SIGMAS * sigma * fine)
+    gaussian = np.exp(-0.5 * (np.arange(-half, half + 1) / max(sigma * fine, 1e-9)) ** 2)
+    exponential = np.exp(-np.arange(math.ceil(_TAUS * tau * fine) + 1) / max(tau * fine, 1e-9))
+    density = np.convolve(gaussian, exponential)
+    density /= density.sum()
+    lags = np.arange(len(density)) / fine
+    lags += tau * (1 - math.log(2)) - lags @ density
+    ahead = max(0, -math.floor(lags[0]))
+    below = np.floor(lags).astype(int)
+    share = lags - below
+    count = below[-1] + ahead + 2
+    weights = np.bincount(below + ahead, density * (1 - share), count)
+    weights += np.bincount(below + ahead + 1, density * share, count)
+    return Kernel(weights[::-1].astype(np.float64), ahead)
+
+
+class Broadener:
+    """Row i of the output is row i - `kernel.ahead` of the input, blurred. Gaps stay gaps."""
+
+    def __init__(self, kernel: Kernel, width: int) -> None:
+        self._ahead = kernel.ahead
+        self._history = history = len(kernel.weights) - 1
+        self._band = np.zeros((_ROWS_PER_PRODUCT, _ROWS_PER_PRODUCT + history))
+        for row in range(_ROWS_PER_PRODUCT):
+            self._band[row, row : row + history + 1] = kernel.weights
+        # Room to spare, so that the history is moved only now and then.
+        shape = (history + 2 * _ROWS_PER_PRODUCT, width)
+        self._values, self._present = np.zeros(shape), np.zeros(shape)
+        self._saturated = np.zeros(shape, bool)
+        self._stop = history
+        self._complete_rows = 0
+
+    def push(self, rows: Rows) -> Rows:
+        if not self._history:
+            return rows
+        starts = range(0, len(rows), _ROWS_PER_PRODUCT)
+        return join([self._blur(rows[start : start + _ROWS_PER_PRODUCT]) for start in starts])
+
+    def _blur(self, rows: Rows) -> Rows:
+        self._append(rows)
+        length = self._history + len(rows)
+        window = slice(self._stop - length, self._stop)
+        centre = slice(self._stop - self._ahead - len(rows), self._stop - self._ahead)
+        band = self._band[: len(rows), :length]
+        values = band @ self._values[window]
+        if self._complete_rows < length:
+            values /= np.where(self._present[centre] > 0, band @ self._present[window], np.nan)
+        return Rows(rows.time_s, values, self._saturated[centre].copy())
+
+    def _append(self, rows: Rows) -> None:
+        if self._stop + len(rows) > len(self._values):
+            for array in (self._values, self._present, self._saturated):
+                array[: self._history] = array[self._stop - self._history : self._stop]
+            self._stop = self._history
+        new = slice(self._stop, self._stop + len(rows))
+        present = ~np.isnan(rows.values)
+        self._values[new] = np.where(present, rows.values, 0.0)
+        self._present[new], self._saturated[new] = present, rows.saturated
+        self._stop = new.stop
+        self._complete_rows = self._complete_rows + len(rows) if present.all() else 0

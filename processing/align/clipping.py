@@ -1,0 +1,54 @@
+"""Peaks whose top a detector cut off, where no driver or file says so."""
+
+import numpy as np
+
+from peakwire.processing.align.broaden import Sharp
+from peakwire.processing.baseline.quiet import stretches
+from peakwire.processing.signals import BoolArray, FloatArray
+
+_FLAT_SHARE = 0.003
+_NOISIEST_SHARE = 0.003
+_FEWEST_SAMPLES = 6
+_ROUNDED_SHARE = 0.2
+_DROP_SHARES = (0.05, 0.1)
+
+
+def clipped_rows(sharp: Sharp, sign: float) -> BoolArray:
+    """For each row after broadening, and each column. `sign` is the way that the sample goes."""
+    columns = [_flat_tops(sign * column, sharp.rows_per_sample) for column in sharp.values.T]
+    marked = np.pad(np.column_stack(columns), ((sharp.kernel.ahead, 0), (0, 0)))
+    return marked[: len(sharp.values)]
+
+
+def _flat_tops(trace: FloatArray, rows_per_sample: int) -> BoolArray:
+    marked = np.zeros(len(trace), bool)
+    known = trace[np.isfinite(trace)]
+    if len(known) < _FEWEST_SAMPLES:
+        return marked
+    height = known.max() - np.median(known)
+    if not np.median(np.abs(np.diff(known))) < _NOISIEST_SHARE * height:
+        return marked
+    drop = (known.max() - trace) / height
+    for start, stop in stretches(drop <= _FLAT_SHARE):
+        length = stop - start
+        flanks = (drop[start::-1], drop[stop - 1 :])
+        marked[start:stop] = length >= _FEWEST_SAMPLES * rows_per_sample and all(
+            _is_corner(flank[: length + 1], rows_per_sample) for flank in flanks
+        )
+    return marked
+
+
+def _is_corner(drop: FloatArray, rows_per_sample: int) -> bool:
+    """A true top or plateau rounds off, and a held output falls in one step. A cut is straight."""
+    if len(drop) <= 2 * rows_per_sample or not drop.max() > _DROP_SHARES[1]:
+        return False
+    if drop[rows_per_sample] < _ROUNDED_SHARE * drop[2 * rows_per_sample]:
+        # Resampling has rounded the corner by one sample.
+        drop = np.append(drop[rows_per_sample:], np.full(rows_per_sample, drop[-1]))
+    near, far = np.interp(_DROP_SHARES, np.maximum.accumulate(drop), np.arange(len(drop)))
+    first, second = drop[rows_per_sample], drop[2 * rows_per_sample]
+    if not (second > 1.25 * first and 2 * near < len(drop)):
+        return False
+    # The corner lies between two samples, where the flank's line meets the top.
+    corner = rows_per_sample * max(1 - first / (second - first), 0.0)
+    return bool(far - corner > 1.45 * (near - corner))

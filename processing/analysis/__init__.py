@@ -1,0 +1,1 @@
+"""From aligned signals to results, for a provisional peak and for a whole run."""

@@ -1,0 +1,1 @@
+"""Baselines and noise: causal while a run goes on, two-sided when it has ended."""

@@ -1,0 +1,1 @@
+"""Finding peaks, their limits and their kinds."""

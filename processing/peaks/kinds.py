@@ -1,0 +1,189 @@
+"""Tells sample peaks from solvent peaks and from what the injection stirs up."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakwire.processing.align.layout import SignalName
+from peakwire.processing.align.rows import mean_of_finite
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass.optics import optical_constant
+from peakwire.processing.method import Method
+from peakwire.processing.peaks.finder import Extent
+from peakwire.processing.peaks.traces import moving_mean, sample_sign, signals_of, trace_of
+from peakwire.processing.signals import FloatArray
+
+SOLVENT = "solvent_peak"
+INJECTION = "injection_artefact"
+
+MIN_MOLAR_MASS_G_MOL = 1000.0
+"""What RI alone sees, and scatters less than this, is solvent or salt."""
+MIN_AU_PER_RIU = 200.0
+"""Per cm. A protein has over 2000, a salt peak with its blip in UV well under 100."""
+INJECTION_S = 20.0
+"""Nothing passes a size-exclusion column this soon."""
+BURST_ASYMMETRY = 4.0
+CLEAR_SD = 4.0
+STRONG_SD = 30.0
+_TYPICAL_DNDC_ML_G = 0.15
+_USELESS_LS = 3.0
+"""LS cannot tell when its error is this many times what the lightest macromolecule scatters."""
+_MIN_UV_SHARE = 0.03
+"""Without constants: of RI's ratio of signal to noise. A protein's UV has about as much."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What else the run has shown."""
+
+    deepest_dip_riu: float = 0.0
+    """Among the dips that came before the peak."""
+    is_first: bool = True
+    ls_only: bool = False
+    """The concentration detectors show no peak here."""
+
+
+@dataclass(frozen=True)
+class _Response:
+    """How much of a peak's shape a signal holds, over any straight baseline."""
+
+    height: float
+    height_sd: float
+
+    @property
+    def score(self) -> float:
+        return self.height / self.height_sd if self.height_sd > 0 else 0.0
+
+
+def system_flag(aligned: Aligned, extent: Extent, method: Method, context: Context) -> str | None:
+    """Why a positive peak is no sample peak; `None` if it is one."""
+    solvent_after_s = method.peaks.solvent_after_s
+    if solvent_after_s is not None and extent.apex_s > solvent_after_s:
+        return SOLVENT
+    traces = _traces(aligned.between(extent.start_s, extent.end_s), method)
+    if set(traces) == {"ls"} or context.ls_only:
+        return INJECTION if _is_burst(traces.get("ls", np.zeros(1)), extent, context) else None
+    if "ri" not in traces or _absorbs(aligned, extent, traces, method):
+        return None
+    if 0 <= extent.apex_s < INJECTION_S:
+        return INJECTION
+    return None if _is_macromolecule(aligned, extent, traces, method, context) else SOLVENT
+
+
+def dip_depth_riu(aligned: Aligned, start_s: float, end_s: float, method: Method) -> float:
+    ri = aligned.between(start_s, end_s).ri
+    if ri is None:
+        return 0.0
+    return -float(np.nanmin(sample_sign("ri", method) * ri.values, initial=0.0))
+
+
+def _traces(peak: Aligned, method: Method) -> dict[SignalName, FloatArray]:
+    """Those of the signals that cover most of the peak."""
+    traces = {
+        name: sample_sign(name, method) * trace_of(name, signal.values)
+        for name, signal in signals_of(peak).items()
+    }
+    return {name: t for name, t in traces.items() if np.isfinite(t).sum() > len(t) / 2}
+
+
+def _is_burst(ls: FloatArray, extent: Extent, context: Context) -> bool:
+    """Particles that the pressure pulse shakes loose come all at once and fade slowly."""
+    above = np.flatnonzero(ls > 0.1 * np.nanmax(ls))
+    if not len(above):
+        return False
+    apex = int(np.nanargmax(ls))
+    sudden = above[-1] - apex > BURST_ASYMMETRY * (apex - above[0] + 1)
+    return 0 <= extent.apex_s < 3 * INJECTION_S or (bool(sudden) and context.is_first)
+
+
+def _absorbs(
+    aligned: Aligned, extent: Extent, traces: dict[SignalName, FloatArray], method: Method
+) -> bool:
+    peak = aligned.between(extent.start_s, extent.end_s)
+    if peak.uv is None or peak.ri is None or "uv" not in traces:
+        return False
+    absorbance, refraction = (float(np.nanmax(np.abs(traces[name]))) for name in ("uv", "ri"))
+    uv_noise, ri_noise = (mean_of_finite(s.noise_sd, axis=0)[0] for s in (peak.uv, peak.ri))
+    if not np.nanmax(traces["uv"]) > method.peaks.threshold_sd * uv_noise:
+        return False
+    if peak.uv.absolute and peak.ri.absolute:
+        return absorbance / method.detectors.uv.path_cm > MIN_AU_PER_RIU * refraction
+    return bool(absorbance * ri_noise > _MIN_UV_SHARE * refraction * uv_noise)
+
+
+def _is_macromolecule(
+    aligned: Aligned,
+    extent: Extent,
+    traces: dict[SignalName, FloatArray],
+    method: Method,
+    context: Context,
+) -> bool:
+    height_riu = float(np.nanmax(traces["ri"]))
+    if height_riu <= 0:
+        return False
+    after_solvent = context.deepest_dip_riu > 0.5 * height_riu
+    if aligned.ls is not None and "ls" in traces:
+        ls = _response(traces["ls"], traces["ri"], aligned.ls.correlation_slices)
+        least = _least_scattering(aligned, height_riu, method)
+        clear_sd = STRONG_SD if after_solvent else CLEAR_SD if least else 2 * CLEAR_SD
+        peak_ls = aligned.between(extent.start_s, extent.end_s).ls or aligned.ls
+        for seen in (ls, _own_peak(traces["ls"], peak_ls)):
+            if seen.score > clear_sd and seen.height > least:
+                return True
+        too_noisy = ls.height_sd > _USELESS_LS * least
+        plausible = least > 0 and (ls.height > least or too_noisy)
+        if not plausible or extent.height < 3 * STRONG_SD:
+            return False
+    elif "uv" in traces and method.sample.extinction_at(method.detectors.uv.wavelength_nm):
+        # With no LS to ask: the sample absorbs, and this does not.
+        return method.sample.modifier is not None and not after_solvent
+    return not after_solvent and not _leads_into_deeper_dip(aligned, extent, height_riu, method)
+
+
+def _leads_into_deeper_dip(
+    aligned: Aligned, extent: Extent, height_riu: float, method: Method
+) -> bool:
+    at_once_riu, later_riu = (
+        dip_depth_riu(aligned, extent.end_s, extent.end_s + widths * extent.width_s, method)
+        for widths in (0.3, 2.0)
+    )
+    return at_once_riu > 0.02 * height_riu and later_riu > height_riu
+
+
+def _least_scattering(aligned: Aligned, height_riu: float, method: Method) -> float:
+    """The Rayleigh ratio of the lightest macromolecule at this RI height; 0 if it is unknown."""
+    wavelength_nm = method.detectors.ls.wavelength_nm
+    if not (aligned.ls and aligned.ls.absolute and aligned.ri and aligned.ri.absolute):
+        return 0.0
+    dndc = abs(method.sample.dndc_ml_g or _TYPICAL_DNDC_ML_G)
+    constant = optical_constant(method.solvent.refractive_index, wavelength_nm or 658.0) * dndc**2
+    return float(constant * height_riu / dndc * MIN_MOLAR_MASS_G_MOL)
+
+
+def _own_peak(trace: FloatArray, ls: Signal) -> _Response:
+    """The rise of LS above the chord between the limits, wherever between them it is."""
+    smoothing = len(trace) // 16 * 2 + 1
+    smooth = moving_mean(trace, smoothing)
+    smooth = smooth[np.isfinite(smooth)]
+    height = float(np.max(smooth - np.linspace(smooth[0], smooth[-1], len(smooth))))
+    noise_sd = float(trace_of("ls", ls.noise_sd[len(trace) // 2][None])[0])
+    # Twice the noise: that of the chord, and the choice of the highest point.
+    return _Response(height, 2 * noise_sd * min(1.0, ls.correlation_slices / smoothing) ** 0.5)
+
+
+def _response(trace: FloatArray, shape: FloatArray, correlation: float) -> _Response:
+    valid = np.isfinite(trace) & np.isfinite(shape)
+    count = int(valid.sum())
+    if count < 5:
+        return _Response(0.0, math.inf)
+    ramp = np.linspace(-1.0, 1.0, len(trace))[valid]
+    line = np.column_stack([np.ones(count), ramp])
+    both = np.column_stack([trace[valid], shape[valid] / np.nanmax(shape)])
+    signal, pattern = (both - line @ np.linalg.lstsq(line, both)[0]).T
+    power = float(pattern @ pattern)
+    if power == 0:
+        return _Response(0.0, math.inf)
+    height = float(signal @ pattern) / power
+    variance = float(np.sum((signal - height * pattern) ** 2)) / (count - 3)
+    return _Response(height, math.sqrt(variance * correlation / power))

@@ -1,0 +1,162 @@
+import pickle
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from peakwire.processing.analysis.assemble import join_slices
+from peakwire.processing.analysis.final import analyze
+from peakwire.processing.blocks import between
+from peakwire.processing.live import LivePipeline
+from tests.support.runs import (
+    add_salt,
+    detector,
+    method,
+    provisional,
+    samples,
+    stream,
+    without,
+)
+
+BLUR = {"sigma_ul": 8, "tau_ul": 10}
+METHOD = method(
+    detectors={
+        "ls": {"wavelength_nm": 658, "broadening": BLUR},
+        "uv": {"delay_ml": 0.05, "broadening": BLUR},
+        "ri": {"delay_ml": 0.15},
+    }
+)
+
+
+@cache
+def awkward_run():
+    """Three clocks, with dust, a NaN, a gap, a repeated stamp and a stream that starts late."""
+    ls = without(detector("ls", rate_hz=2.03), 60, 66)
+    ls[1].values[[90, 250, 251, 380]] += 1e-6
+    uv = without(detector("uv", rate_hz=1.3, delay_s=6), 0, 11)
+    uv[1].values[100] = np.nan
+    ri = add_salt(detector("ri", rate_hz=1.9, delay_s=18))
+    ri[1].time_s[200] = ri[1].time_s[199]
+    return ls, uv, ri
+
+
+@st.composite
+def cuttings(draw, parts):
+    """Which stream sends which rows, in order. Some blocks are empty, some a single row."""
+    queues = []
+    for index, (_, block) in enumerate(parts):
+        cuts = draw(st.lists(st.integers(0, len(block)), max_size=25))
+        first = draw(st.integers(0, len(block) - 15))
+        edges = sorted([0, *cuts, *range(first, first + 15), len(block)])
+        queues.append([(index, *pair) for pair in pairwise(edges)])
+    order = draw(st.permutations([index for queue in queues for index, _, _ in queue]))
+    return [queues[index].pop(0) for index in order]
+
+
+def cut(parts, cutting):
+    blocks = [parts[index][1].rows(start, stop) for index, start, stop in cutting]
+    return [part[0] for part in parts], blocks
+
+
+def live_results(streams, blocks):
+    pipeline = LivePipeline(METHOD, streams, "run")
+    updates = [*map(pipeline.push, blocks), pipeline.flush()]
+    peaks = [peak for update in updates for job in update.jobs for peak in job.run()]
+    return join_slices([update.slices for update in updates if update.slices]), peaks
+
+
+def final_results(streams, blocks):
+    analysis = analyze(METHOD, streams, blocks, "run")
+    return analysis.slices, analysis.run.peaks
+
+
+def assert_same(results, expected):
+    assert results[0].keys() == expected[0].keys()
+    for name, values in expected[0].items():
+        tolerance = 1e-9 * np.abs(np.nan_to_num(values)).max()
+        np.testing.assert_allclose(results[0][name], values, rtol=1e-6, atol=tolerance)
+    assert len(results[1]) == len(expected[1])
+    for peak, other in zip(results[1], expected[1], strict=True):
+        numbers = {k: v for k, v in other.to_dict().items() if isinstance(v, int | float)}
+        assert {key: peak.to_dict()[key] for key in numbers} == pytest.approx(numbers, rel=1e-5)
+        assert (peak.kind, peak.flags) == (other.kind, other.flags)
+
+
+@cache
+def uncut(results):
+    return results(*zip(*awkward_run(), strict=True))
+
+
+@pytest.mark.parametrize("results", [live_results, final_results])
+@settings(max_examples=8)
+@given(cutting=cuttings(awkward_run()))
+def test_results_do_not_depend_on_cutting_or_interleaving(results, cutting):
+    assert len(samples(uncut(results)[1])) == 2
+    assert_same(results(*cut(awkward_run(), cutting)), uncut(results))
+
+
+@settings(max_examples=4)
+@given(cutting=cuttings([detector("ls", length_s=40, rate_hz=80)]))
+def test_averaging_of_a_fast_stream_does_not_depend_on_cutting(cutting):
+    fast, whole = detector("ls", length_s=40, rate_hz=80)
+    assert_same(live_results(*cut([(fast, whole)], cutting)), live_results([fast], [whole]))
+
+
+def test_slices_and_peaks_come_out_on_time():
+    parts = [detector("ls"), detector("uv", delay_s=6), add_salt(detector("ri", delay_s=18))]
+    pipeline = LivePipeline(METHOD, [part[0] for part in parts], "run")
+    lag_s = pipeline.delay_s + pipeline.look_ahead_s
+    assert pipeline.delay_s == pytest.approx(18)
+    assert pipeline.look_ahead_s < 7
+    newest_s, waits_s = -np.inf, []
+    for now_s in range(360):
+        for _, block in parts:
+            update = pipeline.push(between(block, now_s - 0.5, now_s + 0.5))
+            newest_s = update.slices["time_s"][-1] if update.slices else newest_s
+            for job in update.jobs:
+                waits_s += [now_s - lag_s - p.end_s for p in pickle.loads(pickle.dumps(job)).run()]
+        assert now_s < 30 or newest_s >= now_s - lag_s
+    assert len(waits_s) == 4
+    assert max(waits_s) < 10
+
+
+def test_live_slices_give_the_molar_mass():
+    parts = [detector("ls"), detector("ri")]
+    pipeline = LivePipeline(method(), [part[0] for part in parts], "run")
+    slices = [pipeline.push(part[1]).slices for part in parts][-1]
+    top = np.abs(slices["time_s"] - 190) < 8
+    assert slices["m_g_mol"][top] == pytest.approx(66_000, rel=0.01)
+
+
+def test_the_others_go_on_past_a_stream_that_joins_late():
+    ls, ri = detector("ls"), without(detector("ri"), 0, 80)
+    pipeline = LivePipeline(method(), [ls[0], ri[0]], "run")
+    assert not pipeline.push(between(ls[1], 0, 80)).slices
+    slices = pipeline.skip_to("ri", 80).slices
+    assert slices["time_s"][-1] > 70
+    assert np.isnan(slices["ri_riu"]).all()
+    pipeline.push(between(ls[1], 80, 360))
+    peaks = [peak for job in pipeline.push(ri[1]).jobs for peak in job.run()]
+    assert [peak.mw_g_mol for peak in peaks] == pytest.approx([132_000, 66_000], rel=0.01)
+
+
+def test_skipping_a_gap_changes_no_result():
+    parts = awkward_run()
+    pipeline = LivePipeline(METHOD, [part[0] for part in parts], "run")
+    updates = [pipeline.push(between(block, 0, 64)) for _, block in parts]
+    updates += [pipeline.skip_to(part[0].name, 64) for part in parts]
+    updates += [pipeline.push(between(block, 64, 360)) for _, block in parts]
+    slices = join_slices([u.slices for u in [*updates, pipeline.flush()] if u.slices])
+    assert_same((slices, []), (uncut(live_results)[0], []))
+
+
+def test_a_peak_that_never_ends_is_closed_so_that_memory_stays_bounded():
+    time_s = np.arange(3400) / 2
+    trace = np.random.default_rng(0).normal(0, 0.01, len(time_s))
+    trace += (time_s > 100) * (500 + 5 * np.sin(time_s / 5))
+    peak, published_s = provisional([stream("uv", ("uv_280_mau",), time_s, trace, 2)], None, 200)[0]
+    assert peak.end_s - peak.start_s == pytest.approx(1500, abs=5)
+    assert published_s < 1660
