@@ -74,10 +74,8 @@ class Config(Method):
 
     def delay_s(self, channel: Channel) -> float:
         """The time that the eluent takes to fill the `delay_ml` of this channel's detector."""
-        if channel.detector == "other" or not self.flow_ml_min:
-            return 0.0
-        delay_ml: float = getattr(self.detectors, channel.detector).delay_ml
-        return 60 * delay_ml / self.flow_ml_min
+        delay_ml = self.detectors.cell(channel.detector).delay_ml
+        return 60 * delay_ml / self.flow_ml_min if self.flow_ml_min else 0.0
 
     def without_secrets(self) -> dict[str, Any]:
         """Every setting as plain data, fit for a run file or a report."""

@@ -9,6 +9,7 @@ from peakwire.drivers.dataq.settings import RANGE_CODES, DataqSettings
 from peakwire.drivers.inspection import ChannelReport, DeviceReport
 from peakwire.drivers.outlet import listed
 from peakwire.drivers.rows import INJECT
+from peakwire.processing.detectors import kind_of
 from peakwire.processing.signals import Channel
 
 NOISY_RI_RIU = 1e-7
@@ -40,7 +41,7 @@ def _channel_advice(report: ChannelReport, driver: AnyDriver, config: Config) ->
         return
     if isinstance(driver.settings, DataqSettings):
         yield from _range_advice(report, driver.settings)
-    if channel.detector == "other":
+    if not kind_of(channel.detector).per_volt_key:
         return
     if report.noise_sd == 0:
         yield "the reading never changed. Check the wiring, or use a narrower range."

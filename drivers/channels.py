@@ -29,7 +29,7 @@ def _checked_name(name: str) -> str:
 
 def _checked_volts(name: str) -> str:
     channel = Channel.named(name)
-    if channel.detector != "other" and channel.unit != "v":
+    if channel.detector in _EXAMPLES and channel.unit != "v":
         raise ValueError(
             f"an analog input reads volts: name it like {_EXAMPLES[channel.detector]}, "
             f"and give the scale under detectors.{channel.detector}"

@@ -1,7 +1,10 @@
 """Settings that describe the solvent and the detectors."""
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from typing import TYPE_CHECKING
 
+from pydantic import Field, NonNegativeFloat, PositiveFloat, create_model
+
+from peakwire.processing.detectors import DETECTORS, kind_of
 from peakwire.processing.models import Settings
 
 
@@ -46,7 +49,24 @@ class RiDetector(Cell):
     riu_per_volt: PositiveFloat | None = None
 
 
-class Detectors(Settings):
+class _CalibratedDetectors(Settings):
     ls: LsDetector = LsDetector()
     uv: UvDetector = UvDetector()
     ri: RiDetector = RiDetector()
+
+    def cell(self, detector: str) -> Cell:
+        return getattr(self, detector, None) or Cell()
+
+    def per_volt(self, detector: str) -> float | None:
+        key = kind_of(detector).per_volt_key
+        return getattr(self.cell(detector), key) if key else None
+
+
+if TYPE_CHECKING:
+    Detectors = _CalibratedDetectors
+else:
+    Detectors = create_model(
+        "Detectors",
+        __base__=_CalibratedDetectors,
+        **{name: (Cell | None, None) for name, kind in DETECTORS.items() if not kind.per_volt_key},
+    )

@@ -2,24 +2,23 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peakwire.processing.detectors import DETECTORS
+
 FloatArray = NDArray[np.float64]
 BoolArray = NDArray[np.bool_]
-Detector = Literal["ls", "uv", "ri", "other"]
+Detector = str
+"""A key of `DETECTORS`, or `other`."""
 
-UNITS: dict[str, tuple[str, ...]] = {
-    "ls": ("v", "mv", "per_cm"),
-    "uv": ("au", "mau", "v", "mv"),
-    "ri": ("riu", "uriu", "nriu", "v", "mv"),
-}
+UNITS = {name: kind.channel_units for name, kind in DETECTORS.items() if kind.per_volt_key}
 LASER_MONITOR = "laser_monitor_v"
 """LS is divided by a channel of this name, where its stream has one."""
 
-_COLUMN_NAME = re.compile(r"(ls|uv|ri)(?:_(\d+(?:\.\d+)?))?_([a-z_]+)")
+_COLUMN_NAME = re.compile(r"([a-z]+)(?:_(\d+(?:\.\d+)?))?_([a-z_]+)")
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Channel:
     name: str
     detector: Detector = "other"
     unit: str = ""
-    """One of `UNITS[detector]`; free text for `other`; empty when unknown."""
+    """One of its kind's `channel_units`; free text for `other`; empty when unknown."""
     position: float | None = None
     """The angle in degrees (LS) or the wavelength in nm (UV)."""
 
@@ -37,10 +36,11 @@ class Channel:
     def named(cls, name: str) -> Self:
         """The channel that `<detector>[_<angle or nm>]_<unit>` stands for, else an `other`."""
         match = _COLUMN_NAME.fullmatch(name.lower())
-        if match is None or match[3] not in UNITS[match[1]]:
+        kind = DETECTORS.get(match[1]) if match else None
+        if match is None or kind is None or match[3] not in kind.channel_units:
             return cls(name)
         position = float(match[2]) if match[2] else None
-        return cls(match[0], cast(Detector, match[1]), match[3], position)
+        return cls(match[0], kind.name, match[3], position)
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ class Stream:
     channels: tuple[Channel, ...]
     rate_hz: float
     """Nominal; the time stamps have the last word."""
+    late: bool = False
+    """Its samples may come minutes after their time. Other live results do not wait for it."""
 
 
 @dataclass(frozen=True)
@@ -83,3 +85,13 @@ class Recording:
     settings: dict[str, Any] = field(default_factory=dict)
     """The constants that the file carries, shaped like the configuration."""
     warnings: tuple[str, ...] = ()
+    injected_ts: int | None = None
+    """Unix ms, where the file says."""
+    finished: bool = True
+    """False when the file says that it is still being written."""
+    volume_axis: bool = False
+    """It was recorded against volume, and is shown in mL."""
+    vendor_peaks_s: tuple[tuple[float, float], ...] = ()
+    """The peak limits that the vendor's software was left with."""
+    vendor_baseline_s: tuple[tuple[float, float], ...] = ()
+    """The stretches that its baselines were drawn through."""

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 from peakwire.processing.signals import LASER_MONITOR, UNITS, Channel, Detector
 
@@ -189,7 +188,7 @@ def _words(text: str) -> str:
 def _detector(words: str, unit: str) -> Detector:
     owners = [detector for detector, units in UNITS.items() if unit in units]
     if len(owners) == 1:
-        return cast(Detector, owners[0])
+        return owners[0]
     if _STATUS.search(words):
         return "other"
     named = [detector for detector, pattern in _DETECTORS.items() if pattern.search(words)]
