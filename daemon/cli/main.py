@@ -19,7 +19,7 @@ from peakwire.daemon.cli.commands.report import report
 from peakwire.daemon.cli.commands.run import run
 from peakwire.daemon.cli.commands.simulate import simulate
 from peakwire.daemon.cli.commands.zimm import zimm
-from peakwire.daemon.cli.streams import BAD_INPUT, accept_any_text, print_error
+from peakwire.daemon.cli.common.streams import BAD_INPUT, accept_any_text, print_error
 from peakwire.processing.errors import InputError
 
 # In the order in which a user meets them.

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
-from peakwire.daemon.cli.streams import BAD_INPUT, print_error
+from peakwire.daemon.cli.common import options
+from peakwire.daemon.cli.common.streams import BAD_INPUT, print_error
 from peakwire.processing.errors import InputError
 
 
@@ -27,7 +27,7 @@ def analyze(
 ) -> None:
     """Analyse recorded runs at full speed, with no broker."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.cli.common.layers import with_peaks
     from peakwire.daemon.offline.analysis import analyze_source
     from peakwire.daemon.offline.export.tables import write_slices
     from peakwire.daemon.offline.output import check_output

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 from peakwire.processing.errors import InputError
 
 
@@ -49,7 +49,7 @@ def calibrate(
         _check_range("--salt", concentration, 1e-6, 500, "0.5, and leave out the solvent")
 
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.cli.common.layers import with_peaks
     from peakwire.daemon.offline.calibration import document
     from peakwire.daemon.offline.calibration.procedures import Request, carry_out
     from peakwire.daemon.offline.output import check_output

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 from peakwire.processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def ctl(
     from dataclasses import replace
 
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_site
+    from peakwire.daemon.cli.common.layers import with_site
     from peakwire.daemon.system.tasks import run_loop
 
     layers = with_site(Layers.read(config, sample, sets or ()), None, brokers, False)

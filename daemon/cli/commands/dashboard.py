@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 
 
 def dashboard(
@@ -19,7 +19,7 @@ def dashboard(
 ) -> None:
     """Serve the dashboard alone, for every instrument on a broker."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_site
+    from peakwire.daemon.cli.common.layers import with_site
     from peakwire.daemon.dashboard.alone import serve_alone
 
     layers = with_site(Layers.read(config, sets=sets or ()), data, brokers, no_dashboard=False)

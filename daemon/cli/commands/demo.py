@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
 from peakwire.daemon.cli.commands.run import acquire
-from peakwire.daemon.cli.streams import print_error
+from peakwire.daemon.cli.common import options
+from peakwire.daemon.cli.common.streams import print_error
 
 
 def demo(
@@ -27,7 +27,7 @@ def demo(
 
     from peakwire.config.document import Document
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_site
+    from peakwire.daemon.cli.common.layers import with_site
     from peakwire.daemon.service.demo import Simulation
     from peakwire.daemon.system.children import python_child
 

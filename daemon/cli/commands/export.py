@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
-from peakwire.daemon.cli.streams import BAD_INPUT, print_error
+from peakwire.daemon.cli.common import options
+from peakwire.daemon.cli.common.streams import BAD_INPUT, print_error
 from peakwire.processing.errors import InputError
 
 
@@ -39,7 +39,7 @@ def export(
 ) -> None:
     """Write peaks, slices and raw signals as CSV, and chromatograms as ANDI netCDF."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.cli.common.layers import with_peaks
     from peakwire.daemon.offline.analysis import analyze_file
     from peakwire.daemon.offline.export import run
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 from peakwire.processing.errors import InputError
 
 
@@ -20,7 +20,7 @@ def library(
 ) -> None:
     """Learn a library of spectra from the pure peaks of earlier runs."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.cli.common.layers import with_peaks
     from peakwire.daemon.offline.analysis import analyze_file
     from peakwire.daemon.offline.output import check_output, replacing
     from peakwire.daemon.views.terminal.tables import new_console, plain

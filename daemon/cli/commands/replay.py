@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 
 
 def replay(
@@ -24,7 +24,7 @@ def replay(
 ) -> None:
     """Play a recorded run through the daemon, then exit."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_peaks, with_site
+    from peakwire.daemon.cli.common.layers import with_peaks, with_site
     from peakwire.daemon.offline.sources import open_source
     from peakwire.daemon.service.launch import launch
     from peakwire.daemon.service.replay import replay as play

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 
 
 def report(
@@ -19,7 +19,7 @@ def report(
 ) -> None:
     """Write a run as one self-contained page that prints well."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_peaks
+    from peakwire.daemon.cli.common.layers import with_peaks
     from peakwire.daemon.offline.analysis import analyze_file
     from peakwire.daemon.offline.output import check_output
     from peakwire.daemon.views.report.page import write_report

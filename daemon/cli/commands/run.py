@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 
 if TYPE_CHECKING:
     from peakwire.config.loader import Layers
@@ -25,7 +25,7 @@ def run(
 ) -> None:
     """Run the daemon until Ctrl-C."""
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.layers import with_site
+    from peakwire.daemon.cli.common.layers import with_site
 
     layers = with_site(Layers.read(config, sample, sets or ()), data, brokers, no_dashboard)
     acquire(layers, runs, as_json)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from peakwire.daemon.cli.options import JsonOption, SpeedOption
+from peakwire.daemon.cli.common.options import JsonOption, SpeedOption
 from peakwire.processing.errors import InputError
 
 _HEADING = "Written by peakwire simulate. The addresses hold while that command runs."

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
+from peakwire.daemon.cli.common import options
 from peakwire.processing.errors import InputError
 
 if TYPE_CHECKING:

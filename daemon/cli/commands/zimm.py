@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peakwire.daemon.cli import options
-from peakwire.daemon.cli.streams import BAD_INPUT, print_error
+from peakwire.daemon.cli.common import options
+from peakwire.daemon.cli.common.streams import BAD_INPUT, print_error
 from peakwire.processing.errors import InputError
 
 if TYPE_CHECKING:
