@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from peakwire.config.clock import Clock
 from peakwire.config.validation import validate
-from peakwire.simulators.devices.catalogue import MODELS, Keys, Model, Order
+from peakwire.simulators.catalogue import MODELS, Keys, Model, Order
 from peakwire.simulators.devices.wiring import output_of
 from peakwire.simulators.faults import DeviceInputs, Fault, Schedule, Wire
 from peakwire.simulators.model.rig import SimulatedRig

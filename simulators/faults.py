@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from peakwire.simulators.contract import Device, FloatArray, Outputs
+from peakwire.simulators.devices.contract import Device, FloatArray, Outputs
 from peakwire.simulators.devices.wiring import output_of
 
 Kind = Literal[

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from peakwire.config.clock import Clock
-from peakwire.simulators.contract import Device
+from peakwire.simulators.devices.contract import Device
 
 HOST = "127.0.0.1"
 _TICK_S = 0.004

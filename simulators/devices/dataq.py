@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray, Outputs
+from peakwire.simulators.devices.contract import FloatArray, Outputs
 from peakwire.simulators.devices.wiring import CommandLines, read_channel
 
 _FULL_SCALE_V: dict[str, list[float]] = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peakwire.simulators.contract import Outputs
+from peakwire.simulators.devices.contract import Outputs
 from peakwire.simulators.devices.wiring import CommandLines
 
 _LIMIT_MAU = 4000.0

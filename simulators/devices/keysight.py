@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peakwire.simulators.contract import Outputs
+from peakwire.simulators.devices.contract import Outputs
 from peakwire.simulators.devices.wiring import CommandLines, read_channel
 
 _MEMORY_READINGS = 50_000

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray, Outputs
+from peakwire.simulators.devices.contract import FloatArray, Outputs
 from peakwire.simulators.devices.wiring import CommandLines, read_channel
 
 _TIME_UNITS_PER_S = {"time_s": 1.0, "time_ms": 1000.0, "time_min": 1 / 60}

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from peakwire.simulators.contract import Outputs
+from peakwire.simulators.devices.contract import Outputs
 from peakwire.simulators.devices.lines import Sampler
 
 _CONNECT, _SUBSCRIBE, _PING = 1, 8, 12

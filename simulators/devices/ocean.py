@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peakwire.simulators.contract import Outputs
+from peakwire.simulators.devices.contract import Outputs
 
 DARK_COUNTS = 1500.0
 _COEFFICIENTS = (186.0, 0.4587, -6.0e-6, -1.1e-9)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray, Outputs
+from peakwire.simulators.devices.contract import FloatArray, Outputs
 
 _LONGEST_COMMAND_BYTES = 4096
 _CHANNEL = re.compile(r"((?:ls|uv|ri)(?:_([\d.]+))?)_(v|mv|au|mau)")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peakwire.simulators.contract import Outputs
+from peakwire.simulators.devices.contract import Outputs
 from peakwire.simulators.tektronix.laser import Laser
 from peakwire.simulators.tektronix.panel import Panel
 from peakwire.simulators.tektronix.record import Record

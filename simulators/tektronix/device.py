@@ -7,7 +7,7 @@ from typing import Any
 
 from peakwire.config.document import Document
 from peakwire.config.validation import validate
-from peakwire.simulators.contract import Outputs
+from peakwire.simulators.devices.contract import Outputs
 from peakwire.simulators.tektronix.acquisition import Acquisition
 from peakwire.simulators.tektronix.panel import CHANNELS, Panel, Value, parse_switch
 from peakwire.simulators.tektronix.scpi import (

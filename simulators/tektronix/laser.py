@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from peakwire.simulators.contract import Outputs
+from peakwire.simulators.devices.contract import Outputs
 from peakwire.simulators.tektronix.spectrum import Spot
 from peakwire.simulators.tektronix.truth import TofTruth
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray
+from peakwire.simulators.devices.contract import FloatArray
 from peakwire.simulators.tektronix.truth import Protein, Spectrometer
 
 PROTON_DA = 1.00728

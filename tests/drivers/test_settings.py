@@ -1,11 +1,13 @@
 """Finding drivers and ports, and mistakes in a device's keys."""
 
+from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
 
 from peakwire.config.clock import Clock
 from peakwire.config.schema import DeviceConfig
+from peakwire.drivers import api
 from peakwire.drivers.contract import DeviceError
 from peakwire.drivers.registry import build_driver, driver_names, driver_type
 from peakwire.drivers.serial_port import resolve_port
@@ -104,3 +106,21 @@ async def test_a_driver_from_another_package_delivers(installed_package):
 def test_a_faulty_package_is_named(installed_package, name, words):
     with pytest.raises(InputError, match=words):
         driver_type(name)
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("drivers.channels", "stream_of"),
+        ("drivers.contract", "DeviceError Driver Injection Notice Trace"),
+        ("drivers.line_splitter", "LineSplitter"),
+        ("drivers.serial_port", "SerialDriver SerialSettings"),
+        ("drivers.threaded", "ThreadedDriver"),
+        ("drivers.timebase", "DeviceClock Pacer"),
+        ("drivers.visa", "VisaPort VisaSettings"),
+        ("processing.signals", "Block"),
+    ],
+)
+def test_the_released_import_paths_give_the_same_objects(module, names):
+    for name in names.split():
+        assert getattr(import_module(f"peakwire.{module}"), name) is getattr(api, name)

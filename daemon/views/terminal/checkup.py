@@ -13,9 +13,9 @@ from peakwire.config.loader import expand_home
 from peakwire.config.schema import Config
 from peakwire.daemon.system.tasks import run_loop
 from peakwire.daemon.views.terminal.tables import new_console, plain
-from peakwire.drivers.advice import device_advice, rig_advice
+from peakwire.drivers.check.advice import device_advice, rig_advice
+from peakwire.drivers.check.inspection import ChannelReport, DeviceReport, observe, report
 from peakwire.drivers.contract import AnyDriver
-from peakwire.drivers.inspection import ChannelReport, DeviceReport, observe, report
 from peakwire.drivers.ocean.driver import StsDriver
 from peakwire.drivers.registry import build_driver
 from peakwire.processing.errors import InputError

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from peakwire.simulators.contract import Device
+from peakwire.simulators.devices.contract import Device
 from peakwire.simulators.devices.dataq import Dataq
 from peakwire.simulators.devices.ecom import Ecom
 from peakwire.simulators.devices.keysight import Keysight

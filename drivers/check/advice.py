@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from peakwire.config.schema import Config
+from peakwire.drivers.check.inspection import ChannelReport, DeviceReport
 from peakwire.drivers.contract import AnyDriver
 from peakwire.drivers.dataq.settings import RANGE_CODES, DataqSettings
-from peakwire.drivers.inspection import ChannelReport, DeviceReport
 from peakwire.drivers.outlet import listed
 from peakwire.drivers.rows import INJECT
 from peakwire.processing.detectors import kind_of

@@ -1,0 +1,1 @@
+"""`peakwire check`: what each device shows, and what to do about it."""
