@@ -131,6 +131,7 @@ def test_ecom_examples():
     assert spectrum.saturated.tolist() == [False, False, True]
     channels = ecom.parse_channels(CHANNELS, 4)
     assert channels.mau == pytest.approx([10.23, 30.25, np.nan, -41.11], nan_ok=True)
+    assert ecom.parse_spectrum(b"X0FEY0FEN6:1FFFFF:00018F", 254, 254).mau == pytest.approx(20971.51)
     assert ecom.request("ABr") == bytes.fromhex("23 41 42 72 0A")
 
 

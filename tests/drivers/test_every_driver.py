@@ -96,6 +96,12 @@ async def test_a_pulse_shorter_than_a_sample_is_caught(active):
     assert run.driver.streams[0].rate_hz == 1
 
 
+async def test_a_scan_is_stamped_at_its_middle():
+    async with session("di-2008", speed=2) as run:
+        await run.follow(lambda: len(run.of(Block)) > 5)
+    assert np.median(run.errors_v()) < 0.04 * 0.0157  # Half a scan is 0.1 s, at 0.0157 V/s.
+
+
 async def test_the_wrong_model_is_named():
     async with session("di-2008") as run:
         run.driver.settings = run.driver.settings.model_copy(update={"model": "DI-4108"})
