@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.coverage import measure_coverage
-from benchmarks.validation.checks import Check, peakwire
-from benchmarks.validation.rigs import write_json
+from benchmarks.validation.checks import Check
 from peakwire.simulators.model.table import simulate_table, write_table
 from peakwire.simulators.scenario import Scenario, load_scenario
+from tests.support.figures import peakwire
+from tests.support.simulated_rigs import write_json
 
 BLANKS = 20
 NAMES = {"mw_g_mol": "Mw", "rg_nm": "Rg"}

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.validation.checks import Check, peak_at, peakwire, within
-from benchmarks.validation.rigs import write_json
+from benchmarks.validation.checks import Check, within
 from peakwire.simulators.model.table import write_table
+from tests.support.figures import peak_at, peakwire
+from tests.support.simulated_rigs import write_json
 
 CONTRAST_PER_DNDC2 = 6.21392e-6
 """K / (dn/dc)² in water at 658 nm."""

@@ -5,18 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.validation.checks import (
-    DATA,
-    Check,
-    beside,
-    peak_at,
-    peakwire,
-    sample_peaks,
-    within,
-)
+from benchmarks.validation.checks import DATA, Check, beside, within
 from peakwire.config.loader import Layers
 from peakwire.daemon.offline.sources import open_source
 from peakwire.processing.live import LivePipeline
+from tests.support.figures import peak_at, peakwire, sample_peaks
 
 ASTRA = DATA / "astra"
 # File, limits in seconds, Mw and Mn, as ASTRA 8.2 stored them.

@@ -4,15 +4,17 @@ import math
 from dataclasses import dataclass
 
 from peakwire.processing.align.layout import SAME_WAVELENGTH_NM
+from peakwire.processing.calibration.chromatograms import signals_of
 from peakwire.processing.calibration.findings import (
     CONSTANTS,
     Findings,
     PoorStandardError,
+    laser_nm,
+    required,
     setting,
+    standard_mass_g_mol,
 )
 from peakwire.processing.calibration.monomer import Monomer
-from peakwire.processing.calibration.standard import laser_nm, required, standard_mass_g_mol
-from peakwire.processing.calibration.traces import signals_of
 from peakwire.processing.mass.optics import optical_constant
 from peakwire.processing.method import Method
 

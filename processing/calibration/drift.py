@@ -3,9 +3,9 @@
 import numpy as np
 
 from peakwire.processing.aligned import Aligned
+from peakwire.processing.calibration.chromatograms import signals_of
+from peakwire.processing.calibration.findings import form_factor, typical_size
 from peakwire.processing.calibration.region import integrate
-from peakwire.processing.calibration.standard import form_factor, typical_size
-from peakwire.processing.calibration.traces import signals_of
 from peakwire.processing.method import Method
 from peakwire.processing.results import Analysis, Peak
 

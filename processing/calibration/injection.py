@@ -12,11 +12,17 @@ from peakwire.processing.calibration.constants import (
     expected_forward,
     rescale,
 )
-from peakwire.processing.calibration.findings import NORMALISATION, Findings, PoorStandardError
+from peakwire.processing.calibration.findings import (
+    NORMALISATION,
+    Findings,
+    PoorStandardError,
+    Size,
+    form_factor,
+    seems_protein,
+)
 from peakwire.processing.calibration.monomer import Monomer, Run, measure_monomer
 from peakwire.processing.calibration.normalisation import Normalisation
 from peakwire.processing.calibration.settings import StandardUsed
-from peakwire.processing.calibration.standard import Size, form_factor, seems_protein
 from peakwire.processing.errors import InputError
 
 

@@ -7,23 +7,33 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.analysis.final import align
-from peakwire.processing.calibration import quality
+from peakwire.processing.calibration.chromatograms import (
+    Band,
+    Chromatograms,
+    chromatograms_of,
+    find_monomer,
+    signals_of,
+)
 from peakwire.processing.calibration.findings import (
     NORMALISATION,
     Findings,
     PoorStandardError,
+    required,
     with_settings,
 )
 from peakwire.processing.calibration.geometry import find_geometry, unaligned
-from peakwire.processing.calibration.region import Areas, Region, choose_region, integrate, limits_s
-from peakwire.processing.calibration.standard import required
-from peakwire.processing.calibration.traces import (
-    Bump,
-    Traces,
-    find_monomer,
-    signals_of,
-    traces_of,
+from peakwire.processing.calibration.region import (
+    Region,
+    check_narrow,
+    check_one_size,
+    check_pure,
+    check_recording,
+    choose_region,
+    crowding_warnings,
+    integrate,
+    limits_s,
 )
+from peakwire.processing.mass.areas import Areas
 from peakwire.processing.method import Method
 from peakwire.processing.signals import Block, BoolArray, Channel, FloatArray, Stream
 
@@ -88,19 +98,19 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
     as_recorded = {**unaligned(["ls", "uv", "ri"]), NORMALISATION: (), "peaks.limits_s": ()}
     method = with_settings(run.method, {**as_recorded, "mass.exclude_angles_deg": ()})
     aligned, traces = _observe(run, method, with_uv)
-    bumps = find_monomer(traces, named_s)
-    quality.check_recording(aligned, traces, bumps)
+    bands = find_monomer(traces, named_s)
+    check_recording(aligned, traces, bands)
     if named_s is None:
-        quality.check_narrow(bumps)
-    findings.warnings += quality.crowding_warnings(traces, bumps)
-    if len(bumps) > 1:
-        find_geometry(traces, bumps, required(method.flow_ml_min, "flow_ml_min", "0.5"), findings)
+        check_narrow(bands)
+    findings.warnings += crowding_warnings(traces, bands)
+    if len(bands) > 1:
+        find_geometry(traces, bands, required(method.flow_ml_min, "flow_ml_min", "0.5"), findings)
         aligned, traces = _observe(run, with_settings(method, findings.settings), with_uv)
-        first = min(bumps.values(), key=lambda bump: bump.apex_s)
-        bumps = find_monomer(traces, (first.apex_s - first.width_s, first.apex_s + first.width_s))
+        first = min(bands.values(), key=lambda band: band.apex_s)
+        bands = find_monomer(traces, (first.apex_s - first.width_s, first.apex_s + first.width_s))
 
-    region = choose_region(traces, bumps, height_fraction)
-    quality.check_pure(region)
+    region = choose_region(traces, bands, height_fraction)
+    check_pure(region)
     peak = aligned.between(region.start_s, region.end_s)
     if len(peak) < SMALLEST_REGION_SLICES:
         raise PoorStandardError("so little of the peak holds too few points. Raise --top.")
@@ -108,8 +118,8 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
     live = _live_angles(peak.ls, areas["ls"]) if peak.ls else np.empty(0, np.bool_)
     _check_strong(areas, live)
     if peak.ls:
-        quality.check_one_size(peak, live)
-    everything = aligned.between(*_span_with_oligomers_s(traces, bumps))
+        check_one_size(peak, live)
+    everything = aligned.between(*_span_with_oligomers_s(traces, bands))
     return Monomer(run, findings, region, peak, areas, _areas(everything), live)
 
 
@@ -119,12 +129,12 @@ def _named_peak_s(method: Method) -> tuple[float, float] | None:
     return next(iter(method.peaks.limits_s), None)
 
 
-def _observe(run: Run, method: Method, with_uv: bool) -> tuple[Aligned, Traces]:
+def _observe(run: Run, method: Method, with_uv: bool) -> tuple[Aligned, Chromatograms]:
     aligned = align(method, run.streams, run.blocks())
     aligned = Aligned(aligned.time_s, aligned.ls, aligned.uv if with_uv else None, aligned.ri)
     if aligned.ls and np.isnan(aligned.ls.positions).any():
         required(None, "detectors.ls.angles_deg", "[90]")
-    return aligned, traces_of(aligned, float(np.sign(method.sample.dndc_ml_g or 1.0)))
+    return aligned, chromatograms_of(aligned, float(np.sign(method.sample.dndc_ml_g or 1.0)))
 
 
 def _areas(peak: Aligned) -> dict[str, Areas]:
@@ -148,13 +158,13 @@ def _check_strong(areas: dict[str, Areas], live: BoolArray) -> None:
             )
 
 
-def _span_with_oligomers_s(traces: Traces, monomer: dict[str, Bump]) -> tuple[float, float]:
+def _span_with_oligomers_s(traces: Chromatograms, monomer: dict[str, Band]) -> tuple[float, float]:
     detector = list(monomer)[-1]
     main = monomer[detector]
     earliest_s = main.apex_s - OLIGOMER_REACH_WIDTHS * main.width_s
     starts_s = [
-        bump.apex_s - 2 * bump.width_s
-        for bump in traces.bumps(detector)
-        if earliest_s < bump.apex_s <= main.apex_s
+        band.apex_s - 2 * band.width_s
+        for band in traces.bands(detector)
+        if earliest_s < band.apex_s <= main.apex_s
     ]
     return min(starts_s), limits_s(traces, monomer, 1.0)[1]

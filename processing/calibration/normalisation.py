@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from peakwire.processing.calibration.findings import PoorStandardError
-from peakwire.processing.calibration.monomer import Monomer
-from peakwire.processing.calibration.standard import (
+from peakwire.processing.calibration.findings import (
+    PoorStandardError,
     Size,
     form_factor,
     q2_per_nm2,
@@ -16,7 +15,8 @@ from peakwire.processing.calibration.standard import (
     standard_mass_g_mol,
     typical_size,
 )
-from peakwire.processing.mass.shapes import coil
+from peakwire.processing.calibration.monomer import Monomer
+from peakwire.processing.mass.angular import coil
 from peakwire.processing.signals import BoolArray, FloatArray
 
 LEAST_MASS_RATIO = 1.5

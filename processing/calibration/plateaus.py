@@ -10,10 +10,9 @@ from scipy.ndimage import find_objects, label, maximum_filter1d, median_filter, 
 from peakwire.processing.align.layout import plan_signals
 from peakwire.processing.blocks import join
 from peakwire.processing.calibration.constants import Estimate, rescale
-from peakwire.processing.calibration.findings import Findings, PoorStandardError
+from peakwire.processing.calibration.findings import Findings, PoorStandardError, required
 from peakwire.processing.calibration.monomer import Run
 from peakwire.processing.calibration.settings import StandardUsed
-from peakwire.processing.calibration.standard import required
 from peakwire.processing.signals import FloatArray
 
 TOLUENE_INDEX = 1.49

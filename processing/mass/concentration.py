@@ -13,7 +13,7 @@ _DISTINCT = 0.05
 
 
 @dataclass(frozen=True)
-class Blend:
+class Response:
     """A quantity that is linear in Δn and in the absorbance over 1 cm."""
 
     per_riu: float = 0.0
@@ -28,20 +28,22 @@ class Blend:
         return self.per_riu * ri + self.per_au * uv
 
     def variance(self, ri_variance: FloatArray, uv_variance: FloatArray) -> FloatArray:
-        return Blend(self.per_riu**2, self.per_au**2)(ri_variance, uv_variance)
+        return Response(self.per_riu**2, self.per_au**2)(ri_variance, uv_variance)
 
 
-RI = Blend(per_riu=1.0)
+RI = Response(per_riu=1.0)
 
 
 @dataclass(frozen=True)
-class Recipe:
-    source: Literal["ri", "uv", "uv_ri"]
-    c: Blend
+class Concentration:
+    """Which detectors give the concentration, and how."""
+
+    name: Literal["ri", "uv", "uv_ri"]
+    c: Response
     """The whole concentration in g/mL."""
-    dn: Blend | None
+    dn: Response | None
     """c times dn/dc, which a molar mass needs."""
-    protein: Blend | None = None
+    protein: Response | None = None
     """The protein's part of `c`, for a conjugate."""
 
     @property
@@ -66,26 +68,26 @@ def extinction_ml_g_cm(method: Method) -> float | None:
     return extinction * MG_PER_G if extinction else None
 
 
-def ri_recipe(dndc_ml_g: float) -> Recipe:
-    return Recipe("ri", Blend(per_riu=1 / dndc_ml_g), RI)
+def from_ri(dndc_ml_g: float) -> Concentration:
+    return Concentration("ri", Response(per_riu=1 / dndc_ml_g), RI)
 
 
-def choose_recipe(method: Method, has_ri: bool, has_uv: bool) -> Recipe | None:
+def choose_source(method: Method, has_ri: bool, has_uv: bool) -> Concentration | None:
     if method.sample.modifier:
-        return _conjugate_recipe(method) if has_ri and has_uv else None
+        return _from_uv_and_ri(method) if has_ri and has_uv else None
     dndc, extinction = dndc_of(method), extinction_ml_g_cm(method)
     wanted = method.mass.concentration
     if has_ri and dndc and wanted != "uv":
-        return ri_recipe(dndc)
+        return from_ri(dndc)
     if not (has_uv and extinction) or wanted == "ri":
         return None
-    c = Blend(per_au=1 / extinction)
+    c = Response(per_au=1 / extinction)
     if dndc:
-        return Recipe("uv", c, Blend(per_au=dndc / extinction))
-    return Recipe("uv", c, RI if has_ri else None)
+        return Concentration("uv", c, Response(per_au=dndc / extinction))
+    return Concentration("uv", c, RI if has_ri else None)
 
 
-def _conjugate_recipe(method: Method) -> Recipe | None:
+def _from_uv_and_ri(method: Method) -> Concentration | None:
     """Solve Δn = (dn/dc)p cp + (dn/dc)m cm and A = εp cp + εm cm."""
     modifier = method.sample.modifier
     dndc, extinction = dndc_of(method), extinction_ml_g_cm(method)
@@ -95,6 +97,8 @@ def _conjugate_recipe(method: Method) -> Recipe | None:
     determinant = extinction * modifier.dndc_ml_g - modifier_extinction * dndc
     if abs(determinant) < _DISTINCT * abs(extinction * modifier.dndc_ml_g):
         return None
-    protein = Blend(-modifier_extinction / determinant, modifier.dndc_ml_g / determinant)
-    whole = Blend(protein.per_riu + extinction / determinant, protein.per_au - dndc / determinant)
-    return Recipe("uv_ri", whole, RI, protein)
+    protein = Response(-modifier_extinction / determinant, modifier.dndc_ml_g / determinant)
+    whole = Response(
+        protein.per_riu + extinction / determinant, protein.per_au - dndc / determinant
+    )
+    return Concentration("uv_ri", whole, RI, protein)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from peakwire.processing.mass.areas import WHOLE, PeakAreas
 from peakwire.processing.mass.concentration import (
     MG_PER_G,
-    Blend,
-    Recipe,
+    Concentration,
+    Response,
     dndc_of,
     extinction_ml_g_cm,
 )
 from peakwire.processing.mass.optics import Optics
 from peakwire.processing.mass.scattering import PRESENT_SIGMAS
-from peakwire.processing.mass.traces import WHOLE, Detected
 from peakwire.processing.method import Method
 from peakwire.processing.signals import BoolArray
 
@@ -21,9 +21,9 @@ _SAME_SPECIES = 0.2
 
 
 def increment_fields(
-    slices: Detected,
+    slices: PeakAreas,
     counted: BoolArray,
-    recipe: Recipe | None,
+    source: Concentration | None,
     optics: Optics | None,
     method: Method,
 ) -> tuple[dict[str, float], set[str]]:
@@ -41,13 +41,13 @@ def increment_fields(
 
     dndc, extinction = dndc_of(method), extinction_ml_g_cm(method)
     if method.sample.modifier:
-        if recipe and recipe.protein:
-            fields |= _dndc_against(recipe.c, sums)
+        if source and source.protein:
+            fields |= _dndc_against(source.c, sums)
             fields |= _by_conjugate_mass(sums, optics, method) if has_uv else {}
         return fields, set()
     flags = set()
     if has_uv and extinction:
-        fields |= _dndc_against(Blend(per_au=1 / extinction), sums)
+        fields |= _dndc_against(Response(per_au=1 / extinction), sums)
         allowed = _MISMATCH * abs(dndc or np.inf) + 3 * fields["dndc_measured_ml_g_sd"]
         if abs(fields["dndc_measured_ml_g"] - (dndc or 0)) > allowed:
             flags.add("dndc_mismatch")
@@ -69,15 +69,15 @@ def increment_fields(
     return fields, flags
 
 
-def _dndc_against(c: Blend, sums: Detected) -> dict[str, float]:
+def _dndc_against(c: Response, sums: PeakAreas) -> dict[str, float]:
     """Eq. 7, or eq. 21 for a conjugate."""
-    if not sums.trace(c).total().sigmas > PRESENT_SIGMAS:
+    if not sums.of(c).total().sigmas > PRESENT_SIGMAS:
         return {}
-    value, sd = sums.ratio(lambda nudged: (nudged.ri.values, nudged.blend(c)))
+    value, sd = sums.ratio(lambda nudged: (nudged.ri.values, nudged.values_of(c)))
     return {"dndc_measured_ml_g": value, "dndc_measured_ml_g_sd": sd}
 
 
-def _alpha(sums: Detected, optics: Optics | None) -> float:
+def _alpha(sums: PeakAreas, optics: Optics | None) -> float:
     """M dn/dc, which LS and RI give with no assumption (eq. 8)."""
     if optics is None or not sums.r0.total().sigmas > PRESENT_SIGMAS:
         return np.nan
@@ -85,14 +85,14 @@ def _alpha(sums: Detected, optics: Optics | None) -> float:
 
 
 def _dndc_by_molar_mass(
-    sums: Detected, optics: Optics | None, method: Method, rough_ml_g: float
+    sums: PeakAreas, optics: Optics | None, method: Method, rough_ml_g: float
 ) -> float:
     """Eq. 9 and 10."""
     per_monomer = _alpha(sums, optics) / (method.sample.monomer_mass() or np.nan)
     return float(per_monomer / np.maximum(np.rint(per_monomer / rough_ml_g), 1))
 
 
-def _by_conjugate_mass(sums: Detected, optics: Optics | None, method: Method) -> dict[str, float]:
+def _by_conjugate_mass(sums: PeakAreas, optics: Optics | None, method: Method) -> dict[str, float]:
     """Eq. 17, which holds for a modifier that does not absorb."""
     modifier, extinction = method.sample.modifier, extinction_ml_g_cm(method)
     if not (modifier and extinction) or modifier.extinction_ml_mg_cm:

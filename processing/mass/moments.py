@@ -1,15 +1,15 @@
-"""Averages and distribution of the molar mass across a peak."""
+"""Mn = Σc / Σ(c/M), Mw = ΣcM / Σc, Mz = ΣcM² / ΣcM, and the distribution of M across a peak."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.processing.mass.concentration import Blend
+from peakwire.processing.mass.areas import Estimate, PeakAreas, Starts, clear_bins, without_feet
+from peakwire.processing.mass.concentration import Response
 from peakwire.processing.mass.optics import Optics
 from peakwire.processing.mass.results import MomentsResult
 from peakwire.processing.mass.scattering import rounded
-from peakwire.processing.mass.traces import Detected, Estimate, Starts, clear_bins, without_feet
 from peakwire.processing.signals import BoolArray, FloatArray
 
 _BIN_SIGMAS = 20.0
@@ -24,31 +24,32 @@ _SLOPE_AGREEMENT = 0.02
 
 
 @dataclass(frozen=True)
-class Weighing:
+class MassProfile:
     """Turns the signals of a peak into molar masses."""
 
     optics: Optics
-    c: Blend
-    dn: Blend
-    slices: Detected
+    c: Response
+    dn: Response
+    slices: PeakAreas
     volume_ml: FloatArray
 
-    def part(self, rows: slice) -> "Weighing":
-        return Weighing(self.optics, self.c, self.dn, self.slices[rows], self.volume_ml[rows])
+    def part(self, rows: slice) -> "MassProfile":
+        return MassProfile(self.optics, self.c, self.dn, self.slices[rows], self.volume_ml[rows])
 
     def clear_bins(self) -> Starts:
-        return clear_bins([self.slices.trace(self.c), self.slices.r0], _BIN_SIGMAS)
+        return clear_bins([self.slices.of(self.c), self.slices.r0], _BIN_SIGMAS)
 
-    def apparent_masses(self, bins: Detected) -> FloatArray:
-        return self.optics.apparent_mass(bins.r0.values, bins.blend(self.c), bins.blend(self.dn))
+    def apparent_masses(self, bins: PeakAreas) -> FloatArray:
+        c, dn = bins.values_of(self.c), bins.values_of(self.dn)
+        return self.optics.apparent_mass(bins.r0.values, c, dn)
 
     def virial_factors(self, starts: Starts) -> FloatArray:
         """For each bin, at the concentration that its average gram is in."""
         if not self.optics.a2_mol_ml_g2:
             return np.ones(len(starts))
-        grams = self.slices.blend(self.c)
+        grams = self.slices.values_of(self.c)
         bins = self.slices.binned(starts)
-        c_g_ml = np.add.reduceat(grams**2 / self.volume_ml, starts) / bins.blend(self.c)
+        c_g_ml = np.add.reduceat(grams**2 / self.volume_ml, starts) / bins.values_of(self.c)
         return self.optics.virial_factor(self.apparent_masses(bins), c_g_ml)
 
     def masses(self, starts: Starts) -> FloatArray:
@@ -58,24 +59,24 @@ class Weighing:
         """Σ c M^order / Σ c M^(order - 1): Mn for 0, Mw for 1 and Mz for 2."""
         virial = self.virial_factors(starts)
 
-        def terms(bins: Detected) -> tuple[FloatArray, FloatArray]:
+        def terms(bins: PeakAreas) -> tuple[FloatArray, FloatArray]:
             masses = self.apparent_masses(bins) * virial
-            lower = bins.blend(self.c) * masses ** (order - 1)
+            lower = bins.values_of(self.c) * masses ** (order - 1)
             return lower * masses, lower
 
         return self.slices.binned(starts).ratio(terms)
 
 
-def moments(weighing: Weighing, r0_scatter: float) -> MomentsResult:
+def moments(profile: MassProfile, r0_scatter: float) -> MomentsResult:
     """Noisy slices are pooled rather than dropped, so that the tails keep their weight."""
-    slices = weighing.slices
-    starts = weighing.clear_bins()
-    inner = weighing.part(without_feet(slices.blend(weighing.c)))
+    slices = profile.slices
+    starts = profile.clear_bins()
+    inner = profile.part(without_feet(slices.values_of(profile.c)))
     inner_starts = inner.clear_bins()
     orders = {"mw": 1, "mn": 0, "mz": 2} if len(starts) >= _FEWEST_BINS else {"mw": 1}
     fields: dict[str, float] = {}
     for name, order in orders.items():
-        value, sd = weighing.average(starts, order)
+        value, sd = profile.average(starts, order)
         by_limits = inner.average(inner_starts, order).value - value if len(starts) > 1 else 0.0
         fields[f"{name}_g_mol"] = value
         fields[f"{name}_g_mol_sd"] = math.hypot(sd, value * r0_scatter, by_limits)
@@ -83,8 +84,8 @@ def moments(weighing: Weighing, r0_scatter: float) -> MomentsResult:
         return MomentsResult()
     if len(starts) < _FEWEST_BINS:
         return MomentsResult.model_validate(fields)
-    masses, grams = weighing.masses(starts), slices.binned(starts).blend(weighing.c)
-    c_g_ml = grams / np.add.reduceat(weighing.volume_ml, starts)
+    masses, grams = profile.masses(starts), slices.binned(starts).values_of(profile.c)
+    c_g_ml = grams / np.add.reduceat(profile.volume_ml, starts)
     at_apex = c_g_ml >= _APEX_ABOVE * c_g_ml.max()
     fields["mp_g_mol"] = float(np.average(masses[at_apex], weights=grams[at_apex]))
     fields["dispersity"] = fields["mw_g_mol"] / fields["mn_g_mol"]

@@ -1,4 +1,4 @@
-"""The Rayleigh equation and its constants."""
+"""Zimm's form of the Rayleigh equation, K c / R(θ) = 1 / (M P(θ)) + 2 A2 c, and its constants."""
 
 import math
 from dataclasses import dataclass

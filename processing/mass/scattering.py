@@ -7,12 +7,11 @@ import numpy as np
 
 from peakwire.processing.aligned import Signal
 from peakwire.processing.mass import screening
-from peakwire.processing.mass.angular import AGREEMENT, AngularFit, Readings, fit_angles
+from peakwire.processing.mass.angular import AGREEMENT, AngularFit, Readings, Shape, fit_angles
+from peakwire.processing.mass.areas import WHOLE, Areas, Starts, clear_bins, without_feet
 from peakwire.processing.mass.optics import sin2_half
 from peakwire.processing.mass.results import SizeResult
 from peakwire.processing.mass.settings import MassSettings
-from peakwire.processing.mass.shapes import Shape
-from peakwire.processing.mass.traces import WHOLE, Starts, Trace, clear_bins, without_feet
 from peakwire.processing.signals import BoolArray, FloatArray
 
 PRESENT_SIGMAS = 5.0
@@ -44,7 +43,7 @@ class Scattering:
     """sin²(θ/2) of the fitted angles."""
     complete: BoolArray
     """The slices that have a reading at all of them."""
-    r0: Trace
+    r0: Areas
     """For each slice; zero where not `complete`."""
     segments: Starts
     segment_fit: AngularFit
@@ -65,23 +64,23 @@ def analyse_scattering(
     readable = _readable_angles(ls, allowed)
     if not readable.any():
         return "saturated" if ls.saturated.any() else "no_light_scattering"
-    trace = Trace.of(ls, volume_ml)
-    complete = np.asarray(np.isfinite(trace.values + trace.sd)[:, readable].all(axis=1))
-    trace = trace.blanked(complete[:, None] & readable)
+    areas = Areas.of(ls, volume_ml)
+    complete = np.asarray(np.isfinite(areas.values + areas.sd)[:, readable].all(axis=1))
+    areas = areas.blanked(complete[:, None] & readable)
     x = sin2_half(np.nan_to_num(angles_deg))
-    core = screening.without_dead(_core(x, trace, readable))
+    core = screening.without_dead(_core(x, areas, readable))
     if not (core.used & (core.values > PRESENT_SIGMAS * core.sd)).any():
         return "weak_signal"
 
     shape, judge, is_close = _choose(core, angles_deg, settings)
-    readings = _summed(x, trace, WHOLE).using(judge.used)
+    readings = _summed(x, areas, WHOLE).using(judge.used)
     whole = screening.requested_fit(readings, shape)
     if not whole.r0[0] > 0:
         return "weak_signal"
-    guide = trace.combined(judge.used * (whole.tolerance.min() / whole.tolerance) ** 2)
-    segments, segment_fit = _in_segments(trace, guide, readings, shape)
+    guide = areas.combined(judge.used * (whole.tolerance.min() / whole.tolerance) ** 2)
+    segments, segment_fit = _in_segments(areas, guide, readings, shape)
     inner = without_feet(guide.values)
-    inner_fit = _in_segments(trace[inner], guide[inner], readings, shape)[1]
+    inner_fit = _in_segments(areas[inner], guide[inner], readings, shape)[1]
     excess_sd = _excess_scatter(readings, whole, segment_fit.residuals.sum(axis=0), shape)
     fitted_x = x[whole.used[0]]
     r0_scatter, size_sd = _errors(whole, excess_sd, _blending(segment_fit) * fitted_x.max())
@@ -98,7 +97,7 @@ def analyse_scattering(
         shape=shape,
         x=fitted_x,
         complete=complete,
-        r0=trace.combined(np.repeat(segment_fit.r0_weights, lengths, axis=0)),
+        r0=areas.combined(np.repeat(segment_fit.r0_weights, lengths, axis=0)),
         segments=segments,
         segment_fit=segment_fit,
         size_sd=math.hypot(size_sd, _z_size(inner_fit) - _z_size(segment_fit)),
@@ -116,20 +115,20 @@ def _readable_angles(ls: Signal, allowed: BoolArray) -> BoolArray:
     return readable
 
 
-def _core(x: FloatArray, trace: Trace, readable: BoolArray) -> Readings:
-    """The least of the peak's top that is clear of noise, as a blend of sizes mimics a shape."""
-    height = np.median(trace.values[:, readable], axis=1)
+def _core(x: FloatArray, areas: Areas, readable: BoolArray) -> Readings:
+    """The least of the peak's top that is clear of noise, as a response of sizes mimics a shape."""
+    height = np.median(areas.values[:, readable], axis=1)
     for level in _CORE_LEVELS:
         high = np.flatnonzero(height >= min(level * height.max(), height.max()))
         # One span, since slices picked one by one would make a peak out of noise.
-        core = _summed(x, trace[high[0] : high[-1] + 1], WHOLE).using(readable[None])
+        core = _summed(x, areas[high[0] : high[-1] + 1], WHOLE).using(readable[None])
         if np.median((AGREEMENT * core.values - core.sd)[core.used]) > 0:
             break
     return core
 
 
-def _summed(x: FloatArray, trace: Trace, starts: Starts) -> Readings:
-    bins = trace.binned(starts)
+def _summed(x: FloatArray, areas: Areas, starts: Starts) -> Readings:
+    bins = areas.binned(starts)
     return Readings.of(x, bins.values, bins.sd)
 
 
@@ -146,10 +145,10 @@ def _choose(core: Readings, angles_deg: FloatArray, settings: MassSettings) -> s
 
 
 def _in_segments(
-    trace: Trace, guide: Trace, whole: Readings, shape: Shape
+    areas: Areas, guide: Areas, whole: Readings, shape: Shape
 ) -> tuple[Starts, AngularFit]:
     starts = clear_bins([guide], _SEGMENT_SIGMAS, 1 / _MOST_SEGMENTS)
-    sums = _summed(whole.x, trace, starts).using(whole.used)
+    sums = _summed(whole.x, areas, starts).using(whole.used)
     return starts, screening.requested_fit(sums, shape)
 
 
@@ -175,7 +174,7 @@ def _z_size(fit: AngularFit) -> float:
 
 
 def _blending(segments: AngularFit) -> float:
-    """From 0 for a peak of one size throughout, to 1 for one whose slices surely blend sizes."""
+    """From 0 for a peak of one size throughout, to 1 for one whose slices surely response sizes."""
     weights = np.nan_to_num(segments.r0).clip(0.0)
     if (weights > 0).sum() < _FEWEST_FOR_TREND:
         return 1.0

@@ -6,9 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from peakwire.processing.aligned import Signal
-from peakwire.processing.mass.angular import AngularFit, Readings, fit_angles
+from peakwire.processing.mass.angular import (
+    BERRY,
+    COIL,
+    SPHERE,
+    ZIMM,
+    AngularFit,
+    Readings,
+    Shape,
+    fit_angles,
+)
 from peakwire.processing.mass.settings import MassSettings
-from peakwire.processing.mass.shapes import BERRY, COIL, SPHERE, ZIMM, Shape
 from peakwire.processing.signals import BoolArray, FloatArray
 
 LOW_ANGLE_DEG = 15.0

@@ -4,11 +4,11 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.mass import screening
-from peakwire.processing.mass.angular import AngularFit, Readings
+from peakwire.processing.mass.angular import BERRY, SPHERE, AngularFit, Readings, Shape
 from peakwire.processing.mass.concentration import (
-    Blend,
-    Recipe,
-    choose_recipe,
+    Concentration,
+    Response,
+    choose_source,
     extinction_ml_g_cm,
     is_calibrated,
 )
@@ -16,7 +16,6 @@ from peakwire.processing.mass.conjugate import composition
 from peakwire.processing.mass.levels import LARGEST_DNDC_ML_G
 from peakwire.processing.mass.optics import Optics, sin2_half
 from peakwire.processing.mass.settings import MassSettings
-from peakwire.processing.mass.shapes import BERRY, SPHERE, Shape
 from peakwire.processing.method import Method
 from peakwire.processing.results import Slices
 from peakwire.processing.signals import FloatArray
@@ -36,25 +35,25 @@ def slice_masses(aligned: Aligned, method: Method) -> Slices:
     ri, ri_variance = _column(aligned.ri, len(aligned), 1.0)
     uv, uv_variance = _column(aligned.uv, len(aligned), method.detectors.uv.path_cm)
 
-    def clear(blend: Blend) -> FloatArray:
-        values = blend(ri, uv)
-        is_clear = values**2 > CLEAR_SIGMAS**2 * blend.variance(ri_variance, uv_variance)
+    def clear(response: Response) -> FloatArray:
+        values = response(ri, uv)
+        is_clear = values**2 > CLEAR_SIGMAS**2 * response.variance(ri_variance, uv_variance)
         return np.where(is_clear, values, np.nan)
 
     has_ri, has_uv = is_calibrated(aligned.ri), is_calibrated(aligned.uv)
-    recipe = choose_recipe(method, has_ri, has_uv)
+    source = choose_source(method, has_ri, has_uv)
     slices: Slices = {}
     c = dn = np.full(len(aligned), np.nan)
-    if recipe:
-        slices["c_g_ml"] = recipe.c(ri, uv)
-        c = _positive(clear(recipe.c))
-        dn = clear(recipe.dn) if recipe.dn else dn
+    if source:
+        slices["c_g_ml"] = source.c(ri, uv)
+        c = _positive(clear(source.c))
+        dn = clear(source.dn) if source.dn else dn
     extinction = extinction_ml_g_cm(method)
-    if recipe and recipe.protein:
+    if source and source.protein:
         slices["dndc_measured_ml_g"] = dn / c
     elif has_ri and has_uv and extinction and not method.sample.modifier:
-        by_uv = _positive(clear(Blend(per_au=1 / extinction)))
-        ratio = clear(Blend(per_riu=1.0)) / by_uv
+        by_uv = _positive(clear(Response(per_au=1 / extinction)))
+        ratio = clear(Response(per_riu=1.0)) / by_uv
         slices["dndc_measured_ml_g"] = np.where(np.abs(ratio) < LARGEST_DNDC_ML_G, ratio, np.nan)
 
     optics = Optics.of(method)
@@ -63,14 +62,14 @@ def slice_masses(aligned: Aligned, method: Method) -> Slices:
         apparent = optics.apparent_mass(r0 if aligned.ls.absolute else r0 * np.nan, c, dn)
         virial = np.where(np.isnan(apparent), 1.0, optics.virial_factor(apparent, c))
         slices["rg_nm"] = np.sqrt(size * virial / optics.backward_q2)
-        if recipe and recipe.dn and aligned.ls.absolute:
-            by_c = _sensitivity(recipe, c, dn, ri_variance, uv_variance)
+        if source and source.dn and aligned.ls.absolute:
+            by_c = _sensitivity(source, c, dn, ri_variance, uv_variance)
             slices["m_g_mol"] = apparent * virial
             slices["m_g_mol_sd"] = apparent * virial**2 * np.sqrt((r0_sd / r0) ** 2 + by_c)
-    if recipe and recipe.protein:
+    if source and source.protein:
         mass = slices.get("m_g_mol", c * np.nan)
-        slices |= composition(mass, recipe.protein(ri, uv) / c, method.sample)
-        without_protein = np.isnan(clear(recipe.protein))
+        slices |= composition(mass, source.protein(ri, uv) / c, method.sample)
+        without_protein = np.isnan(clear(source.protein))
         for name in ("protein_mass_g_mol", "association_state", "conjugate_mass_g_mol"):
             slices[name][without_protein] = np.nan
         slices["modifier_units"][without_protein] = np.nan
@@ -92,15 +91,19 @@ def _column(signal: Signal | None, count: int, divisor: float) -> tuple[FloatArr
 
 
 def _sensitivity(
-    recipe: Recipe, c: FloatArray, dn: FloatArray, ri_variance: FloatArray, uv_variance: FloatArray
+    source: Concentration,
+    c: FloatArray,
+    dn: FloatArray,
+    ri_variance: FloatArray,
+    uv_variance: FloatArray,
 ) -> FloatArray:
     """The relative variance of c / dn²."""
-    assert recipe.dn
+    assert source.dn
     variance = np.zeros(len(c))
-    if recipe.uses_ri:
-        variance += (recipe.c.per_riu / c - 2 * recipe.dn.per_riu / dn) ** 2 * ri_variance
-    if recipe.uses_uv:
-        variance += (recipe.c.per_au / c - 2 * recipe.dn.per_au / dn) ** 2 * uv_variance
+    if source.uses_ri:
+        variance += (source.c.per_riu / c - 2 * source.dn.per_riu / dn) ** 2 * ri_variance
+    if source.uses_uv:
+        variance += (source.c.per_au / c - 2 * source.dn.per_au / dn) ** 2 * uv_variance
     return variance
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from benchmarks.validation.rigs import rough_config
 from peakwire.config.loader import merge
 from peakwire.config.schema import Config
 from peakwire.processing.calibration.monomer import Run
 from peakwire.processing.signals import Block, Channel, Stream
 from peakwire.simulators.model.table import simulate_table
+from tests.support.simulated_rigs import rough_config
 
 BSA = {"dndc_ml_g": 0.185, "extinction_ml_mg_cm": 0.667, "sequence_mass_g_mol": 66430}
 

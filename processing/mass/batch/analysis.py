@@ -6,6 +6,7 @@ import numpy as np
 
 from peakwire.processing.errors import InputError
 from peakwire.processing.mass import screening
+from peakwire.processing.mass.angular import BERRY, COIL, SPHERE, ZIMM, Shape
 from peakwire.processing.mass.batch.series import Batch, Series, to_series
 from peakwire.processing.mass.batch.surface import (
     Grid,
@@ -20,7 +21,6 @@ from peakwire.processing.mass.levels import is_implausible
 from peakwire.processing.mass.optics import SPHERE_DIAMETER_PER_RG, Optics, sin2_half
 from peakwire.processing.mass.results import MassResult
 from peakwire.processing.mass.settings import FitName, MassSettings
-from peakwire.processing.mass.shapes import BERRY, COIL, SPHERE, ZIMM, Shape
 from peakwire.processing.method import Method
 from peakwire.processing.models import Result
 from peakwire.processing.signals import FloatArray

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from peakwire.processing.mass.angular import Readings, fit_angles
-from peakwire.processing.mass.shapes import Shape
+from peakwire.processing.mass.angular import Readings, Shape, fit_angles
 from peakwire.processing.signals import BoolArray, FloatArray
 
 _OUTLIER_SIGMAS = 4.0
@@ -56,7 +55,7 @@ class Surface:
         return heights
 
     def deviations(self, grid: Grid) -> FloatArray:
-        """Relative, as the errors of weighing and of normalisation are."""
+        """Relative, as the errors of profile and of normalisation are."""
         fitted = self.kc_over_r(grid.c_g_ml, grid.x)
         level: FloatArray = (np.abs(grid.kc_over_r) + np.abs(fitted)) / 2
         return (grid.kc_over_r - fitted) / level
@@ -112,7 +111,7 @@ def _stand_out(distances: FloatArray, least: float) -> BoolArray:
 def jackknife_sd(grid: Grid, surface: Surface) -> FloatArray:
     """The sd of 1/M, A2 and size, from leaving out each solution and each angle in turn.
 
-    The points of one solution share its weighing error, and those of one angle its
+    The points of one solution share its profile error, and those of one angle its
     normalisation, so the scatter of single points would promise far too much.
     """
     rows, columns = np.arange(len(grid.c_g_ml)), np.arange(len(grid.x))

@@ -123,3 +123,11 @@ def test_uv_and_ri_alone_give_the_fraction_and_ri_alone_nothing():
     without_uv = peak(replace(aligned, uv=None), **sample(RNASE))
     assert "conjugate_unresolved" in without_uv.flags
     assert (without_uv.mw_g_mol, without_uv.mass_ug) == (None, None)
+
+
+def test_a_conjugates_stated_errors_are_the_scatter_of_repeats():
+    band = conjugate(replace(RNASE, ug=30), 30_000, 0.133)
+    results = [peak(signals(band, noise=10, seed=seed), **sample(RNASE)) for seed in range(60)]
+    for name in ("conjugate_mass_g_mol", "protein_mass_g_mol", "modifier_fraction"):
+        stated = np.mean([getattr(result, f"{name}_sd") for result in results])
+        assert stated == approx(np.std([getattr(r, name) for r in results]), rel=0.3), name

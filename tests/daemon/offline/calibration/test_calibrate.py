@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 import yaml
 
-from benchmarks.validation import calibrated
-from benchmarks.validation.checks import peak_at, peakwire
-from benchmarks.validation.rigs import rough_config, three_angle_rig, write_json, write_rig
 from peakwire.processing.errors import InputError
 from peakwire.simulators.model.table import simulate_table, write_table
 from peakwire.simulators.scenario import load_scenario
 from tests.support import cli
+from tests.support.figures import measure, peak_at, peakwire
 from tests.support.settings import load_config
+from tests.support.simulated_rigs import rough_config, three_angle_rig, write_json, write_rig
 from tests.support.standards import BSA
 
 RIG = load_scenario("bsa")
@@ -42,14 +41,14 @@ def written(tmp_path):
 
 
 def test_the_reference_rig_meets_every_target(shared_data, tmp_path):
-    figures = calibrated.measure(shared_data / "rig-a", tmp_path)
+    figures = measure(shared_data / "rig-a", tmp_path)
     assert len(figures) == 30
     assert [figure for figure in figures if not figure.met] == []
 
 
 def test_a_three_angle_rig_meets_every_target(tmp_path):
     write_rig(three_angle_rig(), tmp_path, rate_hz=1)
-    assert [figure for figure in calibrated.measure(tmp_path, tmp_path) if not figure.met] == []
+    assert [figure for figure in measure(tmp_path, tmp_path) if not figure.met] == []
 
 
 def test_the_program_prints_each_value_and_keeps_the_users_keys(standard, tmp_path):

@@ -1,4 +1,4 @@
-"""Signals across a peak with their errors, and sums of them over bins."""
+"""The areas of a peak's slices with their errors, and sums of them over bins."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakwire.processing.aligned import Signal
-from peakwire.processing.mass.concentration import Blend
+from peakwire.processing.mass.concentration import Response
 from peakwire.processing.signals import BoolArray, FloatArray
 
 Starts = NDArray[np.intp]
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trace:
+class Areas:
     """One entry, or one row, for each slice or bin. All three arrays add up over slices."""
 
     values: FloatArray
@@ -40,51 +40,47 @@ class Trace:
     baseline_sd: FloatArray
 
     @classmethod
-    def of(cls, signal: Signal, scale: FloatArray) -> "Trace":
+    def of(cls, signal: Signal, scale: FloatArray) -> "Areas":
         """All channels of a detector, with each slice multiplied by its `scale`."""
         column = scale[:, None]
         variance = (signal.noise_sd * column) ** 2 * signal.correlation_slices
         return cls(signal.values * column, variance, signal.baseline_sd * column)
 
     @classmethod
-    def absent(cls, count: int) -> "Trace":
+    def absent(cls, count: int) -> "Areas":
         return cls(np.zeros(count), np.zeros(count), np.zeros(count))
 
-    def __getitem__(self, index: slice | BoolArray | tuple[slice, int | BoolArray]) -> "Trace":
-        return Trace(self.values[index], self.noise_variance[index], self.baseline_sd[index])
+    def __getitem__(self, index: int | slice | BoolArray | tuple[slice, int]) -> "Areas":
+        return Areas(self.values[index], self.noise_variance[index], self.baseline_sd[index])
 
     @property
     def sd(self) -> FloatArray:
         return np.sqrt(self.noise_variance + self.baseline_sd**2)
 
-    def blanked(self, keep: BoolArray) -> "Trace":
+    @property
+    def relative_sd(self) -> FloatArray:
+        return self.sd / np.maximum(np.abs(self.values), 1e-300)
+
+    def blanked(self, keep: BoolArray) -> "Areas":
         """With zeros for gaps and for all that is not to be kept."""
         arrays = (self.values, self.noise_variance, self.baseline_sd)
-        return Trace(*(np.where(keep & np.isfinite(array), array, 0.0) for array in arrays))
+        return Areas(*(np.where(keep & np.isfinite(array), array, 0.0) for array in arrays))
 
-    def binned(self, starts: Starts) -> "Trace":
+    def binned(self, starts: Starts) -> "Areas":
         arrays = (self.values, self.noise_variance, self.baseline_sd)
-        return Trace(*(np.add.reduceat(array, starts) for array in arrays))
+        return Areas(*(np.add.reduceat(array, starts) for array in arrays))
 
     def total(self) -> Estimate:
         whole = self.binned(WHOLE)
         return Estimate(whole.values.item(), whole.sd.item())
 
-    def combined(self, weights: FloatArray) -> "Trace":
+    def combined(self, weights: FloatArray) -> "Areas":
         """The weighted sum of the channels, whose errors are independent."""
-        return Trace(
+        return Areas(
             (self.values * weights).sum(axis=1),
             (self.noise_variance * weights**2).sum(axis=1),
             np.sqrt(((self.baseline_sd * weights) ** 2).sum(axis=1)),
         )
-
-
-def blended(blend: Blend, ri: Trace, uv: Trace) -> Trace:
-    return Trace(
-        blend(ri.values, uv.values),
-        blend.variance(ri.noise_variance, uv.noise_variance),
-        np.sqrt(blend.variance(ri.baseline_sd**2, uv.baseline_sd**2)),
-    )
 
 
 def without_feet(heights: FloatArray) -> slice:
@@ -97,25 +93,25 @@ def without_feet(heights: FloatArray) -> slice:
     return slice(strip * int(low_start), len(heights) - strip * int(low_end))
 
 
-def clear_bins(traces: Sequence[Trace], sigmas: float, least_share: float = 0.0) -> Starts:
-    """Bins, grown outwards from the apex until every trace stands `sigmas` above its error.
+def clear_bins(signals: Sequence[Areas], sigmas: float, least_share: float = 0.0) -> Starts:
+    """Bins, grown outwards from the apex until every areas stands `sigmas` above its error.
 
-    Each also holds `least_share` of the first trace. What is left of a tail joins its neighbour,
+    Each also holds `least_share` of the first areas. What is left of a tail joins its neighbour,
     unless it is clear enough to stand alone.
     """
-    count = len(traces[0].values)
-    apex = int(traces[0].values.argmax())
-    least = least_share * traces[0].values.sum()
-    before = _bin_ends([trace[:apex][::-1] for trace in traces], sigmas, least)
-    after = _bin_ends([trace[apex:] for trace in traces], sigmas, least)
+    count = len(signals[0].values)
+    apex = int(signals[0].values.argmax())
+    least = least_share * signals[0].values.sum()
+    before = _bin_ends([areas[:apex][::-1] for areas in signals], sigmas, least)
+    after = _bin_ends([areas[apex:] for areas in signals], sigmas, least)
     starts = [apex - end for end in before[:-1]] + [apex + end for end in after[:-1]]
     if before and after:
         starts.append(apex)
     return np.array([0, *sorted(start for start in starts if 0 < start < count)], dtype=np.intp)
 
 
-def _bin_ends(traces: Sequence[Trace], sigmas: float, least: float) -> list[int]:
-    columns = [(trace.values, trace.noise_variance, trace.baseline_sd) for trace in traces]
+def _bin_ends(signals: Sequence[Areas], sigmas: float, least: float) -> list[int]:
+    columns = [(areas.values, areas.noise_variance, areas.baseline_sd) for areas in signals]
     slices = np.array(columns).transpose(2, 1, 0)
     ends: list[int] = []
     sums = np.zeros(slices.shape[1:])
@@ -137,31 +133,34 @@ def _is_clear(sums: FloatArray, sigmas: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Detected:
+class PeakAreas:
     """The three detectors over the same slices or bins, each times its volume in mL."""
 
-    r0: Trace
-    ri: Trace
-    uv: Trace
+    r0: Areas
+    ri: Areas
+    uv: Areas
     """For a path of 1 cm."""
 
-    def __getitem__(self, rows: slice | BoolArray) -> "Detected":
-        return Detected(self.r0[rows], self.ri[rows], self.uv[rows])
+    def __getitem__(self, rows: slice | BoolArray) -> "PeakAreas":
+        return PeakAreas(self.r0[rows], self.ri[rows], self.uv[rows])
 
-    def binned(self, starts: Starts) -> "Detected":
-        return Detected(self.r0.binned(starts), self.ri.binned(starts), self.uv.binned(starts))
+    def binned(self, starts: Starts) -> "PeakAreas":
+        return PeakAreas(self.r0.binned(starts), self.ri.binned(starts), self.uv.binned(starts))
 
-    def blanked(self, keep: BoolArray) -> "Detected":
+    def blanked(self, keep: BoolArray) -> "PeakAreas":
         """A slice that one detector lost must count for none, if ratios are to stay true."""
-        return Detected(self.r0.blanked(keep), self.ri.blanked(keep), self.uv.blanked(keep))
+        return PeakAreas(self.r0.blanked(keep), self.ri.blanked(keep), self.uv.blanked(keep))
 
-    def blend(self, blend: Blend) -> FloatArray:
-        return blend(self.ri.values, self.uv.values)
+    def values_of(self, response: Response) -> FloatArray:
+        return response(self.ri.values, self.uv.values)
 
-    def trace(self, blend: Blend) -> Trace:
-        return blended(blend, self.ri, self.uv)
+    def of(self, response: Response) -> Areas:
+        ri, uv = self.ri, self.uv
+        noise = response.variance(ri.noise_variance, uv.noise_variance)
+        baseline = response.variance(ri.baseline_sd**2, uv.baseline_sd**2)
+        return Areas(self.values_of(response), noise, np.sqrt(baseline))
 
-    def ratio(self, terms: Callable[["Detected"], tuple[FloatArray, FloatArray]]) -> Estimate:
+    def ratio(self, terms: Callable[["PeakAreas"], tuple[FloatArray, FloatArray]]) -> Estimate:
         """Σ numerators / Σ denominators, with each detector's errors carried to first order.
 
         `terms` gives both for every entry, from that entry alone.
@@ -170,14 +169,14 @@ class Detected:
         value = numerators.sum() / denominators.sum()
         variance = 0.0
         for name in ("r0", "ri", "uv"):
-            trace: Trace = getattr(self, name)
-            step = _NUDGE * (np.abs(trace.values) + trace.sd)
+            areas: Areas = getattr(self, name)
+            step = _NUDGE * (np.abs(areas.values) + areas.sd)
             if not step.any():
                 continue
             above, below = terms(
-                replace(self, **{name: replace(trace, values=trace.values + step)})
+                replace(self, **{name: replace(areas, values=areas.values + step)})
             )
             change = (above - numerators - value * (below - denominators)) / denominators.sum()
             slope = change / np.where(step > 0, step, np.inf)
-            variance += slope**2 @ trace.noise_variance + (slope @ trace.baseline_sd) ** 2
+            variance += slope**2 @ areas.noise_variance + (slope @ areas.baseline_sd) ** 2
         return Estimate(float(value), float(np.sqrt(variance)))

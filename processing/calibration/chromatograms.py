@@ -20,7 +20,7 @@ LAG_SD_WIDTHS = 2.0
 
 
 @dataclass(frozen=True)
-class Bump:
+class Band:
     apex_s: float
     height: float
     width_s: float
@@ -28,7 +28,7 @@ class Bump:
 
 
 @dataclass(frozen=True)
-class Traces:
+class Chromatograms:
     time_s: FloatArray
     """Evenly spaced."""
     heights: dict[str, FloatArray]
@@ -38,20 +38,20 @@ class Traces:
     def step_s(self) -> float:
         return float(self.time_s[1] - self.time_s[0])
 
-    def bumps(self, detector: str) -> list[Bump]:
+    def bands(self, detector: str) -> list[Band]:
         """The peaks that stand clear of the noise, tallest first."""
         heights = self.heights[detector]
         least = VISIBLE_SD
         apexes, found = find_peaks(heights, least, prominence=least, width=LEAST_SLICES_WIDE)
-        bumps = [
-            Bump(float(self.time_s[apex]), float(heights[apex]), float(width) * self.step_s)
+        bands = [
+            Band(float(self.time_s[apex]), float(heights[apex]), float(width) * self.step_s)
             for apex, width in zip(apexes, found["widths"], strict=True)
         ]
-        return sorted(bumps, key=lambda bump: -bump.height)
+        return sorted(bands, key=lambda band: -band.height)
 
-    def around(self, bump: Bump, before: float, after: float) -> slice:
+    def around(self, band: Band, before: float, after: float) -> slice:
         """The rows within so many widths of the apex."""
-        limits_s = [bump.apex_s - before * bump.width_s, bump.apex_s + after * bump.width_s]
+        limits_s = [band.apex_s - before * band.width_s, band.apex_s + after * band.width_s]
         start, stop = self.time_s.searchsorted(limits_s)
         return slice(int(start), int(stop))
 
@@ -61,7 +61,7 @@ def signals_of(aligned: Aligned) -> dict[str, Signal]:
     return {name: signal for name, signal in signals.items() if signal is not None}
 
 
-def traces_of(aligned: Aligned, ri_sign: float) -> Traces:
+def chromatograms_of(aligned: Aligned, ri_sign: float) -> Chromatograms:
     signals = signals_of(aligned)
     if not signals or len(aligned) < 10 * LEAST_SLICES_WIDE:
         raise PoorStandardError("the file holds no run of an LS, UV or RI detector.")
@@ -78,7 +78,7 @@ def traces_of(aligned: Aligned, ri_sign: float) -> Traces:
         weights = np.maximum(np.percentile(np.abs(columns), 99, axis=1), 1e-9)
         sign = ri_sign if name == "ri" else 1.0
         heights[name] = sign * weights @ columns / np.linalg.norm(weights)
-    return Traces(time_s, heights)
+    return Chromatograms(time_s, heights)
 
 
 def _in_noise_units(
@@ -91,32 +91,32 @@ def _in_noise_units(
     return np.asarray(np.interp(even_s, time_s[known], values[known] / noise))
 
 
-def find_monomer(traces: Traces, limits_s: tuple[float, float] | None) -> dict[str, Bump]:
+def find_monomer(traces: Chromatograms, limits_s: tuple[float, float] | None) -> dict[str, Band]:
     """The tallest peak that every detector sees at about the same time and width.
 
     No detector can choose alone: aggregates tower in LS, and salt in RI.
     """
     candidates = {}
     for name in traces.heights:
-        bumps = traces.bumps(name)
+        bands = traces.bands(name)
         if limits_s:
-            bumps = [bump for bump in bumps if _near(bump, limits_s, name == "ls")]
-        if not bumps:
+            bands = [band for band in bands if _near(band, limits_s, name == "ls")]
+        if not bands:
             raise PoorStandardError(
                 f"the {name.upper()} detector shows no peak that is {VISIBLE_SD:.0f} "
                 f"times its noise and {LEAST_SLICES_WIDE} points wide"
                 f"{' within the given limits' if limits_s else ''}. Check that this is the "
                 "standard's run and that the detector is on, or inject more."
             )
-        candidates[name] = bumps[:CANDIDATES]
+        candidates[name] = bands[:CANDIDATES]
     choices = [
-        dict(zip(candidates, bumps, strict=True))
-        for bumps in itertools.product(*candidates.values())
+        dict(zip(candidates, bands, strict=True))
+        for bands in itertools.product(*candidates.values())
     ]
     best = max(choices, key=lambda choice: _likeness(traces, choice))
-    width_s = max(bump.width_s for bump in best.values())
-    if np.ptp([bump.apex_s for bump in best.values()]) > LARGEST_LAG_WIDTHS * width_s:
-        seen = ", ".join(f"{name.upper()} at {bump.apex_s:.0f} s" for name, bump in best.items())
+    width_s = max(band.width_s for band in best.values())
+    if np.ptp([band.apex_s for band in best.values()]) > LARGEST_LAG_WIDTHS * width_s:
+        seen = ", ".join(f"{name.upper()} at {band.apex_s:.0f} s" for name, band in best.items())
         raise PoorStandardError(
             f"the detectors do not see the same peak: {seen}. Check that each is on and was "
             "started by the same injection."
@@ -124,24 +124,24 @@ def find_monomer(traces: Traces, limits_s: tuple[float, float] | None) -> dict[s
     return best
 
 
-def _near(bump: Bump, limits_s: tuple[float, float], strictly: bool) -> bool:
-    margin_s = 0.0 if strictly else bump.width_s
-    return limits_s[0] - margin_s <= bump.apex_s <= limits_s[1] + margin_s
+def _near(band: Band, limits_s: tuple[float, float], strictly: bool) -> bool:
+    margin_s = 0.0 if strictly else band.width_s
+    return limits_s[0] - margin_s <= band.apex_s <= limits_s[1] + margin_s
 
 
-def _beside_dip(traces: Traces, detector: str, bump: Bump) -> bool:
-    return bool(traces.heights[detector][traces.around(bump, 2, 2)].min() < -0.3 * bump.height)
+def _beside_dip(traces: Chromatograms, detector: str, band: Band) -> bool:
+    return bool(traces.heights[detector][traces.around(band, 2, 2)].min() < -0.3 * band.height)
 
 
-def _likeness(traces: Traces, choice: dict[str, Bump]) -> float:
+def _likeness(traces: Chromatograms, choice: dict[str, Band]) -> float:
     """A log likelihood, up to a constant."""
-    bumps = choice.values()
-    score = sum(math.log(bump.height) for bump in bumps)
+    bands = choice.values()
+    score = sum(math.log(band.height) for band in bands)
     score -= 3 * sum(_beside_dip(traces, *pair) for pair in choice.items())
-    for one, other in itertools.combinations(bumps, 2):
+    for one, other in itertools.combinations(bands, 2):
         lag = (one.apex_s - other.apex_s) / (LAG_SD_WIDTHS * min(one.width_s, other.width_s))
         mismatch = math.log(one.width_s / other.width_s) / 0.4
-        score -= (lag**2 + mismatch**2) / len(bumps)
+        score -= (lag**2 + mismatch**2) / len(bands)
     if "ls" in choice:
         # What elutes earlier is heavier, so it stands taller in LS. Before salt it does not.
         in_ls = _front(traces, "ls", choice["ls"])
@@ -150,7 +150,7 @@ def _likeness(traces: Traces, choice: dict[str, Bump]) -> float:
     return score
 
 
-def _front(traces: Traces, detector: str, bump: Bump) -> FloatArray:
-    time_s = bump.apex_s - bump.width_s * np.linspace(1.5, 3, 16)
+def _front(traces: Chromatograms, detector: str, band: Band) -> FloatArray:
+    time_s = band.apex_s - band.width_s * np.linspace(1.5, 3, 16)
     heights: FloatArray = np.interp(time_s, traces.time_s, traces.heights[detector])
-    return np.maximum(heights, 0.0) / bump.height
+    return np.maximum(heights, 0.0) / band.height
