@@ -3,32 +3,30 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, NonNegativeInt, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from peakwire.config.document import Document, read_yaml
 from peakwire.config.loader import merge
-from peakwire.config.schema import LONGEST_RUN_S
 from peakwire.config.validation import validate
-from peakwire.simulators.model.truth import Rig, Section, SolventPeak, Species
+from peakwire.simulators.model.truth import Experiment, Section
 
 DEFAULT_SCENARIO = "bsa"
 MAX_FILES = 10
 _BUILT_IN = Path(__file__).parent / "scenarios"
 
 
-class Scenario(Section):
+class Scenario(Experiment):
     name: str = ""
     description: str = ""
     speed: float = Field(10.0, ge=0.01, le=10_000)
-    seed: NonNegativeInt = 1
-    injection_interval_s: float = Field(690.0, ge=2, le=LONGEST_RUN_S)
-    rig: Rig = Rig()
-    species: tuple[Species, ...] = Field((), max_length=100)
-    solvent_peaks: tuple[SolventPeak, ...] = Field((), max_length=100)
     config: dict[str, Any] = Field(default_factory=dict)
     """The daemon's configuration, without ports. Nothing else here may reach the daemon."""
     faults: dict[str, Any] = Field(default_factory=dict)
     tof: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def run_s(self) -> float:
+        return float(self.config.get("run", {}).get("length_s", self.injection_interval_s))
 
     def changed(self, **changes: Any) -> "Scenario":
         """A copy. Sections are merged key by key; lists are replaced."""

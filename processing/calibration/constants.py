@@ -17,6 +17,7 @@ from peakwire.processing.calibration.findings import (
 from peakwire.processing.calibration.monomer import Monomer
 from peakwire.processing.mass.optics import optical_constant
 from peakwire.processing.method import Method
+from peakwire.processing.units import MG_PER_G, S_PER_MIN, UG_PER_G
 
 DISAGREEMENT = 0.03
 RECOVERY_RANGE = (0.9, 1.1)
@@ -36,7 +37,7 @@ def responses_ml_g(monomer: Monomer) -> dict[str, float | None]:
     if recorded and abs(recorded.positions[0] - uv.wavelength_nm) > SAME_WAVELENGTH_NM:
         extinction = None
     return {
-        "uv": 1000 * extinction * uv.path_cm if extinction else None,
+        "uv": MG_PER_G * extinction * uv.path_cm if extinction else None,
         "ri": method.sample.dndc_in(method.solvent.refractive_index),
     }
 
@@ -109,7 +110,7 @@ def _recovery(monomer: Monomer, detector: str) -> Estimate | None:
     if not (method.sample.injected_mass_ug and method.flow_ml_min and response):
         return None
     areas = monomer.with_oligomers[detector]
-    eluted_ug = 1e6 * float(areas.values[0]) / response * method.flow_ml_min / 60
+    eluted_ug = UG_PER_G * float(areas.values[0]) / response * method.flow_ml_min / S_PER_MIN
     if not eluted_ug > 0:
         raise PoorStandardError("samples are missing among the oligomers. Run the standard again.")
     return Estimate(eluted_ug / method.sample.injected_mass_ug, float(areas.relative_sd[0]))

@@ -13,6 +13,7 @@ from scipy.optimize import approx_fprime, least_squares
 from peakwire.processing.calibration.chromatograms import Band, Chromatograms
 from peakwire.processing.calibration.findings import Findings, PoorStandardError
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.units import S_PER_MIN, UL_PER_ML
 
 LARGEST_MISFIT = 0.02
 DOUBTFUL_MISFIT = 0.005
@@ -63,13 +64,13 @@ def find_geometry(
         _check_misfit(overlay, largest, f"{name.upper()} and {widest.upper()}", findings)
     lags_s = {widest: (0.0, 0.0)} | {n: (fit.lag_s, fit.lag_s_sd) for n, fit in overlays.items()}
     first, *others = sorted(lags_s, key=lambda name: -lags_s[name][0])
-    ml_per_s = flow_ml_min / 60
+    ml_per_s = flow_ml_min / S_PER_MIN
     findings.settings.update(unaligned(list(monomer)))
     for name in others:
         delay_s = lags_s[first][0] - lags_s[name][0]
         sd_s = math.hypot(lags_s[first][1], lags_s[name][1])
         findings.add(f"detectors.{name}.delay_ml", delay_s * ml_per_s, sd_s * ml_per_s)
-    ul_per_s = 1000 * ml_per_s
+    ul_per_s = UL_PER_ML * ml_per_s
     for name, fit in overlays.items():
         key = f"detectors.{name}.broadening"
         findings.add(f"{key}.sigma_ul", round(fit.sigma_s * ul_per_s, 3), fit.sigma_s_sd * ul_per_s)

@@ -14,6 +14,7 @@ from peakwire.processing.calibration.findings import Findings, PoorStandardError
 from peakwire.processing.calibration.monomer import Run
 from peakwire.processing.calibration.settings import StandardUsed
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.units import MG_PER_G
 
 TOLUENE_INDEX = 1.49
 SHORTEST_S = 10.0
@@ -85,7 +86,7 @@ def calibrate_on_salt(run: Run, concentrations_mg_ml: Sequence[float]) -> Findin
             "plateaus besides the solvent's. Begin on solvent and hold each level for "
             f"{2 * SHORTEST_S:.0f} s, or name every plateau with --peak."
         )
-    expected_riu = dndc_ml_g * np.sort(concentrations_mg_ml) / 1000
+    expected_riu = dndc_ml_g * np.sort(concentrations_mg_ml) / MG_PER_G
     factor = float(expected_riu @ steps / (steps @ steps))
     if factor <= 0:
         raise PoorStandardError(

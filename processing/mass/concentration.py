@@ -6,8 +6,8 @@ from typing import Literal
 from peakwire.processing.aligned import Signal
 from peakwire.processing.method import Method
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.units import MG_PER_G
 
-MG_PER_G = 1000.0
 _DISTINCT = 0.05
 """Protein and modifier must differ by this share in their ratio of UV to RI."""
 

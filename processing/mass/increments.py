@@ -4,7 +4,6 @@ import numpy as np
 
 from peakwire.processing.mass.areas import WHOLE, PeakAreas
 from peakwire.processing.mass.concentration import (
-    MG_PER_G,
     Concentration,
     Response,
     dndc_of,
@@ -14,6 +13,7 @@ from peakwire.processing.mass.optics import Optics
 from peakwire.processing.mass.scattering import PRESENT_SIGMAS
 from peakwire.processing.method import Method
 from peakwire.processing.signals import BoolArray
+from peakwire.processing.units import MG_PER_G
 
 _TYPICAL_PROTEIN_DNDC_ML_G = 0.19
 _MISMATCH = 0.1

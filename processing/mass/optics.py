@@ -7,9 +7,9 @@ import numpy as np
 
 from peakwire.processing.method import Method
 from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.units import CM_PER_NM
 
 AVOGADRO_PER_MOL = 6.02214076e23
-CM_PER_NM = 1e-7
 SPHERE_DIAMETER_PER_RG = 2 * math.sqrt(5 / 3)
 SMALLEST_DISSYMMETRY = 0.01
 """Normalisation is seldom good enough to believe a smaller fall of P(θ) across the angles."""

@@ -30,8 +30,8 @@ from peakwire.processing.mass.scattering import (
 )
 from peakwire.processing.method import Method
 from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.units import S_PER_MIN, UG_PER_G
 
-UG_PER_G = 1e6
 TRIAL_DNDC_ML_G = 0.1
 
 _FEWEST_SLICES = 3
@@ -98,7 +98,7 @@ def analyse_mass(aligned: Aligned, start_s: float, end_s: float, method: Method)
 def _measure(peak: Aligned, method: Method) -> _Draft:
     draft = _Draft()
     # Without the flow there are no amounts, but it cancels from every ratio.
-    volume_ml = np.gradient(peak.time_s) * (method.flow_ml_min or 1.0) / 60
+    volume_ml = np.gradient(peak.time_s) * (method.flow_ml_min or 1.0) / S_PER_MIN
     ri = _concentration_areas(peak.ri, volume_ml, draft)
     uv = _concentration_areas(peak.uv, volume_ml / method.detectors.uv.path_cm, draft)
     scattering = _scattering(peak, volume_ml, method, draft)

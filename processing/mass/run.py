@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from peakwire.processing.mass.concentration import MG_PER_G
-from peakwire.processing.mass.peak import TRIAL_DNDC_ML_G, UG_PER_G, AwaitingDndc
+from peakwire.processing.mass.peak import TRIAL_DNDC_ML_G, AwaitingDndc
 from peakwire.processing.mass.results import MassResult, MomentsResult
 from peakwire.processing.method import Method
+from peakwire.processing.units import MG_PER_G, UG_PER_G
 
 _RECOVERY_WITHIN = 0.1
 _AGGREGATE_FROM = 1.5

@@ -4,8 +4,7 @@ import zlib
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray
-from peakwire.simulators.model.truth import Ls
+from peakwire.simulators.model.truth import FloatArray, Ls
 
 DUST_EPOCH_S = 60.0
 

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray
 from peakwire.simulators.model.optics import contrast_mol_cm2_g2, form_factor
 from peakwire.simulators.model.shapes import profile_per_s, through_cells
-from peakwire.simulators.model.truth import Detector, Peak, Rig, Species
-from peakwire.simulators.scenario import Scenario
+from peakwire.simulators.model.truth import Detector, Experiment, FloatArray, Peak, Rig, Species
 
 POINTS_PER_SIGMA = 50
 MAX_POINTS = 2**17
@@ -28,7 +26,7 @@ class Elution:
     ri_riu: FloatArray
 
 
-def elute(scenario: Scenario) -> Elution:
+def elute(scenario: Experiment) -> Elution:
     rig = scenario.rig
     time_s = _grid_s(scenario)
     rayleigh = np.zeros((len(rig.ls.angles_deg), len(time_s)))
@@ -54,7 +52,7 @@ def elute(scenario: Scenario) -> Elution:
     return Elution(time_s, seen_by("ls", rayleigh), seen_by("uv", absorbance), seen_by("ri", ri))
 
 
-def _grid_s(scenario: Scenario) -> FloatArray:
+def _grid_s(scenario: Experiment) -> FloatArray:
     peaks: list[Peak] = [*scenario.species, *scenario.solvent_peaks]
     last_s = max((peak.apex_s + 50 * peak.sigma_s for peak in peaks), default=1.0)
     last_s += max((5 * _spread_s(species) for species in scenario.species), default=0.0)

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray
-from peakwire.simulators.model.truth import Form, Rig, Spectrum
+from peakwire.simulators.model.truth import FloatArray, Form, Rig, Spectrum
 
 AVOGADRO_PER_MOL = 6.02214076e23
 REFERENCE_NM = 280.0

@@ -5,11 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from peakwire.simulators.contract import FloatArray
 from peakwire.simulators.model.disturbances import Drift, Dust, forward_excess, generator
 from peakwire.simulators.model.elution import elute
 from peakwire.simulators.model.optics import REFERENCE_NM, relative_absorbance
-from peakwire.simulators.scenario import Scenario
+from peakwire.simulators.model.truth import Experiment, FloatArray
 
 CONTACT_CLOSED_S = 1.0
 BURST_SIGMA_S = 5.0
@@ -21,7 +20,7 @@ class SimulatedRig:
     """Implements `Outputs`. With `runs` None it injects for ever."""
 
     def __init__(
-        self, scenario: Scenario, first_injection_s: float = 0.0, runs: int | None = None
+        self, scenario: Experiment, first_injection_s: float = 0.0, runs: int | None = None
     ) -> None:
         self.scenario = scenario
         self.first_injection_s = first_injection_s

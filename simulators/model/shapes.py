@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray
-from peakwire.simulators.model.truth import Cell, Peak
+from peakwire.simulators.model.truth import Cell, FloatArray, Peak
 
 _erfc = np.vectorize(math.erfc, otypes=[np.float64])
 _FWHM_SIGMAS = math.sqrt(8 * math.log(2))

@@ -4,15 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from peakwire.simulators.contract import FloatArray
 from peakwire.simulators.model.rig import SimulatedRig
-from peakwire.simulators.scenario import Scenario
+from peakwire.simulators.model.truth import Experiment, FloatArray
 
 Table = dict[str, FloatArray]
 
 
 def simulate_table(
-    scenario: Scenario,
+    scenario: Experiment,
     rate_hz: float = 2.0,
     *,
     length_s: float | None = None,
@@ -23,8 +22,7 @@ def simulate_table(
     With `spectra` there is a UV column for each nm of the diode array's range. A table longer
     than the scenario's injection interval holds several injections.
     """
-    run_s = scenario.config.get("run", {}).get("length_s", scenario.injection_interval_s)
-    time_s = np.arange(round((length_s or run_s) * rate_hz), dtype=np.float64) / rate_hz
+    time_s = np.arange(round((length_s or scenario.run_s) * rate_hz), dtype=np.float64) / rate_hz
     rig = SimulatedRig(scenario)
     table = {"time_s": time_s}
     for output in scenario.rig.outputs:

@@ -2,17 +2,21 @@
 
 from typing import Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
     NonNegativeFloat,
+    NonNegativeInt,
     PositiveFloat,
     model_validator,
 )
 
 from peakwire.config.schema import LONGEST_RUN_S
 
+FloatArray = NDArray[np.float64]
 Detector = Literal["ls", "uv", "ri"]
 Shape = Literal["emg", "fraser_suzuki", "split_gaussian", "haarhoff"]
 Form = Literal["sphere", "coil", "rod"]
@@ -203,3 +207,15 @@ class Rig(Section):
             "ri": ["ri"],
         }
         return tuple(name for detector in self.detectors for name in names[detector])
+
+
+class Experiment(Section):
+    seed: NonNegativeInt = 1
+    injection_interval_s: float = Field(690.0, ge=2, le=LONGEST_RUN_S)
+    rig: Rig = Rig()
+    species: tuple[Species, ...] = Field((), max_length=100)
+    solvent_peaks: tuple[SolventPeak, ...] = Field((), max_length=100)
+
+    @property
+    def run_s(self) -> float:
+        return self.injection_interval_s

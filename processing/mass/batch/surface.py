@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 
 from peakwire.processing.mass.angular import Readings, Shape, fit_angles
 from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.statistics import robust_sd
 
 _OUTLIER_SIGMAS = 4.0
 _ANGLE_SHARE = 0.04
@@ -104,7 +105,7 @@ def without_outliers(grid: Grid, shape: Shape, a2_mol_ml_g2: float) -> Grid:
 
 
 def _stand_out(distances: FloatArray, least: float) -> BoolArray:
-    limit = max(_OUTLIER_SIGMAS * 1.48 * float(np.median(distances)), least)
+    limit = max(_OUTLIER_SIGMAS * robust_sd(distances), least)
     return distances > (limit if len(distances) >= _FEWEST_TO_JUDGE else np.inf)
 
 
