@@ -2,7 +2,9 @@
 
 import base64
 import hmac
+import json
 import socket
+from typing import Any
 from urllib.parse import urlsplit
 
 from aiohttp import hdrs, web
@@ -10,6 +12,8 @@ from aiohttp.typedefs import Handler, Middleware
 
 from peakwire.config.dashboard import DashboardSettings
 from peakwire.config.mqtt import is_loopback, secret_from
+from peakwire.daemon.views.run import to_json
+from peakwire.processing.errors import InputError
 
 _HEADERS = {
     # Plotly styles its elements inline, and draws maps and snapshots as data and blob images.
@@ -39,13 +43,30 @@ def guard(settings: DashboardSettings) -> Middleware:
         if password is not None and not _has_password(request, password):
             challenge = {hdrs.WWW_AUTHENTICATE: 'Basic realm="peakwire", charset="UTF-8"'}
             raise web.HTTPUnauthorized(text="The dashboard needs its password.", headers=challenge)
-        return await handler(request)
+        try:
+            return await handler(request)
+        except InputError as error:
+            raise web.HTTPBadRequest(text=str(error).encode(errors="replace").decode()) from None
 
     return check
 
 
 async def add_headers(_request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
+
+
+async def json_body(request: web.Request) -> dict[str, Any]:
+    # A form on another site can send any type but this one.
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    try:
+        body = json.loads(await request.read())
+        to_json(body)  # Refuses NaN and infinity.
+    except (ValueError, RecursionError):
+        body = None
+    if not isinstance(body, dict):
+        raise InputError("The request is not a JSON object.")
+    return body
 
 
 def _has_our_host(request: web.Request, names: set[str]) -> bool:

@@ -1,27 +1,11 @@
 """What the dashboard remembers. Each store has a fixed size, however long it is fed."""
 
-import json
 import math
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-
-def to_json(data: object) -> str:
-    return json.dumps(data, separators=(",", ":"), allow_nan=False)
-
-
-def join_object(texts: Mapping[str, str]) -> str:
-    """A JSON object from values that are JSON already."""
-    return "{" + ",".join(f"{to_json(key)}:{text}" for key, text in texts.items()) + "}"
-
-
-def for_display(values: Iterable[float | None]) -> list[float | None]:
-    """Seven digits, and null where there is no number."""
-    return [
-        float(f"{value:.7g}") if value is not None and abs(value) < 1e300 else None
-        for value in values
-    ]
+from peakwire.daemon.views.run import for_display, to_json
 
 
 class Cursor(NamedTuple):

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from peakwire.daemon.dashboard.history import Recent, Series, to_json
+from peakwire.daemon.dashboard.history import Recent, Series
 from peakwire.daemon.dashboard.signals import Monitor, RawSeries, main_channels, map_channels
 from peakwire.daemon.mqtt.messages import (
     AlarmMessage,
@@ -28,6 +28,7 @@ from peakwire.daemon.views.run import (
     SIGNAL_FIELDS,
     SLICE_ROWS,
     channel_title,
+    to_json,
 )
 from peakwire.daemon.views.tof import tof_view
 from peakwire.processing.results import Peak

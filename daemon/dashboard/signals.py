@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from statistics import median
 from typing import Any
 
-from peakwire.daemon.dashboard.history import Series, for_display
+from peakwire.daemon.dashboard.history import Series
 from peakwire.daemon.mqtt.messages import BlockMessage, ChannelMeta, MetaMessage
 from peakwire.daemon.views.numbers import unit_name
-from peakwire.daemon.views.run import MAP_WAVELENGTHS, channel_title, spread
+from peakwire.daemon.views.run import MAP_WAVELENGTHS, channel_title, for_display, spread
 
 MONITOR_POINTS = 600
 MONITOR_STEP_S = 1.0

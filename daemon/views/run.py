@@ -1,11 +1,12 @@
 """A finished analysis, cut down to what its plots can show."""
 
+import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from peakwire.daemon.dashboard.history import for_display
 from peakwire.daemon.views.peak import peak_view
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.method import Method
@@ -25,6 +26,18 @@ SHOWN_SLICE_FIELDS = (
     "purity_angle_deg",
     "purity_threshold_deg",
 )
+
+
+def to_json(data: object) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False)
+
+
+def for_display(values: Iterable[float | None]) -> list[float | None]:
+    """Seven digits, and null where there is no number."""
+    return [
+        float(f"{value:.7g}") if value is not None and abs(value) < 1e300 else None
+        for value in values
+    ]
 
 
 def spread(count: int, most: int) -> slice:

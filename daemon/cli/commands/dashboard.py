@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from peakwire.daemon.cli.common import options
+from peakwire.processing.errors import InputError
 
 
 def dashboard(
@@ -20,7 +21,12 @@ def dashboard(
     """Serve the dashboard alone, for every instrument on a broker."""
     from peakwire.config.loader import Layers
     from peakwire.daemon.cli.common.layers import with_site
-    from peakwire.daemon.dashboard.alone import serve_alone
+    from peakwire.daemon.dashboard.server import serve_dashboard, serve_until_stopped
 
-    layers = with_site(Layers.read(config, sets=sets or ()), data, brokers, no_dashboard=False)
-    serve_alone(layers, as_json)
+    settings = with_site(Layers.read(config, sets=sets or ()), data, brokers, False).resolve()
+    if not settings.mqtt.brokers:
+        raise InputError("Name the broker to follow, as with --broker mqtt://127.0.0.1:1883.")
+    data_dir = Path(settings.data_dir) if "data_dir" in settings.model_fields_set else None
+    if data_dir and not data_dir.is_dir():
+        raise InputError(f"{data_dir}: there is no such folder. Name the folder of the run files.")
+    serve_until_stopped(serve_dashboard(settings.dashboard, settings.mqtt, data_dir), as_json)

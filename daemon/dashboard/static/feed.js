@@ -6,7 +6,7 @@ const RETRY_MS = 1000;
 export class Feed {
   /** Undefined until the first attempt has come to an end. */
   connected;
-  site = { broker: true, archive: false, instruments: [] };
+  overview = { broker: true, runs: false, instruments: [] };
   instrument = null;
   parts = {};
   series = {};
@@ -18,7 +18,7 @@ export class Feed {
   }
 
   get summary() {
-    return this.site.instruments.find(({ name }) => name === this.instrument);
+    return this.overview.instruments.find(({ name }) => name === this.instrument);
   }
 
   watch(instrument) {
@@ -59,9 +59,9 @@ export class Feed {
     this.onchange();
   }
 
-  #receive({ site, parts, series }) {
+  #receive({ overview, parts, series }) {
     this.connected = true;
-    this.site = site ?? this.site;
+    this.overview = overview ?? this.overview;
     Object.assign(this.parts, parts);
     for (const [name, change] of Object.entries(series ?? {})) {
       this.series[name] = change.replace

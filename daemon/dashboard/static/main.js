@@ -17,7 +17,7 @@ const INSTRUMENT_VIEWS = new Map([
   ["tof", tofView],
   ["devices", devicesView],
 ]);
-const ARCHIVE_VIEWS = new Map([
+const RUN_VIEWS = new Map([
   ["runs", runsView],
   ["run", pastRunView],
   ["overlay", overlayView],
@@ -44,7 +44,7 @@ function navigate() {
   const [name, ...rest] = address();
   viewName = name;
   feed.watch(INSTRUMENT_VIEWS.has(name) ? rest[0] : feed.instrument);
-  view = (INSTRUMENT_VIEWS.get(name) ?? ARCHIVE_VIEWS.get(name) ?? overviewView)(...rest);
+  view = (INSTRUMENT_VIEWS.get(name) ?? RUN_VIEWS.get(name) ?? overviewView)(...rest);
   purgePlots(stage);
   fill(stage, view.element);
   draw();
@@ -64,21 +64,21 @@ function scheduleDraw() {
 }
 
 function draw() {
-  const { instruments, archive } = feed.site;
+  const { instruments, runs } = feed.overview;
   const only = instruments.length === 1 ? instruments[0].name : null;
   if (!viewName && only) return location.replace(route("live", only));
   const ofInstrument = INSTRUMENT_VIEWS.has(viewName);
   const problem = connectionProblem(feed) ?? (ofInstrument ? instrumentProblem(feed) : null);
-  const tab = ARCHIVE_VIEWS.has(viewName) ? "runs" : ofInstrument ? viewName : "instruments";
-  drawTabs(tab, feed.instrument ?? only, feed.summary?.has_tof, feed.summary?.alarms, archive);
-  drawConnection(feed.connected, feed.site.broker);
+  const tab = RUN_VIEWS.has(viewName) ? "runs" : ofInstrument ? viewName : "instruments";
+  drawTabs(tab, feed.instrument ?? only, feed.summary?.has_tof, feed.summary?.alarms, runs);
+  drawConnection(feed.connected, feed.overview.broker);
   banner.hidden = !problem;
   if (problem && banner.textContent !== problem) banner.textContent = problem;
   stage.classList.toggle("stale", Boolean(problem && ofInstrument && feed.summary?.running));
   view.update?.(feed);
 }
 
-const drawTabs = whenChanged((current, instrument, hasTof, alarms, archive) => {
+const drawTabs = whenChanged((current, instrument, hasTof, alarms, runs) => {
   const tab = (text, ...parts) =>
     el("a", { href: route(...parts), ariaCurrent: parts[0] === current ? "page" : null }, text);
   fill(
@@ -87,7 +87,7 @@ const drawTabs = whenChanged((current, instrument, hasTof, alarms, archive) => {
     instrument && tab("Live run", "live", instrument),
     instrument && (hasTof || current === "tof") && tab("TOF", "tof", instrument),
     instrument && tab(alarms ? `Devices ⚠ ${alarms}` : "Devices", "devices", instrument),
-    archive && tab("Past runs", "runs"),
+    runs && tab("Past runs", "runs"),
   );
   document.title = instrument ? `${instrument} · peakwire` : "peakwire";
 });

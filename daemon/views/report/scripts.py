@@ -6,16 +6,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-from peakwire.daemon.dashboard.assets import STATIC, plotly_script
-from peakwire.daemon.dashboard.history import to_json
 from peakwire.daemon.views.report.markup import Markup, joined, tag
+from peakwire.daemon.views.run import to_json
+from peakwire.daemon.views.web import WEB, plotly_script
 
 _HERE = Path(__file__).parent
 _RELATIVE_IMPORT = re.compile(r'from "\./([\w-]+\.js)"')
 
 
 def styles() -> Markup:
-    sheets = (STATIC / "base.css", _HERE / "report.css")
+    sheets = (WEB / "base.css", _HERE / "report.css")
     return tag("style", *(Markup(path.read_text(encoding="utf-8")) for path in sheets))
 
 
@@ -23,7 +23,7 @@ def scripts(data: dict[str, Any]) -> Markup:
     """Modules in `data:` URLs have no folder, so an import map finds them by name."""
     modules = {
         f"plots/{path.name}": _data_url(_RELATIVE_IMPORT.sub(r'from "plots/\1"', _read(path)))
-        for path in sorted((STATIC / "plots").glob("*.js"))
+        for path in sorted((WEB / "plots").glob("*.js"))
     }
     # Inside a script element only "<" can end it.
     inert_data = Markup(to_json(data).replace("<", "\\u003c"))

@@ -3,10 +3,10 @@
 import { badge } from "../dom.js";
 import { duration } from "../format.js";
 
-export function connectionProblem({ connected, site }) {
+export function connectionProblem({ connected, overview }) {
   if (connected === false)
     return "No connection to the dashboard's server. What you see is old. Retrying…";
-  if (!site.broker) return "No connection to the MQTT broker. What you see is old. Retrying…";
+  if (!overview.broker) return "No connection to the MQTT broker. What you see is old. Retrying…";
   return null;
 }
 

@@ -56,11 +56,11 @@ export function liveView(instrument) {
   const panel = new RunPanel();
   const bar = card(null, div("row", title, state, pastRun, controls.buttons), controls.form);
 
-  const drawRun = whenChanged((run, archive) => {
+  const drawRun = whenChanged((run, runs) => {
     fill(title, span("soft", `${instrument} / `), run ? sampleName(run.sample) : "No run yet");
     fill(
       pastRun,
-      archive &&
+      runs &&
         run?.outcome &&
         run.file &&
         link(route("run", run.file), "Open the final analysis"),
@@ -88,7 +88,7 @@ export function liveView(instrument) {
     const { run, rig, status } = parts;
     const isCutOff = Boolean(connectionProblem(feed));
     const running = run?.state === "running";
-    drawRun(run, feed.site.archive);
+    drawRun(run, feed.overview.runs);
     drawAlarms(parts.alarms, status);
     fill(
       state,
@@ -100,7 +100,7 @@ export function liveView(instrument) {
       nextOf(status ?? undefined),
     );
     controls.update(Boolean(summary) && !summary.offline && !isCutOff, running);
-    loadRecorded(feed.site.archive && run?.outcome && !series.slices?.time_s.length && run.file);
+    loadRecorded(feed.overview.runs && run?.outcome && !series.slices?.time_s.length && run.file);
     if (recorded && recorded.run_id === run?.run_id) return panel.show(recorded);
     panel.show({
       ...run,

@@ -46,7 +46,7 @@ export function overviewView() {
   });
 
   function update(feed) {
-    const { instruments, crowded } = feed.site;
+    const { instruments, crowded } = feed.overview;
     drawCards(JSON.stringify(instruments.map(({ name }) => name)));
     instruments.forEach((summary, index) =>
       fill(cards[index], describe(summary, Boolean(connectionProblem(feed)))),

@@ -78,8 +78,8 @@ export function runsView() {
   );
   let endedRuns;
 
-  function update({ site }) {
-    const states = JSON.stringify(site.instruments.map(({ run_id, running }) => [run_id, running]));
+  function update({ overview }) {
+    const states = JSON.stringify(overview.instruments.map(({ run_id, running }) => [run_id, running]));
     if (states !== endedRuns) load();
     endedRuns = states;
   }

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 from peakwire.config.mqtt import MqttSettings
 from peakwire.config.schema import NAME_PATTERN
-from peakwire.daemon.dashboard.history import to_json
 from peakwire.daemon.dashboard.instrument import Instrument
 from peakwire.daemon.mqtt import messages
 from peakwire.daemon.mqtt.messages import TOPIC_ROOT, BlockMessage, Message, ReplyMessage
 from peakwire.daemon.mqtt.tof_messages import TofMessage
 from peakwire.daemon.service.rules import RuleMessage
+from peakwire.daemon.views.run import to_json
 from peakwire.drivers.mqtt_link import Link, LinkDownError, Packet
 from peakwire.processing.errors import InputError
 
@@ -39,7 +39,7 @@ _TOPICS: dict[str, tuple[type[Message], Callable[[Instrument, Any], None], int]]
 }
 
 
-class Site:
+class Subscriber:
     """Anyone on the broker may have sent a payload. What fits no result type is dropped."""
 
     def __init__(self, mqtt: MqttSettings) -> None:
@@ -86,7 +86,7 @@ class Site:
     def _dispatch(self, name: str, topic: str, payload: bytes) -> None:
         kind, _, stream = topic.partition("/")
         if kind == "status" and not payload:
-            # Clearing the retained status is how a site retires an instrument.
+            # Clearing the retained status is how a lab retires an instrument.
             self.instruments.pop(name, None)
         elif kind == "reply":
             self._answer(_parse(ReplyMessage, payload, MOST_PAYLOAD_BYTES))

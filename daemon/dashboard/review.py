@@ -9,7 +9,6 @@ from typing import Any
 from peakwire.config.document import Document
 from peakwire.config.loader import Layers
 from peakwire.config.validation import validate
-from peakwire.daemon.dashboard.history import to_json
 from peakwire.daemon.offline.analysis import FileAnalysis, analyze_file, reanalyze
 from peakwire.daemon.offline.export.tables import write_peaks, write_slices
 from peakwire.daemon.store import database
@@ -18,7 +17,7 @@ from peakwire.daemon.store.reader import RunFile, StoredResult
 from peakwire.daemon.views.numbers import local_time
 from peakwire.daemon.views.peak import main_peak_text
 from peakwire.daemon.views.report.page import write_report
-from peakwire.daemon.views.run import run_view
+from peakwire.daemon.views.run import run_view, to_json
 from peakwire.daemon.views.stored_tof import stored_tof_views
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
