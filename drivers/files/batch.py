@@ -9,8 +9,8 @@ from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
 from peakwire.config.text import read_lines
 from peakwire.drivers.files.brookhaven import is_brookhaven, read_brookhaven
-from peakwire.drivers.files.delimited import Table, parse_table
-from peakwire.drivers.files.headings import Column, column_of, folded
+from peakwire.drivers.files.tables.delimited import Table, parse_table
+from peakwire.drivers.files.tables.headings import Column, column_of, folded
 from peakwire.processing.errors import InputError
 from peakwire.processing.mass.batch.series import Batch
 from peakwire.processing.signals import FloatArray

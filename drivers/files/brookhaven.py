@@ -15,7 +15,7 @@ from peakwire.config.cells import (
     split_cells,
 )
 from peakwire.config.files import FileSettings
-from peakwire.drivers.files.headings import detector_channel, folded, printable
+from peakwire.drivers.files.tables.headings import detector_channel, folded, printable
 from peakwire.processing.errors import InputError
 from peakwire.processing.mass.batch.series import Batch
 

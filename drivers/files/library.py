@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from peakwire.config.cells import quoted
-from peakwire.drivers.files.delimited import Table, read_table
-from peakwire.drivers.files.headings import folded
+from peakwire.drivers.files.tables.delimited import Table, read_table
+from peakwire.drivers.files.tables.headings import folded
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.settings import (

@@ -16,10 +16,10 @@ from peakwire.config.text import open_binary, read_lines
 from peakwire.drivers.files.astra import exports as astra_exports
 from peakwire.drivers.files.astra.database import GZIP_MAGIC, SQLITE_MAGIC
 from peakwire.drivers.files.astra.experiment import read_experiment
-from peakwire.drivers.files.builder import Builder, named_apart, unused_name
-from peakwire.drivers.files.layout import starts_with_number, take_head
-from peakwire.drivers.files.limits import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES, check_shape
-from peakwire.drivers.files.table import read_plain
+from peakwire.drivers.files.tables.builder import Builder, named_apart, unused_name
+from peakwire.drivers.files.tables.layout import starts_with_number, take_head
+from peakwire.drivers.files.tables.limits import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES, check_shape
+from peakwire.drivers.files.tables.plain import read_plain
 from peakwire.drivers.files.vendors import (
     agilent,
     andi,
@@ -79,6 +79,8 @@ def read_recording(
 
 
 def _read_file(builder: Builder, path: Path) -> str:
+    if path.suffix.lower() in (".yaml", ".yml"):
+        raise builder.error("these are settings. Give them with --config or --sample.")
     with open_binary(path, MAX_FILE_BYTES) as file:
         magic = file.read(16)
     if magic.startswith((GZIP_MAGIC, SQLITE_MAGIC)):

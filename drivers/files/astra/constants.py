@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from peakwire.drivers.files.astra.database import Database, Row, number, text
-from peakwire.drivers.files.builder import Builder
+from peakwire.drivers.files.tables.builder import Builder
 
 _FUSED_SILICA_INDEX = 1.4563
 _CAUCHY_MODEL = 9

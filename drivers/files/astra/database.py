@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from peakwire.config.text import open_binary
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.limits import MAX_UNPACKED_BYTES
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.limits import MAX_UNPACKED_BYTES
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import FloatArray
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from peakwire.drivers.files.astra import constants
 from peakwire.drivers.files.astra.database import Database, Row, number, open_database, text
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import Column, detector_channel
-from peakwire.drivers.files.limits import check_shape
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import Column, detector_channel
+from peakwire.drivers.files.tables.limits import check_shape
 from peakwire.processing.signals import LASER_MONITOR, Channel, Detector, FloatArray
 
 _LS_VOLTS, _LASER_MONITOR, _AUXILIARY, _DIFFERENTIAL_RI, _UV = 12022, 12018, 12021, 12025, 12110

@@ -8,12 +8,12 @@ from itertools import groupby
 import numpy as np
 
 from peakwire.config.cells import quoted
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.delimited import Table
-from peakwire.drivers.files.headings import Column, axis_of, describe, split_unit
-from peakwire.drivers.files.layout import starts_with_number
-from peakwire.drivers.files.limits import MAX_STREAMS
-from peakwire.drivers.files.table import (
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.delimited import Table
+from peakwire.drivers.files.tables.headings import Column, axis_of, describe, split_unit
+from peakwire.drivers.files.tables.layout import starts_with_number
+from peakwire.drivers.files.tables.limits import MAX_STREAMS
+from peakwire.drivers.files.tables.plain import (
     add_vendor_table,
     signals_by_axis,
     table_of,

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from peakwire.config.files import FileSettings
-from peakwire.drivers.files.delimited import Table, read_table
-from peakwire.drivers.files.headings import folded
+from peakwire.drivers.files.tables.delimited import Table, read_table
+from peakwire.drivers.files.tables.headings import folded
 from peakwire.drivers.files.tof.acquired import MAX_FILE_BYTES, Acquired
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import FloatArray

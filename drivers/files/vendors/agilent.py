@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from peakwire.config.text import read_bytes
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import describe
-from peakwire.drivers.files.limits import MAX_UNPACKED_BYTES, check_shape
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import describe
+from peakwire.drivers.files.tables.limits import MAX_UNPACKED_BYTES, check_shape
 from peakwire.processing.errors import InputError
 
 # A file begins with its version. These give where the data of each begin.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from peakwire.config.text import read_bytes
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import SECONDS, Axis, describe, folded
-from peakwire.drivers.files.limits import MAX_UNPACKED_BYTES, check_shape
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import SECONDS, Axis, describe, folded
+from peakwire.drivers.files.tables.limits import MAX_UNPACKED_BYTES, check_shape
 from peakwire.processing.signals import FloatArray
 
 MAGIC = (b"CDF\x01", b"CDF\x02")

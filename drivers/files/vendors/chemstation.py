@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import Axis, wavelength_columns
-from peakwire.drivers.files.table import add_vendor_table, table_of
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import Axis, wavelength_columns
+from peakwire.drivers.files.tables.plain import add_vendor_table, table_of
 from peakwire.drivers.files.vendors.fields import cells_of
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import axis_of, describe, split_unit, wavelength_columns
-from peakwire.drivers.files.table import add_plain, add_vendor_table, table_of
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import axis_of, describe, split_unit, wavelength_columns
+from peakwire.drivers.files.tables.plain import add_plain, add_vendor_table, table_of
 from peakwire.drivers.files.vendors.fields import Fields, check_count
 from peakwire.processing.signals import FloatArray
 

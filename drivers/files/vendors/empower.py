@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 
 from peakwire.config.cells import is_number
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import Axis, axis_of, describe, wavelength_columns
-from peakwire.drivers.files.layout import MAX_HEAD_LINES
-from peakwire.drivers.files.table import add_vendor_table, table_of
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import Axis, axis_of, describe, wavelength_columns
+from peakwire.drivers.files.tables.layout import MAX_HEAD_LINES
+from peakwire.drivers.files.tables.plain import add_vendor_table, table_of
 from peakwire.drivers.files.vendors.fields import cells_of, key_of
 
 _FIELDS = {

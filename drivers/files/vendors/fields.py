@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable
 
 from peakwire.config.cells import decimal_mark, parse_number, split_cells, trimmed
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.delimited import Table
-from peakwire.drivers.files.headings import folded
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.delimited import Table
+from peakwire.drivers.files.tables.headings import folded
 
 
 def separator_of(line: str) -> str:

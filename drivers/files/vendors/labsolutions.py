@@ -6,10 +6,16 @@ from dataclasses import replace
 from itertools import chain, groupby, islice
 
 from peakwire.config.cells import quoted
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import Axis, Column, axis_of, describe, wavelength_columns
-from peakwire.drivers.files.layout import MAX_HEAD_LINES
-from peakwire.drivers.files.table import add_vendor_table, table_of
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import (
+    Axis,
+    Column,
+    axis_of,
+    describe,
+    wavelength_columns,
+)
+from peakwire.drivers.files.tables.layout import MAX_HEAD_LINES
+from peakwire.drivers.files.tables.plain import add_vendor_table, table_of
 from peakwire.drivers.files.vendors.fields import Fields, cells_of, check_count
 
 _TITLE = re.compile(r'[\s",;]*\[(.{1,200})\][\s",;]*')

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, takewhile
 
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import Axis, Column, describe
-from peakwire.drivers.files.layout import MAX_HEAD_LINES
-from peakwire.drivers.files.table import add_vendor_table, table_of
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import Axis, Column, describe
+from peakwire.drivers.files.tables.layout import MAX_HEAD_LINES
+from peakwire.drivers.files.tables.plain import add_vendor_table, table_of
 from peakwire.drivers.files.vendors.fields import Fields, cells_of, key_of, separator_of
 
 _DERIVED = re.compile(r"adjusted|molecular|cumulative|normali|log|intrinsic|conc", re.IGNORECASE)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from peakwire.drivers.files.builder import Builder
-from peakwire.drivers.files.headings import axis_of, describe, unit_key
-from peakwire.drivers.files.table import add_vendor_table, table_of, warn_of_early_end
+from peakwire.drivers.files.tables.builder import Builder
+from peakwire.drivers.files.tables.headings import axis_of, describe, unit_key
+from peakwire.drivers.files.tables.plain import add_vendor_table, table_of, warn_of_early_end
 from peakwire.drivers.files.vendors.fields import cells_of
 
 _EVENTS = re.compile(r"inject|logbook|fraction|set ?mark", re.IGNORECASE)

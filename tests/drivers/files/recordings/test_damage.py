@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakwire.drivers.files import limits
 from peakwire.drivers.files.reader import read_recording
+from peakwire.drivers.files.tables import limits
 from peakwire.processing.errors import InputError
 from tests.support import datafiles
 from tests.support.datafiles import astra, astra_signal, read, traces

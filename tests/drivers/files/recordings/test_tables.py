@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakwire.drivers.files.delimited import parse_table
 from peakwire.drivers.files.reader import join_recordings
+from peakwire.drivers.files.tables.delimited import parse_table
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Channel
 from tests.support.datafiles import SIGNAL, TIME_MIN, plain, read, rows, traces

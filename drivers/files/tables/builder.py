@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
-from peakwire.drivers.files import limits
-from peakwire.drivers.files.headings import (
+from peakwire.drivers.files.tables import limits
+from peakwire.drivers.files.tables.headings import (
     MILLILITRES,
     SECONDS,
     Axis,

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from peakwire.config.cells import BLANKS, is_missing, is_number, split_cells, trimmed
-from peakwire.drivers.files.headings import axis_of, wavelength_columns
-from peakwire.drivers.files.limits import check_shape
+from peakwire.drivers.files.tables.headings import axis_of, wavelength_columns
+from peakwire.drivers.files.tables.limits import check_shape
 from peakwire.processing.errors import InputError
 
 MAX_HEAD_LINES = 2000

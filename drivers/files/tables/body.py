@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from peakwire.config import cells as cell_text
 from peakwire.config.cells import BLANKS, quoted, split_cells, trimmed
-from peakwire.drivers.files.layout import (
+from peakwire.drivers.files.tables.layout import (
     Layout,
     is_comment,
     starts_with_number,
     surplus_cure,
 )
-from peakwire.drivers.files.limits import check_shape
+from peakwire.drivers.files.tables.limits import check_shape
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import FloatArray
 

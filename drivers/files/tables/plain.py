@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from peakwire.config.cells import is_number, quoted
-from peakwire.drivers.files.builder import IGNORE, Builder
-from peakwire.drivers.files.delimited import Table, parse_table
-from peakwire.drivers.files.headings import SECONDS, Axis, Column, axis_of, column_of, folded
+from peakwire.drivers.files.tables.builder import IGNORE, Builder
+from peakwire.drivers.files.tables.delimited import Table, parse_table
+from peakwire.drivers.files.tables.headings import SECONDS, Axis, Column, axis_of, column_of, folded
 
 
 def read_plain(builder: Builder, lines: Iterable[str]) -> None:

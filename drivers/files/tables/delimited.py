@@ -13,13 +13,10 @@ from numpy.typing import NDArray
 from peakwire.config.cells import MARKS
 from peakwire.config.files import FileSettings
 from peakwire.config.text import read_lines
-from peakwire.drivers.files.body import Body
-from peakwire.drivers.files.headings import joined_headings
-from peakwire.drivers.files.layout import (
-    find_layout,
-    take_head,
-)
-from peakwire.drivers.files.limits import MAX_FILE_BYTES
+from peakwire.drivers.files.tables.body import Body
+from peakwire.drivers.files.tables.headings import joined_headings
+from peakwire.drivers.files.tables.layout import find_layout, take_head
+from peakwire.drivers.files.tables.limits import MAX_FILE_BYTES
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import FloatArray
 

@@ -1,0 +1,1 @@
+"""What the readers share: tables, headings, limits, and the way to a `Recording`."""
