@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from peakwire.daemon.dashboard import signals
 from peakwire.daemon.dashboard.history import Recent, Series
-from peakwire.daemon.dashboard.signals import Monitor, RawSeries, main_channels, map_channels
 from peakwire.daemon.mqtt.messages import (
     AlarmMessage,
     BlockMessage,
@@ -20,17 +20,11 @@ from peakwire.daemon.mqtt.messages import (
 )
 from peakwire.daemon.mqtt.tof_messages import TofMessage
 from peakwire.daemon.service.rules import RuleMessage
+from peakwire.daemon.views import run as shown
 from peakwire.daemon.views.peak import main_peak_text, peak_size, peak_view
-from peakwire.daemon.views.run import (
-    MAP_ROWS,
-    MAP_WAVELENGTHS,
-    SHOWN_SLICE_FIELDS,
-    SIGNAL_FIELDS,
-    SLICE_ROWS,
-    channel_title,
-    to_json,
-)
+from peakwire.daemon.views.run import signal_style, to_json
 from peakwire.daemon.views.tof import tof_view
+from peakwire.processing.detectors import DETECTORS, OTHER, kind_of
 from peakwire.processing.results import Peak
 
 STALE_AFTER_S = 12.0
@@ -43,6 +37,7 @@ MOST_BYTES = 1_000_000
 """For each list of results."""
 _MONITOR_INTERVAL_S = 1.0
 _LONGEST_TEXT = 200
+_KINDS = (*DETECTORS, OTHER.name)
 
 _versions = itertools.count(1)
 
@@ -54,7 +49,7 @@ class Instrument:
         self.name = name
         self.heard_s = self._data_s = self._monitors_s = time.monotonic()
         self._status: StatusMessage | None = None
-        self._meta: MetaMessage | None = None
+        self._rig: dict[str, Any] = {}
         self._run: RunMessage | None = None
         self._live: LiveMessage | None = None
         self._run_id: str | None = None
@@ -65,16 +60,18 @@ class Instrument:
         self._comparisons = Recent(MOST_TOF_RESULTS, MOST_BYTES)
         self._rules = Recent(MOST_EVENTS, MOST_BYTES)
         self._alarms: dict[tuple[str, str | None], AlarmMessage] = {}
-        self._monitors: list[Monitor] = []
-        self._raw = {detector: RawSeries(SLICE_ROWS, 1) for detector in SIGNAL_FIELDS}
-        self._raw["map"] = RawSeries(MAP_ROWS, MAP_WAVELENGTHS)
+        self._monitors: list[signals.Monitor] = []
+        self._raw = {detector: signals.RawSeries(shown.SLICE_ROWS, 1) for detector in _KINDS}
+        self._raw["map"] = signals.RawSeries(shown.MAP_ROWS, shown.MAP_WAVELENGTHS)
         self.series = {name: raw.series for name, raw in self._raw.items()}
-        self.series["slices"] = Series(SLICE_ROWS, len(SHOWN_SLICE_FIELDS))
+        self.series["slices"] = Series(
+            shown.SLICE_ROWS, len(shown.SHOWN_SLICE_FIELDS) + len(_KINDS)
+        )
         self._parts: dict[str, Callable[[], str]] = {
             "status": lambda: to_json(self._status and self._status.to_dict()),
             "run": lambda: to_json(self._run and self._run.to_dict()),
             "live": lambda: to_json(self._live and self._live.to_dict()),
-            "rig": lambda: to_json(self._rig()),
+            "rig": lambda: to_json(self._rig),
             "alarms": lambda: to_json([alarm.to_dict() for alarm in self._alarms.values()]),
             "monitors": lambda: to_json([monitor.view() for monitor in self._monitors]),
             "peaks": self._peaks.json,
@@ -128,14 +125,20 @@ class Instrument:
         self._changed("status")
 
     def on_meta(self, meta: MetaMessage) -> None:
-        main = main_channels(meta)
+        main = signals.main_channels(meta)
         channels = list(main.values())
         if channels != [monitor.channel for monitor in self._monitors]:
-            self._monitors = [Monitor(channel) for channel in channels]
-        for detector, field in SIGNAL_FIELDS.items():
-            self._raw[detector].channels = {field: main[detector]} if detector in main else {}
-        self._raw["map"].channels = map_channels(meta)
-        self._meta = meta.model_copy(update={"channels": tuple(channels)})
+            self._monitors = [signals.Monitor(channel) for channel in channels]
+        for kind in _KINDS:
+            self._raw[kind].channels = {kind: main[kind]} if kind in main else {}
+        self._raw["map"].channels = signals.map_channels(meta)
+        styles = [
+            signal_style(kind, one.position)
+            | {"needs_constant": one.unit not in kind_of(kind).units}
+            for kind, one in main.items()
+        ]
+        flow_ml_min = meta.flow_ml_min if _is_present(meta.flow_ml_min) else None
+        self._rig = {"signals": styles, "flow_ml_min": flow_ml_min}
         self._changed("rig", "monitors")
 
     def on_run(self, run: RunMessage) -> None:
@@ -196,11 +199,11 @@ class Instrument:
         self._data_s = time.monotonic()
         in_run = block.run_id is not None and self._follows(block.run_id)
         if in_run and stream == "slices":
-            shown = [field for field in SHOWN_SLICE_FIELDS if field in block.columns]
-            self.series["slices"].extend(block.time_s, {f: block.columns[f] for f in shown})
+            columns = {f: block.columns[f] for f in shown.SHOWN_SLICE_FIELDS if f in block.columns}
+            self.series["slices"].extend(block.time_s, {**columns, **signals.slice_signals(block)})
         for name, raw in self._raw.items() if in_run else ():
             # Slices leave out a signal whose constant is unknown. The raw one stands in for it.
-            if SIGNAL_FIELDS.get(name) not in self.series["slices"]:
+            if name not in self.series["slices"]:
                 raw.extend(stream, block)
         for monitor in self._monitors:
             if monitor.channel.stream == stream:
@@ -236,18 +239,6 @@ class Instrument:
         beats_main = not main or main.peak_id == peak.peak_id or peak_size(peak) > peak_size(main)
         if peak.kind == "sample" and beats_main:
             self._main_peak = peak
-
-    def _rig(self) -> dict[str, Any]:
-        if self._meta is None:
-            return {}
-        labels = {
-            SIGNAL_FIELDS[channel.detector]: {
-                "name": channel_title(channel.detector, channel.position) or channel.name
-            }
-            for channel in self._meta.channels
-        }
-        flow_ml_min = self._meta.flow_ml_min
-        return {"labels": labels, "flow_ml_min": flow_ml_min if _is_present(flow_ml_min) else None}
 
     def _changed(self, *parts: str) -> None:
         self.versions.update(dict.fromkeys(parts, next(_versions)))

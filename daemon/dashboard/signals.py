@@ -9,13 +9,13 @@ from typing import Any
 from peakwire.daemon.dashboard.history import Series
 from peakwire.daemon.mqtt.messages import BlockMessage, ChannelMeta, MetaMessage
 from peakwire.daemon.views.numbers import unit_name
-from peakwire.daemon.views.run import MAP_WAVELENGTHS, channel_title, for_display, spread
+from peakwire.daemon.views.run import MAP_WAVELENGTHS, for_display, signal_style, spread
+from peakwire.processing.detectors import DETECTORS, OTHER, DetectorKind, kind_of
 
 MONITOR_POINTS = 600
 MONITOR_STEP_S = 1.0
 _FEWEST_WAVELENGTHS = 5
 _BLANK_ROWS = 9
-_MAU_PER_UNIT = {"mau": 1.0, "au": 1000.0}
 
 
 class RawSeries:
@@ -47,8 +47,8 @@ class RawSeries:
             first = [value for value in values if value is not None][:_BLANK_ROWS]
             if first:
                 self._blanks[channel.name] = median(first)
-        blank, factor = self._blanks.get(channel.name, 0.0), _MAU_PER_UNIT.get(channel.unit, 1.0)
-        return [None if value is None else (value - blank) * factor for value in values]
+        zero = self._blanks.get(channel.name, 0.0)
+        return _shown(values, kind_of(channel.detector), channel.unit, zero)
 
 
 def map_channels(meta: MetaMessage) -> dict[str, ChannelMeta]:
@@ -56,7 +56,7 @@ def map_channels(meta: MetaMessage) -> dict[str, ChannelMeta]:
     found = [
         channel
         for channel in meta.channels
-        if channel.detector == "uv" and channel.position and channel.unit in _MAU_PER_UNIT
+        if channel.detector == "uv" and channel.position and channel.unit in DETECTORS["uv"].units
     ]
     widest = [stream for stream, _ in Counter(channel.stream for channel in found).most_common(1)]
     found = [channel for channel in found if channel.stream in widest]
@@ -88,7 +88,7 @@ class Monitor:
 
     def view(self) -> dict[str, Any]:
         unit = unit_name(self.channel.unit)
-        name = channel_title(self.channel.detector, self.channel.position) or self.channel.name
+        name = signal_style(self.channel.detector, self.channel.position)["name"]
         return {
             "title": name,
             "y_title": f"{name} ({unit})",
@@ -98,12 +98,26 @@ class Monitor:
 
 
 def main_channels(meta: MetaMessage) -> dict[str, ChannelMeta]:
-    """The channel that stands for each detector."""
-    wanted = {"ls": 90.0, "uv": meta.uv_wavelength_nm or 280.0, "ri": 0.0, "other": 0.0}
+    """The channel that stands for each kind of detector; one of unknown kind only if alone."""
     chosen: dict[str, ChannelMeta] = {}
-    for detector, position in wanted.items():
-        candidates = [channel for channel in meta.channels if channel.detector == detector]
-        if candidates and not (detector == "other" and chosen):
-            distances = [abs((channel.position or 0) - position) for channel in candidates]
-            chosen[detector] = candidates[distances.index(min(distances))]
-    return chosen
+    for kind in DETECTORS.values():
+        wanted = (kind.name == "uv" and meta.uv_wavelength_nm) or kind.usual_position or 0
+        if found := [channel for channel in meta.channels if channel.detector == kind.name]:
+            chosen[kind.name] = min(found, key=lambda one: abs((one.position or 0) - wanted))
+    return {OTHER.name: meta.channels[0]} if meta.channels and not chosen else chosen
+
+
+def slice_signals(block: BlockMessage) -> dict[str, list[float | None]]:
+    """The signals among the slices' columns, by their kinds' names and in the units shown."""
+    return {
+        kind.name: _shown(block.columns[field], kind, field.removeprefix(f"{kind.name}_"))
+        for kind in DETECTORS.values()
+        if (field := kind.slice_field or "") in block.columns
+    }
+
+
+def _shown(
+    values: Sequence[float | None], kind: DetectorKind, unit: str, zero: float = 0.0
+) -> list[float | None]:
+    factor = kind.units[unit] * kind.display_factor if unit in kind.units else 1.0
+    return [None if value is None else (value - zero) * factor for value in values]

@@ -9,6 +9,7 @@ import numpy as np
 
 from peakwire.daemon.views.peak import peak_view
 from peakwire.processing.aligned import Aligned
+from peakwire.processing.detectors import OTHER, kind_of
 from peakwire.processing.method import Method
 from peakwire.processing.results import Analysis
 from peakwire.processing.signals import FloatArray
@@ -16,16 +17,8 @@ from peakwire.processing.signals import FloatArray
 SLICE_ROWS = 3000
 MAP_ROWS = 600
 MAP_WAVELENGTHS = 64
-SIGNAL_FIELDS = {"ls": "ls_per_cm", "uv": "uv_mau", "ri": "ri_riu", "other": "other"}
-SHOWN_SLICE_FIELDS = (
-    "ls_per_cm",
-    "uv_mau",
-    "ri_riu",
-    "m_g_mol",
-    "protein_mass_g_mol",
-    "purity_angle_deg",
-    "purity_threshold_deg",
-)
+SHOWN_SLICE_FIELDS = ("m_g_mol", "protein_mass_g_mol", "purity_angle_deg", "purity_threshold_deg")
+RAW_UNITS = "raw units"
 
 
 def to_json(data: object) -> str:
@@ -45,46 +38,40 @@ def spread(count: int, most: int) -> slice:
     return slice(None, None, max(1, math.ceil(count / most)))
 
 
-def channel_title(detector: str, position: float | None) -> str:
-    """Such as `LS 90°`; empty for a detector of unknown kind."""
-    if detector not in ("ls", "uv", "ri"):
-        return ""
-    if position is None or not math.isfinite(position):
-        return detector.upper()
-    return f"LS {position:.0f}°" if detector == "ls" else f"UV {position:.0f} nm"
+def signal_style(key: str, position: float | None, is_absolute: bool = True) -> dict[str, str]:
+    """How the signal in the column `key` is drawn, under a name such as `LS 90°`."""
+    kind = kind_of(key)
+    has_position = position is not None and math.isfinite(position) and kind.position_unit
+    return {
+        "key": key,
+        "name": f"{kind.label} {position:.0f}{kind.position_unit}" if has_position else kind.label,
+        "unit": (is_absolute and kind.display_unit) or RAW_UNITS,
+        "color": kind.colour,
+    }
 
 
 def run_view(analysis: Analysis, method: Method) -> dict[str, Any]:
     columns = {
         name: analysis.slices[name] for name in SHOWN_SLICE_FIELDS if name in analysis.slices
     }
-    labels = _add_signals(columns, analysis.aligned)
+    found = {key: getattr(analysis.aligned, key) for key in ("ls", "uv", "ri", "other")}
+    signals = {key: one for key, one in found.items() if one}
+    known = {key: signal for key, signal in signals.items() if kind_of(key) is not OTHER}
+    styles = []
+    for key, signal in (known or signals).items():
+        kind = kind_of(key)
+        index = int(np.argmin(np.nan_to_num(abs(signal.positions - (kind.usual_position or 0)))))
+        columns[key] = signal.values[:, index] * (kind.display_factor if signal.absolute else 1)
+        styles.append(signal_style(key, signal.positions[index], signal.absolute))
     return {
         "run_id": analysis.run.run_id,
         "flow_ml_min": method.flow_ml_min,
-        "labels": labels,
+        "signals": styles,
         "slices": _thinned(analysis.aligned.time_s, columns, SLICE_ROWS),
         "map": _map(analysis.aligned),
         "peaks": [peak_view(peak).to_dict() for peak in analysis.run.peaks],
         "warnings": analysis.run.warnings,
     }
-
-
-def _add_signals(columns: dict[str, FloatArray], aligned: Aligned) -> dict[str, dict[str, Any]]:
-    """Adds the signals that slices leave out for want of a unit, and returns every label."""
-    other = None if aligned.ls or aligned.uv or aligned.ri else aligned.other
-    signals = {"ls": aligned.ls, "uv": aligned.uv, "ri": aligned.ri, "other": other}
-    labels: dict[str, dict[str, Any]] = {}
-    for detector, field in SIGNAL_FIELDS.items():
-        signal = signals[detector]
-        if signal is None:
-            continue
-        index = int(np.argmin(np.nan_to_num(abs(signal.positions - 90))))
-        labels[field] = {"name": channel_title(detector, signal.positions[index]) or "Signal"}
-        if not signal.absolute or field not in columns:
-            columns[field] = signal.values[:, index]
-            labels[field] |= {"unit": "raw units", "factor": 1}
-    return labels
 
 
 def _map(aligned: Aligned) -> dict[str, list[float | None]]:

@@ -124,7 +124,39 @@ def test_a_raw_signal_stands_in_until_the_slices_have_it(subscriber):
     send(subscriber, "block/daq", **block, time_s=[1, 2, 3], columns={"ri_v": [5, 5, 7]})
     send(subscriber, "block/slices", **block, time_s=[1], columns={"ri_riu": [0]})
     send(subscriber, "block/daq", **block, time_s=[4], columns={"ri_v": [9]})
-    assert shown(subscriber, "ri")["ri_riu"] == [0, 0, 2]
+    assert shown(subscriber, "ri")["ri"] == [0, 0, 2]
+
+
+def test_each_kind_is_shown_by_its_usual_channel_and_in_its_own_unit(subscriber):
+    named = [("ls", "v", 45), ("ls", "v", 90), ("conductivity", "us_cm", None)]
+    channels = [
+        {"name": f"{kind}{at}", "stream": "daq", "detector": kind, "unit": unit, "position": at}
+        for kind, unit, at in named
+    ]
+    send(subscriber, "meta", version="1", channels=[one | {"rate_hz": 1} for one in channels])
+    block = {"run_id": "a", "first_index": 0, "time_s": [1, 2, 3]}
+    send(subscriber, "block/daq", **block, columns={"conductivityNone": [0, 0, 500]})
+    send(subscriber, "block/slices", **block, columns={"ls_per_cm": [0, 0, 2e-6]})
+    styles = [(one["name"], one["unit"]) for one in shown(subscriber, "rig")["signals"]]
+    assert styles == [("LS 90°", "10⁻⁶ /cm"), ("Conductivity", "mS/cm")]
+    assert shown(subscriber, "conductivity")["conductivity"] == [0, 0, 0.5]
+    assert shown(subscriber, "slices")["ls"] == [0, 0, 2]
+
+
+def test_a_monitor_goes_on_across_the_start_of_a_run(subscriber):
+    send(subscriber, "meta", **VALID["meta"] | {"channels": SPECTRA[:1]})
+    for run_id, time_s in ((None, [700, 701]), ("a", [5, 6])):
+        block = {"first_index": 0, "time_s": time_s, "columns": {"uv_200_au": [1, 1]}}
+        send(subscriber, "block/dad", run_id=run_id, **block)
+    assert shown(subscriber, "monitors")[0]["time_s"] == [700, 701, 702, 703]
+
+
+def test_the_main_peak_is_the_largest(subscriber):
+    send(subscriber, "run", **VALID["run"])
+    for peak_id, mass_ug in enumerate([5, 90, 1], 1):
+        peak = {"peak_id": peak_id, "mass_ug": mass_ug, "apex_s": 60 * peak_id}
+        send(subscriber, "peak", **VALID["peak"] | peak)
+    assert subscriber.instruments["hplc"].summary()["main_peak"] == "at 2.00 min"
 
 
 def test_an_alarm_is_cleared_by_its_cause_and_device(subscriber):

@@ -114,7 +114,7 @@ export class RunPanel {
       run.slices,
       run.peaks,
       run.running,
-      ...(run.raw ?? []),
+      ...(run.signals ?? []).map(({ key }) => run.raw?.[key]),
     );
     this.#drawMap(run.map, run.slices, axis);
   }

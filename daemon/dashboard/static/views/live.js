@@ -110,7 +110,7 @@ export function liveView(instrument) {
       peaks: parts.peaks ?? NO_PEAKS,
       slices: series.slices ?? NO_SLICES,
       map: series.map,
-      raw: [series.ls, series.uv, series.ri, series.other],
+      raw: series,
     });
   }
 

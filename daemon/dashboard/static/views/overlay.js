@@ -29,7 +29,7 @@ function comparison(runs) {
 
 function show(body, runs) {
   const plot = el("div", { id: "overlay", className: "plot tall" });
-  const signals = new Map(runs.flatMap(signalsOf).map(({ field, name }) => [field, name]));
+  const signals = new Map(runs.flatMap(signalsOf).map(({ key, name }) => [key, name]));
   const options = { field: [...signals.keys()].at(-1), scale: "relative", axis: "time" };
   const xAxisOf = (run) => (options.axis === "volume" ? millilitres(run.flow_ml_min) : MINUTES);
   const draw = () =>

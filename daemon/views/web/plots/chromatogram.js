@@ -16,11 +16,10 @@ export function drawChromatogram(element, run, options) {
   const signals = signalsOf(run);
   const masses = massTraces(run, xAxis);
   const traces = signals.map((signal, index) => {
-    const { time_s, readings } = withGaps({
+    const { time_s, values } = withGaps({
       time_s: signal.columns.time_s,
-      readings: signal.columns[signal.field],
+      values: signal.columns[signal.key],
     });
-    const values = scaled(readings, signal.factor);
     const trace = signalTrace(signal, scaled(time_s, xAxis.perSecond), values);
     if (stacked) return { ...trace, yaxis: `y${index + 3}` };
     const top = fullScale(values, sampleRows(time_s, run.peaks, run.running));
@@ -53,9 +52,9 @@ export function drawChromatogram(element, run, options) {
   });
 }
 
-function signalTrace({ field, name, unit, color, dash }, x, values) {
+function signalTrace({ key, name, unit, color, dash }, x, values) {
   return {
-    uid: field,
+    uid: key,
     name: plain(name),
     x,
     y: values,

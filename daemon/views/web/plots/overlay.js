@@ -8,12 +8,12 @@ export function drawOverlay(element, runs, { field, normalised, xAxisOf }) {
   const masses = [];
   let title = "";
   runs.forEach((run, index) => {
-    const signal = signalsOf(run).find((candidate) => candidate.field === field);
+    const signal = signalsOf(run).find((candidate) => candidate.key === field);
     if (!signal) return;
     const { color, dash, symbol } = styleOf(index);
     const slices = withGaps(run.slices);
     const inSample = sampleRows(slices.time_s, run.peaks, false);
-    const factor = normalised ? 100 / fullScale(slices[field], inSample) : signal.factor;
+    const factor = normalised ? 100 / fullScale(slices[field], inSample) : 1;
     const x = scaled(slices.time_s, xAxisOf(run).perSecond);
     const shared = { name: plain(run.legend), legendgroup: String(index) };
     title = `${signal.name} (${normalised ? "% of full scale" : signal.unit})`;

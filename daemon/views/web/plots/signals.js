@@ -1,38 +1,15 @@
 // From a run's slices to what is drawn: gaps, scales and the rows that belong to a sample.
 
-import { hasValues } from "./plot.js";
-
-const SIGNALS = [
-  {
-    field: "ls_per_cm",
-    name: "LS",
-    unit: "×10⁻⁶/cm",
-    factor: 1e6,
-    color: "#d55e00",
-    dash: "solid",
-  },
-  { field: "uv_mau", name: "UV", unit: "mAU", factor: 1, color: "#008a64", dash: "dash" },
-  { field: "ri_riu", name: "RI", unit: "µRIU", factor: 1e6, color: "#0072b2", dash: "dot" },
-  {
-    field: "other",
-    name: "Signal",
-    unit: "as recorded",
-    factor: 1,
-    color: "#b5558c",
-    dash: "dashdot",
-  },
-];
+import { hasValues, styleOf } from "./plot.js";
 
 /** The run's signals, each with its `columns`. One that the slices lack is shown raw. */
-export function signalsOf({ slices, raw = [], labels = {} }) {
-  const signals = SIGNALS.flatMap((signal) => {
-    const labelled = { ...signal, ...labels[signal.field] };
-    if (signal.field in slices)
-      return hasValues(slices[signal.field]) ? [{ ...labelled, columns: slices }] : [];
-    const columns = raw.find((series) => hasValues(series?.[signal.field]));
-    return columns ? [{ ...labelled, unit: "raw units", factor: 1, columns }] : [];
+export function signalsOf({ slices, raw = {}, signals = [] }) {
+  const present = signals.flatMap((signal) => {
+    const columns = signal.key in slices ? slices : raw[signal.key];
+    const unit = columns !== slices && signal.needs_constant ? "raw units" : signal.unit;
+    return hasValues(columns?.[signal.key]) ? [{ ...signal, unit, columns }] : [];
   });
-  return signals.length === 1 ? [{ ...signals[0], dash: "solid" }] : signals;
+  return present.map((signal, index) => ({ ...signal, dash: styleOf(index).dash }));
 }
 
 function quantile(values, share) {
