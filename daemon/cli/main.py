@@ -1,6 +1,7 @@
 """The `peakwire` program."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -46,9 +47,25 @@ _TOF_COMMANDS = (
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"peakwire {version('peakwire')}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Live molar mass, dn/dc and spectral purity from HPLC detectors, over MQTT."""
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Live molar mass, dn/dc and spectral purity from HPLC detectors, over MQTT.",
+        callback=_program,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

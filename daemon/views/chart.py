@@ -1,28 +1,46 @@
-"""Descriptions of what to show. static/plots/chart.js draws the charts."""
+"""Descriptions of what to show: plain data, which web/plots/chart.js draws."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
+
+import numpy as np
+from pydantic import field_validator
 
 from peakwire.processing.models import Result
 
 Tone = Literal["good", "warn", "bad", "soft"]
 
 
-class Trace(Result):
-    name: str
+class Curve(Result):
+    name: str = ""
+    """The legend has each name once, and no curve without one."""
     x: Sequence[float] | Sequence[str]
     y: Sequence[float]
     sd: Sequence[float] = ()
-    style: Literal["line", "points", "bars", "reference", "excluded"] = "line"
+    style: Literal["line", "points", "bars", "reference", "excluded", "text"] = "line"
+    colour: int | None = None
+    """A place in the palette, for curves that belong together. By default each has its own."""
+    width: float | None = None
+    labels: Sequence[str] = ()
+    """One for each point: what `text` writes beside it, and what the pointer shows of others."""
+
+    @field_validator("x", "y", "sd", mode="before")
+    @classmethod
+    def _from_array(cls, values: object) -> object:
+        return values.tolist() if isinstance(values, np.ndarray) else values
 
 
 class Chart(Result):
     title: str
     x_title: str
     y_title: str
-    traces: Sequence[Trace]
+    traces: Sequence[Curve]
     x_log: bool = False
+    x_range: tuple[float, float] | None = None
+    x_ticks: Sequence[tuple[float, str]] = ()
     y_range: tuple[float, float] | None = None
+    large: bool = False
+    """Takes the page's whole width."""
     note: str = ""
 
 

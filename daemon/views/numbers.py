@@ -3,7 +3,8 @@
 import math
 from datetime import datetime
 
-SECONDS_PER_MINUTE = 60.0
+from peakwire.processing.units import S_PER_MIN
+
 _PLAIN_RANGE = (1e-4, 1e9)
 _UNIT_NAMES = {
     **{"v": "V", "mv": "mV", "au": "AU", "mau": "mAU", "per_cm": "1/cm"},
@@ -49,7 +50,7 @@ def degrees(angle_deg: float | None) -> str:
 
 
 def minutes(time_s: float) -> str:
-    return f"{time_s / SECONDS_PER_MINUTE:.2f}"
+    return f"{time_s / S_PER_MIN:.2f}"
 
 
 def local_time(unix_ms: int) -> str:

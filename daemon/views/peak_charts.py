@@ -2,10 +2,10 @@
 
 import math
 
-from peakwire.daemon.views.chart import Chart, Trace, charts
-from peakwire.daemon.views.numbers import SECONDS_PER_MINUTE
+from peakwire.daemon.views.chart import Chart, Curve, charts
 from peakwire.processing.results import Peak
 from peakwire.processing.spectral.results import Component
+from peakwire.processing.units import S_PER_MIN
 
 MOST_COMPONENTS = 12
 _SMALLEST_SPAN_OF_P = 0.1
@@ -37,20 +37,20 @@ def _angular_fit(peak: Peak) -> Chart:
     excluded = set(peak.excluded_angles_deg)
     used = [point for point in points if point[0] not in excluded]
     left_out = [point for point in points if point[0] in excluded]
-    measured = Trace(
+    measured = Curve(
         name="Measured",
         style="points",
         x=[_sin2_half(angle_deg) for angle_deg, _, _ in used],
         y=[value for _, value, _ in used],
         sd=[sd for _, _, sd in used],
     )
-    fitted = Trace(
+    fitted = Curve(
         name=f"Fit ({fit_name(peak)})",
         style="reference",
         x=[_sin2_half(angle_deg) for angle_deg in peak.fit_curve_angles_deg],
         y=peak.fit_curve,
     )
-    ignored = Trace(
+    ignored = Curve(
         name="Left out",
         style="excluded",
         x=[_sin2_half(angle_deg) for angle_deg, _, _ in left_out],
@@ -81,7 +81,7 @@ def _composition(peak: Peak) -> Chart:
         title="Conjugate composition",
         x_title="",
         y_title="Molar mass (kg/mol)",
-        traces=[Trace(name="Molar mass", style="bars", x=list(masses_g_mol), y=y)],
+        traces=[Curve(name="Molar mass", style="bars", x=list(masses_g_mol), y=y)],
     )
 
 
@@ -89,9 +89,9 @@ def _profiles(peak: Peak) -> Chart:
     parts = named_components(peak) if len(peak.components) > 1 else []
     in_mau = all(part.height_mau for _, part in parts)
     traces = [
-        Trace(
+        Curve(
             name=name,
-            x=[time_s / SECONDS_PER_MINUTE for time_s in part.profile_time_s],
+            x=[time_s / S_PER_MIN for time_s in part.profile_time_s],
             y=[value * ((in_mau and part.height_mau) or 1) for value in part.profile],
         )
         for name, part in parts
@@ -106,14 +106,14 @@ def _spectra(peak: Peak) -> Chart:
         x_title="Wavelength (nm)",
         y_title="Absorbance (max. = 1)",
         traces=[
-            Trace(name=name, x=part.spectrum_nm, y=part.spectrum)
+            Curve(name=name, x=part.spectrum_nm, y=part.spectrum)
             for name, part in named_components(peak)
         ],
     )
 
 
 def _distribution(peak: Peak) -> Chart:
-    trace = Trace(
+    trace = Curve(
         name="Distribution",
         x=[mass_g_mol / 1000 for mass_g_mol in peak.distribution_g_mol],
         y=[100 * fraction for fraction in peak.distribution_cumulative],

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from peakwire.daemon.mqtt.tof_messages import TofMessage
-from peakwire.daemon.views.chart import Chart, Details, Tone, Trace, charts, sections
+from peakwire.daemon.views.chart import Chart, Curve, Details, Tone, charts, sections
 from peakwire.daemon.views.numbers import number, with_unit
 
 _VERDICTS: dict[str | None, tuple[str, Tone, str]] = {
@@ -98,7 +98,7 @@ def _spot_facts(result: TofMessage) -> dict[str, str]:
 
 def _curves(result: TofMessage) -> list[Chart]:
     curves = [
-        Trace(name=str(label), x=result.offset_da, y=curve)
+        Curve(name=str(label), x=result.offset_da, y=curve)
         for label, curve in ((result.a, result.cumulative_a), (result.b, result.cumulative_b))
     ]
     gap = [b - a for a, b in zip(result.cumulative_a, result.cumulative_b, strict=False)]
@@ -114,7 +114,7 @@ def _curves(result: TofMessage) -> list[Chart]:
             title="Gap between the cumulative curves",
             x_title=offset_title,
             y_title="Gap (share of area)",
-            traces=[Trace(name="Gap", x=result.offset_da, y=gap)],
+            traces=[Curve(name="Gap", x=result.offset_da, y=gap)],
             note=f"“{result.b}” less “{result.a}”. Δmax is the largest distance from zero.",
         ),
     ]
@@ -127,20 +127,20 @@ def _spectra(result: TofMessage) -> list[Chart]:
             title="Spectrum",
             x_title="m/z" if result.spectrum_mz else "Flight time (µs)",
             y_title="Signal (V)",
-            traces=[Trace(name="Spectrum", x=axis, y=result.spectrum_v)],
+            traces=[Curve(name="Spectrum", x=axis, y=result.spectrum_v)],
         ),
         Chart(
             title="Measured peak",
             x_title="m/z",
             y_title="Signal (V)",
-            traces=[Trace(name="Peak", x=result.zoom_mz, y=result.zoom_v)],
+            traces=[Curve(name="Peak", x=result.zoom_mz, y=result.zoom_v)],
         ),
         Chart(
             title="Calibration residuals",
             x_title="Known m/z",
             y_title="Fitted less known (Da)",
             traces=[
-                Trace(name="Residual", x=result.known_mz, y=result.residuals_da, style="points")
+                Curve(name="Residual", x=result.known_mz, y=result.residuals_da, style="points")
             ],
         ),
     ]

@@ -69,9 +69,7 @@ def _analyse(path: Path, layers: "Layers") -> "BatchAnalysis":
 
 
 def _write_plot(analysis: "BatchAnalysis", path: Path) -> None:
-    from peakwire.daemon.offline.output import replacing
-    from peakwire.daemon.views.report.zimm import zimm_page
+    from peakwire.daemon.views.report.zimm import write_plot
 
-    with replacing(path) as draft:
-        draft.write_text(zimm_page(analysis), encoding="utf-8")
+    write_plot(analysis, path)
     print(f"The plot is in {path}.", file=sys.stderr)

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from peakwire.daemon.views.chart import Chart
+from peakwire.daemon.views.run import to_json
+
 
 class Markup(str):
     """HTML that is safe as it stands."""
@@ -39,3 +42,17 @@ def notes(items: Iterable[str]) -> Markup:
 
 def hint(text: str) -> Markup:
     return tag("p", text, class_="soft")
+
+
+def section(title: str, *children: str) -> Markup:
+    return tag("section", tag("h2", title), *children)
+
+
+def tiles(*children: str) -> Markup:
+    return tag("div", *children, class_="tiles")
+
+
+def figure(chart: Chart) -> Markup:
+    kind = "plot tall" if chart.large else "plot"
+    plot = tag("div", class_=kind, data_chart=to_json(chart.to_dict()))
+    return tag("figure", tag("h3", chart.title), plot, hint(chart.note))

@@ -2,15 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
-from peakwire.config.clock import now_ts
 from peakwire.daemon.offline.analysis import FileAnalysis
-from peakwire.daemon.offline.output import replacing
 from peakwire.daemon.store.reader import RunFile, is_run_file
-from peakwire.daemon.views.chart import Chart, Details
+from peakwire.daemon.views.chart import Details
 from peakwire.daemon.views.numbers import (
     local_time,
     minutes,
@@ -20,27 +17,30 @@ from peakwire.daemon.views.numbers import (
 )
 from peakwire.daemon.views.peak import PeakView, peak_view
 from peakwire.daemon.views.report.gel import virtual_gel
-from peakwire.daemon.views.report.markup import Markup, facts, hint, joined, notes, table, tag
+from peakwire.daemon.views.report.markup import (
+    Markup,
+    facts,
+    figure,
+    hint,
+    joined,
+    notes,
+    section,
+    table,
+    tag,
+    tiles,
+)
 from peakwire.daemon.views.report.method import Rows, calibration_rows, method_rows
-from peakwire.daemon.views.report.scripts import scripts, styles
+from peakwire.daemon.views.report.scripts import write_page
 from peakwire.daemon.views.run import run_view
 from peakwire.daemon.views.stored_tof import stored_tof_views
 from peakwire.daemon.views.tof import TofView
 from peakwire.processing.results import ChannelSummary, RunResult
 
 _MOST_LISTED_ALIKE = 20
-_HEAD = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
-    "script-src 'unsafe-inline' data:; style-src 'unsafe-inline'; img-src data: blob:\">"
-    '<link rel="icon" href="data:,">'
-)
 
 
 def write_report(source: Path, found: FileAnalysis, out: Path) -> None:
-    page = _Report(source, found).html()
-    with replacing(out) as draft:
-        draft.write_text(page, encoding="utf-8", errors="replace")
+    _Report(source, found).write(out)
 
 
 class _Report:
@@ -49,7 +49,6 @@ class _Report:
         self._config = found.config
         self._run = found.analysis.run
         self._view = run_view(found.analysis, found.config)
-        self._charts: list[Chart] = []
         self._started = ""
         self._tof: list[TofView] = []
         if is_run_file(source):
@@ -57,27 +56,23 @@ class _Report:
                 self._started = local_time(run_file.header.started_ts)
                 self._tof = stored_tof_views(run_file, found.config.tof)
 
-    def html(self) -> str:
+    def write(self, out: Path) -> None:
         title = self._config.sample.name or self._source.name
         peaks = [peak_view(peak) for peak in self._run.peaks if peak.kind == "sample"]
         body = [
-            tag("h1", title),
             self._identity(),
-            _section("Warnings", _warnings(self._run, peaks)),
-            _section("Chromatogram", tag("div", id="chromatogram", class_="plot tall")),
-            _section("Results", _peak_table(peaks), _system_peaks(self._run)),
+            section("Warnings", _warnings(self._run, peaks)),
+            section("Chromatogram", tag("div", id="chromatogram", class_="plot tall")),
+            section("Results", _peak_table(peaks), _system_peaks(self._run)),
             *(self._peak(peak) for peak in peaks),
             self._spectra(),
             *(self._tof_result(result) for result in self._tof if result.verdict),
             self._spots(),
-            _section("Method", _settings(method_rows(self._config))),
-            _section("Calibration", _settings(calibration_rows(self._config))),
-            _section("Channels", _channel_table(self._run.channels)),
-            tag("footer", f"Made by peakwire {version('peakwire')} on {_now()}."),
+            section("Method", _settings(method_rows(self._config))),
+            section("Calibration", _settings(calibration_rows(self._config))),
+            section("Channels", _channel_table(self._run.channels)),
         ]
-        data = {"run": self._view, "charts": [chart.to_dict() for chart in self._charts]}
-        head = tag("head", _HEAD, tag("title", title), styles())
-        return "<!doctype html>" + tag("html", head, tag("body", *body, scripts(data)), lang="en")
+        write_page(title, body, out, self._view)
 
     def _identity(self) -> Markup:
         rows = {
@@ -91,11 +86,11 @@ class _Report:
     def _peak(self, peak: PeakView) -> Markup:
         warnings = notes(f"{flag.name}: {flag.meaning}" for flag in peak.flags if flag.warns)
         remarks = (hint(f"{flag.name}: {flag.meaning}") for flag in peak.flags if not flag.warns)
-        return _section(peak.title, warnings, *remarks, self._details(peak))
+        return section(peak.title, warnings, *remarks, self._details(peak))
 
     def _tof_result(self, result: TofView) -> Markup:
         verdict = tag("p", tag("b", f"{result.verdict}. "), result.explanation)
-        return _section(
+        return section(
             f"TOF: {result.title}", verdict, notes(result.warnings), self._details(result)
         )
 
@@ -105,39 +100,24 @@ class _Report:
             return Markup()
         last_of_each_label = {spot.title: spot for spot in spots}
         figures = (
-            self._figure(chart.model_copy(update={"title": f"{spot.title}: {chart.title}"}))
+            figure(chart.model_copy(update={"title": f"{spot.title}: {chart.title}"}))
             for spot in last_of_each_label.values()
             for chart in spot.charts
         )
         listed = _filled_table([spot.cells for spot in spots])
-        return _section("TOF spots", listed, tag("div", *figures, class_="tiles"))
+        return section("TOF spots", listed, tiles(*figures))
 
     def _details(self, details: Details) -> Markup:
         lists = [tag("div", tag("h3", part.title), facts(part.rows)) for part in details.sections]
-        return tag("div", *lists, *map(self._figure, details.charts), class_="tiles")
-
-    def _figure(self, chart: Chart) -> Markup:
-        self._charts.append(chart)
-        plot = tag("div", class_="plot", data_chart=str(len(self._charts) - 1))
-        return tag("figure", tag("h3", chart.title), plot, hint(chart.note))
+        return tiles(*lists, *map(figure, details.charts))
 
     def _spectra(self) -> Markup:
         parts = []
         if len(self._view["map"].get("time_s", ())) > 1:
-            parts.append(_section("Diode array", tag("div", id="map", class_="plot tall")))
+            parts.append(section("Diode array", tag("div", id="map", class_="plot tall")))
         if gel := virtual_gel(self._run.peaks):
-            words = "A band for each maximum of the chromatogram, and for each component that the "
-            words += "spectra resolve. Darker and thicker bands have more UV area."
-            parts.append(_section("Virtual gel", hint(words), Markup(gel)))
+            parts.append(section("Components", figure(gel)))
         return joined(parts)
-
-
-def _now() -> str:
-    return local_time(now_ts())
-
-
-def _section(title: str, *children: str) -> Markup:
-    return tag("section", tag("h2", title), *children)
 
 
 def _doubts(peak: PeakView) -> list[str]:

@@ -3,11 +3,11 @@ import { drawChromatogram } from "plots/chromatogram.js";
 import { drawMap } from "plots/map.js";
 import { MINUTES } from "plots/plot.js";
 
-const { run, charts } = JSON.parse(document.getElementById("data").textContent);
+const run = JSON.parse(document.getElementById("run").textContent);
 const map = document.getElementById("map");
 
-drawChromatogram(document.getElementById("chromatogram"), run, { xAxis: MINUTES });
+if (run) drawChromatogram(document.getElementById("chromatogram"), run, { xAxis: MINUTES });
 if (map) drawMap(map, run, MINUTES);
 for (const element of document.querySelectorAll("[data-chart]")) {
-  drawChart(element, charts[element.dataset.chart], "report");
+  drawChart(element, JSON.parse(element.dataset.chart), "report");
 }

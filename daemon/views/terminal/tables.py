@@ -1,6 +1,6 @@
 """Peaks and runs as text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from rich import box
 from rich.console import Console, Group, RenderableType
@@ -46,6 +46,15 @@ def new_console(stderr: bool = False) -> Console:
     return console
 
 
+def text_table(titles: Iterable[str], rows: Iterable[Iterable[str]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for title in titles:
+        table.add_column(plain(title), justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    return table
+
+
 def peak_table(peaks: Sequence[Peak]) -> Table:
     """The columns that some peak has a value for."""
     columns = {
@@ -53,13 +62,9 @@ def peak_table(peaks: Sequence[Peak]) -> Table:
         for title, column in _COLUMNS.items()
         if any(column[0](peak) is not None for peak in peaks)
     }
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for title, (_, spec) in columns.items():
-        table.add_column(title, justify="right", overflow="fold", no_wrap=bool(spec))
-    for peak in peaks:
-        values = [(value_of(peak), spec) for value_of, spec in columns.values()]
-        table.add_row(*("" if value is None else format(value, spec) for value, spec in values))
-    return table
+    cells = ([(value_of(peak), spec) for value_of, spec in columns.values()] for peak in peaks)
+    rows = (["" if value is None else format(value, spec) for value, spec in row] for row in cells)
+    return text_table(columns, rows)
 
 
 def peak_line(peak: Peak) -> str:

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from rich import box
 from rich.console import Group, RenderableType
-from rich.table import Table
 
 from peakwire.daemon.offline.tof.files import SpotMeasures
-from peakwire.daemon.views.terminal.tables import plain
+from peakwire.daemon.views.terminal.tables import plain, text_table
 from peakwire.processing.tof.paper import NOTE
 from peakwire.processing.tof.results import CalibrationFit, Comparison, Remarks
 
@@ -19,15 +17,6 @@ _MEASURES = {
     "Skewness\nDa": ("skewness_da", "+.2f"),
     "Modifier\nunits": ("modifier_units", ".2f"),
 }
-
-
-def _table(titles: Iterable[str], rows: Iterable[Iterable[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for title in titles:
-        table.add_column(plain(title), justify="right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(plain, row))
-    return table
 
 
 def _figure(value: float | None, spec: str) -> str:
@@ -46,7 +35,7 @@ def verdict_line(result: Comparison) -> str:
     return line if result.p_value is None else f"{line} (p = {result.p_value:.2g})"
 
 
-def _pair_lines(result: Comparison) -> list[str]:
+def pair_lines(result: Comparison) -> list[str]:
     lines = [f"Spots: {result.spots_a} and {result.spots_b}"]
     if result.delta_max is not None:
         scatter = _figure(result.centroid_shift_da_sd, ".2f")
@@ -67,7 +56,7 @@ def _pair_lines(result: Comparison) -> list[str]:
 
 def comparison_text(results: Sequence[Comparison]) -> RenderableType:
     if len(results) == 1:
-        lines = map(plain, _pair_lines(results[0]))
+        lines = map(plain, pair_lines(results[0]))
         return Group(plain(verdict_line(results[0]), "bold"), *lines, *_warnings(results))
     titles = ["a", "b", "Verdict", "p", "Delta\nmax", "Shift\nDa"]
     titles += ["Published\nDelta max", "Critical\nat .001"]
@@ -84,7 +73,7 @@ def comparison_text(results: Sequence[Comparison]) -> RenderableType:
     )
     needed = {f"It takes {r.spots_needed} spots a side." for r in results if r.spots_needed}
     notes = [*needed, "The p-values are not corrected for the number of pairs.", NOTE]
-    return Group(_table(titles, rows), *map(plain, notes), *_warnings(results))
+    return Group(text_table(titles, rows), *map(plain, notes), *_warnings(results))
 
 
 def measures_text(results: Sequence[SpotMeasures]) -> RenderableType:
@@ -92,7 +81,7 @@ def measures_text(results: Sequence[SpotMeasures]) -> RenderableType:
         [result.spot, *(_figure(getattr(result, name), spec) for name, spec in _MEASURES.values())]
         for result in results
     )
-    return Group(_table(["Spot", *_MEASURES], rows), *_warnings(results))
+    return Group(text_table(["Spot", *_MEASURES], rows), *_warnings(results))
 
 
 def calibration_text(fit: CalibrationFit) -> RenderableType:
@@ -107,4 +96,4 @@ def calibration_text(fit: CalibrationFit) -> RenderableType:
         f"    us_per_sqrt_mz: {fit.us_per_sqrt_mz:.9g}\n    us_per_mz: {fit.us_per_mz:.9g}"
     )
     titles = ["Known m/z", "Flight time\nµs", "Residual\nDa", "Residual\nppm"]
-    return Group(_table(titles, rows), *_warnings([fit]), plain(section))
+    return Group(text_table(titles, rows), *_warnings([fit]), plain(section))

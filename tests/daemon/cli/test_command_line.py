@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -67,3 +68,9 @@ def test_a_configuration_among_the_runs_is_pointed_to_its_option(tmp_path):
     (tmp_path / "rig.yaml").write_text("flow_ml_min: 0.5\n", encoding="utf-8")
     done = peakwire("analyze", tmp_path / "rig.yaml")
     assert (done.returncode, "--config" in done.stderr) == (2, True), done.stderr
+
+
+def test_the_version_is_that_of_the_project():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text("utf-8"))
+    done = peakwire("--version")
+    assert (done.returncode, done.stdout) == (0, f"peakwire {project['project']['version']}\n")

@@ -1,6 +1,5 @@
 import re
 from html import unescape
-from xml.etree import ElementTree
 
 import pytest
 
@@ -50,12 +49,10 @@ def test_the_gel_has_a_band_for_each_maximum_and_each_component():
     ]
     limits = {"start_s": 100, "apex_s": 150, "end_s": 200}
     peak = Peak(run_id="r", peak_id=1, grade="final", kind="sample", components=parts, **limits)
-    gel = ElementTree.fromstring(virtual_gel([peak]))
-    bands = gel.findall("rect[@class='band']")
-    maximum, early, late = (float(band.get("y")) + float(band.get("height")) / 2 for band in bands)
-    assert early < late
-    assert maximum == pytest.approx((early + late) / 2, abs=0.2)
-    assert "2.08 min, <i>" in gel.itertext()
+    curves = virtual_gel([peak]).traces
+    bands = [(round(sum(curve.x) / 2), curve.y[0] * 60) for curve in curves if curve.width]
+    assert bands == [(0, 150), (1, pytest.approx(125)), (1, pytest.approx(175))]
+    assert ["2.08 min, <i>"] in [curve.labels for curve in curves]
 
 
 def test_the_report_never_replaces_its_input(tmp_path):
