@@ -68,3 +68,9 @@ def test_a_comparison_has_its_verdict_and_curves():
     view = tof_view(TofMessage(kind="comparison", verdict="different", **spot, **names, **curves))
     assert (view.title, view.verdict) == ("“new” against “old”", "Different")
     assert view.charts[1].traces[0].y == pytest.approx([-0.1, 0])
+
+
+def test_fractions_are_shown_as_percentages():
+    view = peak_view(peak(recovery=0.953, mass_fraction=0.125))
+    assert "95.3 %" in [text for section in view.sections for _, text in section.rows]
+    assert "12.5" in view.cells.values()

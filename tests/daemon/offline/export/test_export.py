@@ -1,5 +1,7 @@
 import csv
+import shutil
 from datetime import UTC, datetime
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -7,12 +9,15 @@ import pytest
 
 from peakwire.daemon.offline.export.andi import Chromatogram, write_andi
 from peakwire.daemon.offline.export.tables import write_peaks, write_signals, write_slices
+from peakwire.daemon.store import database
+from peakwire.daemon.store.format import meta_row
 from peakwire.drivers.files.reader import read_recording
 from peakwire.processing.errors import InputError
 from peakwire.processing.results import Peak
 from peakwire.processing.signals import Block, Channel, Stream
 from tests.support.cli import peakwire, peakwire_json
 
+RELEASED = Path(__file__).parents[2] / "store/released/format-1.peakwire"
 TIME_S = np.arange(0, 400, 0.5)
 PEAK = Peak(run_id="r", peak_id=1, grade="final", kind="sample", start_s=170, apex_s=200, end_s=230)
 INJECTED = datetime(2025, 3, 4, 5, 6, 7, tzinfo=UTC)
@@ -38,6 +43,7 @@ def test_andi_reads_back_the_same_with_netcdf4(tmp_path):
         np.testing.assert_array_equal(file["ordinate_values"][:], values.astype("f4"))
         assert file["ordinate_values"].uniform_sampling_flag == "Y"
         assert (file["actual_delay_time"][...], file["actual_sampling_interval"][...]) == (1, 0.5)
+        assert file["actual_run_time_length"][...] == 400
         assert file["peak_retention_time"][:].tolist() == [213]
         assert file["peak_height"][0] == pytest.approx(80, rel=1e-3)
         assert file["peak_area"][0] == pytest.approx(80 * 5 * np.sqrt(2 * np.pi), rel=1e-3)
@@ -116,6 +122,18 @@ def test_the_command_writes_every_export(run_table, tmp_path):
     with netCDF4.Dataset(out / "run.uv_280_mau.cdf") as file:
         expected = np.loadtxt(run_table, "f4", delimiter=",", skiprows=1)[:, 7]
         np.testing.assert_array_equal(file["ordinate_values"][:], expected)
+        assert file["peak_height"][:].tolist() == [pytest.approx(7 * 80, rel=0.01)]
+
+
+def test_andi_has_a_run_files_time_of_injection(tmp_path):
+    started_ms = INJECTED.timestamp() * 1000
+    path = shutil.copy(RELEASED, tmp_path)
+    database.append(
+        Path(path), [meta_row("started_ts", started_ms), meta_row("trigger", "contact")]
+    )
+    [listing] = peakwire_json("export", path, "--format", "andi", "--out", tmp_path)
+    with netCDF4.Dataset(listing["files"][0]) as file:
+        assert datetime.strptime(file.injection_date_time_stamp, "%Y%m%d%H%M%S%z") == INJECTED
 
 
 def test_the_command_names_the_channels_it_has(run_table, tmp_path):
