@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
 from peakwire.processing.live import LivePipeline
 from peakwire.processing.method import Method
 from peakwire.processing.signals import Block, Channel, Stream
@@ -115,15 +115,15 @@ def heavy_blocks():
 def heavy():
     method, streams = Method.model_validate(HEAVY_METHOD), heavy_rig()[0]
     pipeline = LivePipeline(method, streams, "heavy")
-    pushes_ms, jobs = [], []
+    pushes_ms, ended = [], []
     for block in heavy_blocks():
         start_s = time.thread_time()
-        jobs += pipeline.push(block).jobs
+        ended += pipeline.push(block).ended
         pushes_ms.append(1e3 * (time.thread_time() - start_s))
     median, p99, longest = np.percentile(pushes_ms, [50, 99, 100])
     print(
         f"live: {sum(pushes_ms) / HEAVY_S / 10:.1f}% of a core; a push takes {median:.2f} ms, "
-        f"{p99:.2f} ms at the 99th percentile and {longest:.1f} ms at most; {len(jobs)} peaks"
+        f"{p99:.2f} ms at the 99th percentile and {longest:.1f} ms at most; {len(ended)} peaks"
     )
     tracemalloc.start()
     peaks = analyze(method, streams, heavy_blocks(), "heavy").run.peaks

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.config.schema import Config
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
 from peakwire.processing.results import Peak
 from peakwire.processing.signals import Block, Channel, Stream
 from peakwire.simulators.model.table import simulate_table

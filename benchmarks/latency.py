@@ -81,7 +81,7 @@ def releasing_lines(run_file):
         for row in range(len(block)):
             update, number = pipeline.push(block.rows(row, row + 1)), int(block.values[row, 0])
             slices |= dict.fromkeys(update.slices.get("time_s", ()), number)
-            clusters += [number] * len(update.jobs)
+            clusters += [number] * len(update.ended)
     return slices, clusters
 
 

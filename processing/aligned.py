@@ -1,8 +1,16 @@
 """Detector signals on one time axis: what the pipeline hands to the science."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-from peakwire.processing.signals import BoolArray, FloatArray
+import numpy as np
+
+from peakwire.processing.signals import BoolArray, Channel, FloatArray
+from peakwire.processing.statistics import mean_of_finite
+
+SignalName = str
+"""`spectra`, or a kind of detector. Its further channels are numbered: `fluorescence_2`."""
+_FIELDS = ("ls", "uv", "ri", "spectra")
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,10 @@ class Signal:
     """The noise variance of a sum of n slices is n * noise_sd**2 times this."""
     absolute: bool = True
     """False when the constant that gives the physical unit is unknown."""
+    channels: tuple[Channel, ...] = ()
+    """Where each column came from."""
+    scales: tuple[float, ...] = ()
+    """For each column, the factor that took it from its channel's unit to the signal's."""
 
     def rows(self, rows: slice) -> "Signal":
         return replace(
@@ -49,17 +61,53 @@ class Aligned:
     """Refractive index difference in RIU."""
     spectra: Signal | None = None
     """Absorbance in mAU at each wavelength."""
-    other: Signal | None = None
-    """Channels of unknown kind, in their own units."""
+    others: Mapping[SignalName, Signal] = field(default_factory=dict)
+    """The signals that no mass or purity is taken from."""
+
+    @classmethod
+    def of(cls, time_s: FloatArray, signals: Mapping[SignalName, Signal]) -> "Aligned":
+        others = {name: signal for name, signal in signals.items() if name not in _FIELDS}
+        ls, uv, ri, spectra = map(signals.get, _FIELDS)
+        return cls(time_s, ls, uv, ri, spectra, others)
+
+    @property
+    def signals(self) -> dict[SignalName, Signal]:
+        named = {name: getattr(self, name) for name in _FIELDS}
+        return {name: signal for name, signal in named.items() if signal} | dict(self.others)
 
     def __len__(self) -> int:
         return len(self.time_s)
 
     def rows(self, rows: slice) -> "Aligned":
-        signals = (self.ls, self.uv, self.ri, self.spectra, self.other)
-        return Aligned(self.time_s[rows], *(s.rows(rows) if s else None for s in signals))
+        return self.of(self.time_s[rows], {n: s.rows(rows) for n, s in self.signals.items()})
 
     def between(self, start_s: float, end_s: float) -> "Aligned":
         """The slices from `start_s` up to, but without, `end_s`."""
         start, stop = self.time_s.searchsorted([start_s, end_s])
         return self.rows(slice(start, stop))
+
+
+def join_signals(parts: Sequence[Signal]) -> Signal:
+    if len(parts) == 1:
+        return parts[0]
+    return replace(
+        parts[0],
+        values=np.concatenate([part.values for part in parts]),
+        noise_sd=np.concatenate([part.noise_sd for part in parts]),
+        baseline_sd=np.concatenate([part.baseline_sd for part in parts]),
+        saturated=np.concatenate([part.saturated for part in parts]),
+    )
+
+
+def trace_of(name: SignalName, values: FloatArray) -> FloatArray:
+    """One trace for a signal. Its columns must be near zero on the baseline, lest one's loss
+    make a step."""
+    if values.shape[1] == 1:
+        return values[:, 0]
+    if name != "ls":
+        return mean_of_finite(values, axis=1)
+    # The median is deaf to a dead angle and to the dust that the lowest angles see.
+    ordered = np.sort(values, axis=1)
+    count = np.isfinite(values).sum(axis=1)
+    rows = np.arange(len(values))
+    return np.asarray((ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2)

@@ -9,13 +9,12 @@ from peakwire.processing.signals import Block
 
 def join(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks of one stream as one."""
+    blocks = [block for block in blocks if len(block)] or blocks[:1]
     if len(blocks) == 1:
         return blocks[0]
     saturated = None
     if any(block.saturated is not None for block in blocks):
-        saturated = np.concatenate(
-            [np.zeros(b.values.shape, bool) if b.saturated is None else b.saturated for b in blocks]
-        )
+        saturated = np.concatenate([block.at_limit for block in blocks])
     return Block(
         blocks[0].stream,
         np.concatenate([block.time_s for block in blocks]),

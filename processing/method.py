@@ -2,6 +2,7 @@
 
 from pydantic import Field, PositiveFloat, field_validator
 
+from peakwire.processing.detectors import DETECTORS
 from peakwire.processing.mass.settings import MassSettings
 from peakwire.processing.models import Settings
 from peakwire.processing.rig import Detectors, Solvent
@@ -36,3 +37,15 @@ class Method(Settings):
     peaks: PeakSettings = PeakSettings()
     mass: MassSettings = MassSettings()
     spectral: SpectralSettings = SpectralSettings()
+
+
+def sample_sign(name: str, method: Method) -> float:
+    """Which way the sample moves a signal: down in RI, if its dn/dc is negative."""
+    return -1.0 if name == "ri" and (method.sample.dndc_ml_g or 0.0) < 0 else 1.0
+
+
+def lacks_flow(method: Method) -> bool:
+    """Delays or broadening are set, but nothing turns their volumes into times."""
+    cells = map(method.detectors.cell, DETECTORS)
+    volumes = [c.delay_ml + c.broadening.sigma_ul + c.broadening.tau_ul for c in cells]
+    return method.flow_ml_min is None and any(volumes)

@@ -11,6 +11,7 @@ from peakwire.processing.models import Result
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral import results as spectral
 
+Grade = Literal["provisional", "final"]
 Outcome = Literal["complete", "aborted", "interrupted"]
 
 FLAGS: dict[str, str] = {
@@ -41,7 +42,7 @@ class PeakLimits(Result):
     run_id: str
     peak_id: int
     """Counts from 1 in each run. A final peak keeps the id of its provisional one."""
-    grade: Literal["provisional", "final"]
+    grade: Grade
     kind: Literal["sample", "system"]
     start_s: float
     apex_s: float

@@ -57,9 +57,10 @@ class Stream:
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive samples of a stream. Lost samples show as a step in `time_s`."""
+    """Consecutive samples of a stream, or slices on their way. Lost samples show as a step in `time_s`."""
 
     stream: str
+    """Empty once the samples have left their stream."""
     time_s: FloatArray
     """Never decreasing. On the injected clock from a driver; from injection in a run."""
     values: FloatArray
@@ -70,9 +71,25 @@ class Block:
     def __len__(self) -> int:
         return len(self.time_s)
 
+    def __getitem__(self, rows: slice | BoolArray) -> "Block":
+        saturated = None if self.saturated is None else self.saturated[rows]
+        return Block(self.stream, self.time_s[rows], self.values[rows], saturated)
+
     def rows(self, start: int, stop: int) -> "Block":
-        saturated = None if self.saturated is None else self.saturated[start:stop]
-        return Block(self.stream, self.time_s[start:stop], self.values[start:stop], saturated)
+        return self[start:stop]
+
+    @property
+    def at_limit(self) -> BoolArray:
+        """`saturated`, also where nothing is."""
+        return np.zeros(self.values.shape, bool) if self.saturated is None else self.saturated
+
+    @classmethod
+    def missing(cls, time_s: FloatArray, width: int) -> Self:
+        return cls("", time_s, np.full((len(time_s), width), np.nan))
+
+    @classmethod
+    def empty(cls, width: int) -> Self:
+        return cls.missing(np.empty(0), width)
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ def _provisional(path: Path) -> dict:
     source = open_source([path], Layers())
     pipeline = LivePipeline(source.config, source.streams, source.run_id)
     updates = [*map(pipeline.push, source.blocks()), pipeline.flush()]
-    peaks = [peak for update in updates for job in update.jobs for peak in job.run()]
+    peaks = [peak for update in updates for one in update.ended for peak in one.analyse()]
     return {"peaks": [peak.to_dict() for peak in peaks]}
 
 

@@ -11,7 +11,7 @@ from peakwire.daemon.offline.sources import Source, open_source
 from peakwire.daemon.store import database
 from peakwire.daemon.store.format import result_row
 from peakwire.daemon.store.reader import RunFile
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
 from peakwire.processing.errors import InputError
 from peakwire.processing.results import Analysis
 

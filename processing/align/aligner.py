@@ -7,13 +7,16 @@ from itertools import groupby
 
 import numpy as np
 
-from peakwire.processing.align.broaden import Broadener, Kernel, Sharp, blur_kernel
-from peakwire.processing.align.lane import Lane
-from peakwire.processing.align.layout import SignalName, SignalPlan, plan_signals
-from peakwire.processing.align.rows import Rows, RowStore
+from peakwire.processing.align.broaden import Broadener, Kernel, Unbroadened, blur_kernel
+from peakwire.processing.align.buffers import RunBuffer
+from peakwire.processing.align.layout import SignalPlan, plan_signals
+from peakwire.processing.align.resample import Resampler
+from peakwire.processing.aligned import Signal, SignalName
+from peakwire.processing.detectors import kind_of
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
-from peakwire.processing.signals import Block, FloatArray, Stream
+from peakwire.processing.signals import Block, Channel, FloatArray, Stream
+from peakwire.processing.units import UL_PER_ML
 
 MAX_BLUR_S = 60.0
 MAX_DELAY_S = 3600.0
@@ -31,11 +34,28 @@ class Columns:
     absolute: bool
     correlation_slices: float
     """What resampling and blurring do to white noise."""
+    channels: tuple[Channel, ...]
+    scales: tuple[float, ...]
+
+    def signal(
+        self,
+        rows: Block,
+        values: FloatArray,
+        noise_sd: FloatArray,
+        baseline_sd: FloatArray,
+        correlation_slices: float,
+    ) -> Signal:
+        """`values` are this signal's columns of `rows`, less their baseline."""
+        saturated = rows.at_limit[:, self.span]
+        return Signal(
+            *(self.positions, values, noise_sd, baseline_sd, saturated, correlation_slices),
+            *(self.absolute, self.channels, self.scales),
+        )
 
 
 @dataclass(frozen=True)
 class _Route:
-    lane: Lane
+    resampler: Resampler
     broadener: Broadener
     lead_s: float
     """From a slice's time to that of the newest sample in it."""
@@ -45,11 +65,11 @@ class Aligner:
     """Gives rows of all signals side by side, with their baselines still in."""
 
     def __init__(self, method: Method, streams: Sequence[Stream], whole_run: bool = False) -> None:
-        """With `whole_run`, it also keeps what `sharp_signals` needs."""
+        """With `whole_run`, it also keeps what `unbroadened_signals` needs."""
         self.plans, self.warnings = plan_signals(method, streams)
         self._seconds_per_ml = 60 / method.flow_ml_min if method.flow_ml_min else 0.0
-        lanes = {plan.name: _lanes(plan) for plan in self.plans}
-        intervals_s = [lane.interval_s for group in lanes.values() for lane in group]
+        resamplers = {plan.name: _resamplers(plan) for plan in self.plans}
+        intervals_s = [resampler.interval_s for group in resamplers.values() for resampler in group]
         self.interval_s = min(intervals_s, default=1.0)
         self.delay_s = max((self._delay_s(plan) for plan in self.plans), default=0.0)
         self.columns: list[Columns] = []
@@ -57,11 +77,11 @@ class Aligner:
         self._routes: list[_Route] = []
         self._lead_in = 0
         for plan in self.plans:
-            self._add(plan, lanes[plan.name])
-        self._sharp = {
-            route.lane: RowStore(route.lane.width)
+            self._add(plan, resamplers[plan.name])
+        self._unbroadened = {
+            route.resampler: RunBuffer(route.resampler.width)
             for route in self._routes
-            if whole_run and route.lane.plan.name in ("ls", "uv", "ri")
+            if whole_run and kind_of(route.resampler.plan.name).has_ceiling
         }
         self._next: int | None = None
         self._first = 0
@@ -70,56 +90,64 @@ class Aligner:
     @property
     def look_ahead_s(self) -> float:
         """How long a slice waits after it has passed the last detector."""
-        waits_s = [route.lead_s + route.lane.look_ahead_s for route in self._routes]
+        waits_s = [route.lead_s + route.resampler.look_ahead_s for route in self._routes]
         return max(waits_s, default=0.0) - self.delay_s
 
     @property
     def waiting_values(self) -> int:
-        return sum(route.lane.waiting_values for route in self._routes)
+        return sum(route.resampler.waiting_values for route in self._routes)
 
     @property
     def slowest_interval_s(self) -> float:
         """The mean time between samples in the slowest stream so far, whatever it promised."""
-        lanes = [route.lane for route in self._routes if route.lane.samples > 1]
-        return max(((x.last_s - x.first_s) / (x.samples - 1) for x in lanes), default=0.0)
+        resamplers = [route.resampler for route in self._routes if route.resampler.samples > 1]
+        return max(((x.last_s - x.first_s) / (x.samples - 1) for x in resamplers), default=0.0)
 
-    def push(self, block: Block) -> Iterator[Rows]:
-        lanes = [route.lane for route in self._routes if route.lane.stream == block.stream]
+    def push(self, block: Block) -> Iterator[Block]:
+        resamplers = [
+            route.resampler for route in self._routes if route.resampler.stream == block.stream
+        ]
         rows_per_pass = max(_VALUES_PER_PASS // max(block.values.shape[1], 1), 1)
         for start in range(0, len(block), rows_per_pass):
-            for lane in lanes:
-                lane.push(block.rows(start, start + rows_per_pass))
+            for resampler in resamplers:
+                resampler.push(block.rows(start, start + rows_per_pass))
             yield from self._drain()
 
-    def skip_to(self, stream_name: str, time_s: float) -> Iterator[Rows]:
+    def skip_to(self, stream_name: str, time_s: float) -> Iterator[Block]:
         for route in self._routes:
-            if route.lane.stream == stream_name:
-                route.lane.skip_to(time_s)
+            if route.resampler.stream == stream_name:
+                route.resampler.skip_to(time_s)
         yield from self._drain()
 
-    def flush(self) -> Iterator[Rows]:
-        ends_s = [route.lane.last_s for route in self._routes]
+    def flush(self) -> Iterator[Block]:
+        ends_s = [route.resampler.last_s for route in self._routes]
         self._end_s = max(ends_s, default=-math.inf) - self.delay_s
         for route in self._routes:
-            route.lane.skip_to(math.inf)
+            route.resampler.skip_to(math.inf)
         yield from self._drain()
 
-    def sharp_signals(self) -> dict[SignalName, Sharp]:
-        """LS, UV and RI, to be asked for after `flush`."""
+    def unbroadened_signals(self) -> dict[SignalName, Unbroadened]:
+        """Those that can clip, to be asked for after `flush`."""
         signals = {}
         for plan in self.plans:
-            if lanes := [lane for lane in self._sharp if lane.plan is plan]:
-                values = np.hstack([self._sharp[lane].close().values for lane in lanes])
-                rows = round(max(lane.interval_s for lane in lanes) / self.interval_s)
-                signals[plan.name] = Sharp(values, self._kernel(plan), self.interval_s, rows)
+            if resamplers := [
+                resampler for resampler in self._unbroadened if resampler.plan is plan
+            ]:
+                values = np.hstack(
+                    [self._unbroadened[resampler].close().values for resampler in resamplers]
+                )
+                rows = round(
+                    max(resampler.interval_s for resampler in resamplers) / self.interval_s
+                )
+                signals[plan.name] = Unbroadened(values, self._kernel(plan), self.interval_s, rows)
         return signals
 
     def _delay_s(self, plan: SignalPlan) -> float:
         return plan.cell.delay_ml * self._seconds_per_ml
 
     def _kernel(self, plan: SignalPlan) -> Kernel:
-        sigma_s = plan.cell.broadening.sigma_ul * 1e-3 * self._seconds_per_ml
-        tau_s = plan.cell.broadening.tau_ul * 1e-3 * self._seconds_per_ml
+        sigma_s = plan.cell.broadening.sigma_ul / UL_PER_ML * self._seconds_per_ml
+        tau_s = plan.cell.broadening.tau_ul / UL_PER_ML * self._seconds_per_ml
         if max(sigma_s, tau_s) > MAX_BLUR_S or self._delay_s(plan) > MAX_DELAY_S:
             raise InputError(
                 f"detectors.{plan.sources[0].channel.detector}: at this flow the delay is "
@@ -129,24 +157,30 @@ class Aligner:
             )
         return blur_kernel(sigma_s, tau_s, self.interval_s)
 
-    def _add(self, plan: SignalPlan, lanes: list[Lane]) -> None:
+    def _add(self, plan: SignalPlan, resamplers: list[Resampler]) -> None:
         kernel = self._kernel(plan)
         lead_s = self._delay_s(plan) + kernel.ahead * self.interval_s
-        self._routes += [_Route(lane, Broadener(kernel, lane.width), lead_s) for lane in lanes]
+        self._routes += [
+            _Route(resampler, Broadener(kernel, resampler.width), lead_s)
+            for resampler in resamplers
+        ]
         self._lead_in = max(self._lead_in, kernel.ahead)
         span = slice(self.width, self.width + len(plan.positions))
         self.width = span.stop
-        slices_per_sample = max(lane.interval_s for lane in lanes) / self.interval_s
+        slices_per_sample = max(resampler.interval_s for resampler in resamplers) / self.interval_s
         correlation = math.hypot(
             1 / float(kernel.weights @ kernel.weights), 1.5 * (slices_per_sample - 1)
         )
-        self.columns.append(Columns(plan.name, span, plan.positions, plan.absolute, correlation))
+        channels, scales = zip(*plan.origins, strict=True)
+        self.columns.append(
+            Columns(plan.name, span, plan.positions, plan.absolute, correlation, channels, scales)
+        )
 
-    def _drain(self) -> Iterator[Rows]:
+    def _drain(self) -> Iterator[Block]:
         if self._next is None and not self._begin():
             return
         assert self._next is not None
-        known_s = min(route.lane.known_s - route.lead_s for route in self._routes)
+        known_s = min(route.resampler.known_s - route.lead_s for route in self._routes)
         if math.isinf(known_s) and math.isinf(self._end_s):
             return
         stop = math.floor(min(known_s / self.interval_s, self._end_s / self.interval_s + 1e-3)) + 1
@@ -154,7 +188,7 @@ class Aligner:
         while self._next < stop:
             silent_from = self._silent_from()
             if self._next >= silent_from:
-                resumes_s = min(route.lane.resumes_s - route.lead_s for route in self._routes)
+                resumes_s = min(route.resampler.resumes_s - route.lead_s for route in self._routes)
                 self._next = max(self._next, math.ceil(min(resumes_s / self.interval_s, stop)))
                 silent_from = self._next + 1
                 if self._next == stop:
@@ -167,9 +201,9 @@ class Aligner:
 
     def _begin(self) -> bool:
         """Slices start at the earliest sample, once no stream can still have an earlier one."""
-        lanes = [route.lane for route in self._routes]
-        first_s = min((lane.first_s for lane in lanes), default=math.inf)
-        if math.isinf(first_s) or any(lane.known_s < first_s for lane in lanes):
+        resamplers = [route.resampler for route in self._routes]
+        first_s = min((resampler.first_s for resampler in resamplers), default=math.inf)
+        if math.isinf(first_s) or any(resampler.known_s < first_s for resampler in resamplers):
             return False
         self._first = math.ceil(first_s / self.interval_s - 1e-3)
         self._next = self._first - self._lead_in
@@ -177,21 +211,21 @@ class Aligner:
 
     def _silent_from(self) -> int:
         """Where slices pause if no stream has another sample, so that a long gap costs nothing."""
-        seen_s = max(route.lane.seen_s - route.lead_s for route in self._routes)
+        seen_s = max(route.resampler.seen_s - route.lead_s for route in self._routes)
         return math.floor(max(seen_s / self.interval_s, self._first)) + _EMPTY_SLICES
 
-    def _slices(self, start: int, stop: int) -> Rows:
+    def _slices(self, start: int, stop: int) -> Block:
         time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
         parts = []
         for route in self._routes:
-            sharp = route.lane.resample(time_s + route.lead_s)
-            if store := self._sharp.get(route.lane):
-                store.append(sharp)
-            parts.append(route.broadener.push(sharp))
+            unbroadened = route.resampler.resample(time_s + route.lead_s)
+            if store := self._unbroadened.get(route.resampler):
+                store.append(unbroadened)
+            parts.append(route.broadener.push(unbroadened))
         values = np.concatenate([part.values for part in parts], axis=1)
-        return Rows(time_s, values, np.concatenate([part.saturated for part in parts], axis=1))
+        return Block("", time_s, values, np.concatenate([part.at_limit for part in parts], axis=1))
 
 
-def _lanes(plan: SignalPlan) -> list[Lane]:
+def _resamplers(plan: SignalPlan) -> list[Resampler]:
     by_stream = groupby(plan.sources, key=lambda source: source.stream.name)
-    return [Lane(plan, list(sources)) for _, sources in by_stream]
+    return [Resampler(plan, list(sources)) for _, sources in by_stream]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.processing.align.rows import Rows, join
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.blocks import join
+from peakwire.processing.signals import Block, FloatArray
 
 _SIGMAS = 4.0
 _TAUS = 9.0
@@ -23,7 +23,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Sharp:
+class Unbroadened:
     """A signal of a whole run as it was before broadening. It ends with the last slice."""
 
     values: FloatArray
@@ -72,13 +72,13 @@ class Broadener:
         self._stop = history
         self._complete_rows = 0
 
-    def push(self, rows: Rows) -> Rows:
+    def push(self, rows: Block) -> Block:
         if not self._history:
             return rows
         starts = range(0, len(rows), _ROWS_PER_PRODUCT)
         return join([self._blur(rows[start : start + _ROWS_PER_PRODUCT]) for start in starts])
 
-    def _blur(self, rows: Rows) -> Rows:
+    def _blur(self, rows: Block) -> Block:
         self._append(rows)
         length = self._history + len(rows)
         window = slice(self._stop - length, self._stop)
@@ -87,9 +87,9 @@ class Broadener:
         values = band @ self._values[window]
         if self._complete_rows < length:
             values /= np.where(self._present[centre] > 0, band @ self._present[window], np.nan)
-        return Rows(rows.time_s, values, self._saturated[centre].copy())
+        return Block("", rows.time_s, values, self._saturated[centre].copy())
 
-    def _append(self, rows: Rows) -> None:
+    def _append(self, rows: Block) -> None:
         if self._stop + len(rows) > len(self._values):
             for array in (self._values, self._present, self._saturated):
                 array[: self._history] = array[self._stop - self._history : self._stop]
@@ -97,6 +97,6 @@ class Broadener:
         new = slice(self._stop, self._stop + len(rows))
         present = ~np.isnan(rows.values)
         self._values[new] = np.where(present, rows.values, 0.0)
-        self._present[new], self._saturated[new] = present, rows.saturated
+        self._present[new], self._saturated[new] = present, rows.at_limit
         self._stop = new.stop
         self._complete_rows = self._complete_rows + len(rows) if present.all() else 0

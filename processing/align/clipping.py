@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from peakwire.processing.align.broaden import Sharp
-from peakwire.processing.baseline.quiet import stretches
+from peakwire.processing.align.broaden import Unbroadened
 from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.statistics import stretches
 
 _FLAT_SHARE = 0.003
 _NOISIEST_SHARE = 0.003
@@ -13,11 +13,13 @@ _ROUNDED_SHARE = 0.2
 _DROP_SHARES = (0.05, 0.1)
 
 
-def clipped_rows(sharp: Sharp, sign: float) -> BoolArray:
+def clipped_rows(unbroadened: Unbroadened, sign: float) -> BoolArray:
     """For each row after broadening, and each column. `sign` is the way that the sample goes."""
-    columns = [_flat_tops(sign * column, sharp.rows_per_sample) for column in sharp.values.T]
-    marked = np.pad(np.column_stack(columns), ((sharp.kernel.ahead, 0), (0, 0)))
-    return marked[: len(sharp.values)]
+    columns = [
+        _flat_tops(sign * column, unbroadened.rows_per_sample) for column in unbroadened.values.T
+    ]
+    marked = np.pad(np.column_stack(columns), ((unbroadened.kernel.ahead, 0), (0, 0)))
+    return marked[: len(unbroadened.values)]
 
 
 def _flat_tops(trace: FloatArray, rows_per_sample: int) -> BoolArray:

@@ -7,8 +7,9 @@ The top of a real peak fails the last two tests, however narrow it is beside the
 
 import numpy as np
 
-from peakwire.processing.align.rows import Rows, join, mean_of_finite
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.blocks import join
+from peakwire.processing.signals import Block, FloatArray
+from peakwire.processing.statistics import mean_of_finite
 
 THRESHOLD_SD = 5.0
 AGREEMENT = 4.0
@@ -38,12 +39,12 @@ class Despiker:
             self._abruptness = _GLITCH_ABRUPTNESS
         self.reach = 2 * int(self._distances[-1])
         """The rows needed on each side of a sample."""
-        self._held = Rows.missing(np.full(self.reach, -np.inf), width)
+        self._held = Block.missing(np.full(self.reach, -np.inf), width)
         self._misfits = np.empty((_NOISE_ROWS * int(self._distances[0]), width))
         self._misfit_count = 0
         self._noise_sd = np.full(width, np.nan)
 
-    def push(self, rows: Rows) -> Rows:
+    def push(self, rows: Block) -> Block:
         if not len(rows):
             return rows
         window = join([self._held, rows])
@@ -51,7 +52,7 @@ class Despiker:
         if len(window) <= 2 * self.reach:
             return rows[:0]
         ready = window[self.reach : -self.reach]
-        return Rows(ready.time_s, self._clean(window.values), ready.saturated)
+        return Block("", ready.time_s, self._clean(window.values), ready.saturated)
 
     def _clean(self, window: FloatArray) -> FloatArray:
         def shifted(rows: int) -> FloatArray:

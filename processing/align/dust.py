@@ -8,12 +8,11 @@ import math
 
 import numpy as np
 
-from peakwire.processing.align.broaden import Broadener, Sharp
-from peakwire.processing.align.rows import Rows
-from peakwire.processing.baseline.quiet import stretches
-from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.align.broaden import Broadener, Unbroadened
+from peakwire.processing.signals import Block, BoolArray, FloatArray
+from peakwire.processing.statistics import robust_sd, stretches
+from peakwire.processing.units import FWHM_PER_SIGMA
 
-_WIDTH_PER_SIGMA = 2.355
 _WIDEST_BAND_S = 25.0
 """A wider band counts as this wide, since no speck stays in the beam for many seconds."""
 _SPECK_SHARE = 0.12
@@ -32,15 +31,15 @@ _MOST_ROUNDS = 12
 _THIRD_DIFFERENCE = (1.0, -3.0, 3.0, -1.0)
 
 
-def dust_in(ls: Sharp, band_width_s: float) -> FloatArray:
+def dust_in(ls: Unbroadened, band_width_s: float) -> FloatArray:
     """What specks add to each row after broadening, given a broadened band's width."""
     weights = ls.kernel.weights
     lags = np.arange(len(weights)) - weights @ np.arange(len(weights))
-    blur_rows = _WIDTH_PER_SIGMA * math.sqrt(weights @ lags**2)
+    blur_rows = FWHM_PER_SIGMA * math.sqrt(weights @ lags**2)
     band_rows = math.sqrt(max((band_width_s / ls.interval_s) ** 2 - blur_rows**2, 0.0))
     band_rows = min(band_rows, _WIDEST_BAND_S / ls.interval_s)
     dust = np.column_stack([_specks(column, band_rows) for column in ls.values.T])
-    rows = Rows(np.zeros(len(dust)), dust, np.zeros(dust.shape, bool))
+    rows = Block("", np.zeros(len(dust)), dust)
     return Broadener(ls.kernel, dust.shape[1]).push(rows).values
 
 
@@ -67,7 +66,7 @@ def _excess_of_specks(trace: FloatArray, band_rows: float) -> FloatArray:
         smooth = _smooth(trace, dusty, _SMOOTHING_SHARE * band_rows)
         excess = trace - smooth
         rise = _nearby_highest(smooth, reach) + _nearby_highest(-smooth, reach)
-        tolerance = _THRESHOLD_SD * 1.48 * np.median(np.abs(excess)) + _MISFIT_SHARE * rise
+        tolerance = _THRESHOLD_SD * robust_sd(excess) + _MISFIT_SHARE * rise
         found = _next_specks(excess, tolerance, dusty, band_rows)
         if not found.any():
             break
@@ -115,7 +114,10 @@ def _nearby_highest(trace: FloatArray, reach: int) -> FloatArray:
 
 
 def _smooth(trace: FloatArray, left_out: BoolArray, scale_rows: float) -> FloatArray:
-    """Whittaker's smoother of the third order, which bridges the rows that are left out."""
+    """Whittaker's smoother of the third order: least squares with a penalty on third differences.
+
+    The rows that are left out have no weight, so it bridges them.
+    """
     from scipy.linalg import solveh_banded
 
     bands = np.zeros((len(_THIRD_DIFFERENCE), len(trace)))

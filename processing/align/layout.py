@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from peakwire.processing.aligned import SignalName
+from peakwire.processing.detectors import DETECTORS, OTHER, kind_of
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
 from peakwire.processing.rig import Cell, LsDetector, UvDetector
 from peakwire.processing.signals import LASER_MONITOR, Channel, FloatArray, Stream
-
-SignalName = str
-"""A field of `Aligned`. Each channel of unknown kind is a signal of its own: `other_1` and on."""
+from peakwire.processing.units import MAU_PER_AU, VOLTS
 
 MAX_OTHER = 8
 MIN_WAVELENGTHS = 3
@@ -20,9 +20,6 @@ MIN_WAVELENGTHS = 3
 SAME_WAVELENGTH_NM = 0.5
 MAX_INTERPOLATION_NM = 5.0
 SAME_ANGLE_DEG = 0.5
-
-_FIXED_UNITS = {"per_cm": 1.0, "au": 1.0, "mau": 1e-3, "riu": 1.0, "uriu": 1e-6, "nriu": 1e-9}
-_VOLTS = {"v": 1.0, "mv": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -59,30 +56,51 @@ class SignalPlan:
     def absolute(self) -> bool:
         return all(source.absolute for source in self.sources)
 
+    @property
+    def origins(self) -> tuple[tuple[Channel, float], ...]:
+        """For each column, its channel and the factor from that channel's unit."""
+        if self.summed_at is None:
+            return tuple((source.channel, source.scale) for source in self.sources)
+        first = self.sources[0].channel
+        name = f"{first.detector}_{self.summed_at:g}_{first.unit}"
+        channel = replace(first, name=name, position=self.summed_at)
+        return ((channel, sum(source.scale for source in self.sources)),)
+
 
 def plan_signals(method: Method, streams: Sequence[Stream]) -> tuple[list[SignalPlan], list[str]]:
     """The signals that these streams give, and warnings about what is missing."""
     detectors = method.detectors
     warnings: list[str] = []
     plans = []
-    if ls := _sources(streams, "ls", detectors.ls.rayleigh_per_volt):
-        plans.append(SignalPlan("ls", _with_angles(ls, detectors.ls), detectors.ls))
-    if uv := _sources(streams, "uv", detectors.uv.au_per_volt):
-        plans.append(_plan_uv(uv, detectors.uv, warnings))
-        if spectra := _spectra(uv):
-            plans.append(SignalPlan("spectra", spectra, detectors.uv))
-    if ri := _sources(streams, "ri", detectors.ri.riu_per_volt):
-        best = max(ri, key=lambda source: source.absolute)
-        plans.append(SignalPlan("ri", (best,), detectors.ri))
+    for name in DETECTORS:
+        sources = _sources(streams, name, detectors.per_volt(name))
+        if not sources:
+            continue
+        if name == "ls":
+            plans.append(SignalPlan(name, _with_angles(sources, detectors.ls), detectors.ls))
+        elif name == "uv":
+            plans.append(_plan_uv(sources, detectors.uv, warnings))
+            if spectra := _spectra(sources):
+                plans.append(SignalPlan("spectra", spectra, detectors.uv))
+        else:
+            sources.sort(key=lambda source: not source.absolute)
+            plans += _one_each(name, sources[: 1 if name == "ri" else None], detectors.cell(name))
     if not plans:
-        other = _sources(streams, "other", None)
-        plans = [SignalPlan(f"other_{n}", (s,)) for n, s in enumerate(other[:MAX_OTHER], 1)]
+        other = _sources(streams, OTHER.name, None)
+        plans = _one_each(OTHER.name, other[:MAX_OTHER], Cell())
         if len(other) > MAX_OTHER:
             warnings.append(
-                f"No channel is known to be LS, UV or RI, and peaks are sought only in the first "
+                f"No channel is of a known kind, and peaks are sought only in the first "
                 f"{MAX_OTHER} of {len(other)}. Name the channels under files.columns."
             )
     return plans, warnings
+
+
+def _one_each(kind: str, sources: list[Source], cell: Cell) -> list[SignalPlan]:
+    return [
+        SignalPlan(f"{kind}_{number}" if number > 1 else kind, (source,), cell)
+        for number, source in enumerate(sources, 1)
+    ]
 
 
 def _sources(streams: Sequence[Stream], detector: str, per_volt: float | None) -> list[Source]:
@@ -92,17 +110,16 @@ def _sources(streams: Sequence[Stream], detector: str, per_volt: float | None) -
             if channel.detector != detector or channel.name == LASER_MONITOR:
                 continue
             position = math.nan if channel.position is None else channel.position
-            scale, absolute = _scale(channel, per_volt)
-            sources.append(Source(stream, column, position, scale, absolute))
+            sources.append(Source(stream, column, position, *unit_factor(channel, per_volt)))
     return sources
 
 
-def _scale(channel: Channel, per_volt: float | None) -> tuple[float, bool]:
-    if channel.detector == "other":
-        return 1.0, False
-    if channel.unit in _VOLTS:
-        return _VOLTS[channel.unit] * (per_volt or 1.0), per_volt is not None
-    return _FIXED_UNITS.get(channel.unit, 1.0), channel.unit in _FIXED_UNITS
+def unit_factor(channel: Channel, per_volt: float | None) -> tuple[float, bool]:
+    """What takes a channel to its signal's unit, and whether that is a physical one."""
+    kind = kind_of(channel.detector)
+    if kind.per_volt_key and channel.unit in VOLTS:
+        return VOLTS[channel.unit] * (per_volt or 1.0), per_volt is not None
+    return kind.units.get(channel.unit, 1.0), channel.unit in kind.units
 
 
 def _with_angles(sources: list[Source], ls: LsDetector) -> tuple[Source, ...]:
@@ -180,6 +197,6 @@ def _spectra(sources: list[Source]) -> tuple[Source, ...]:
     if len(widest) < MIN_WAVELENGTHS:
         return ()
     return tuple(
-        replace(source, scale=source.scale * 1e3) if source.absolute else source
+        replace(source, scale=source.scale * MAU_PER_AU) if source.absolute else source
         for source in widest
     )

@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from peakwire.processing.align.rows import Rows, join
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.blocks import join
+from peakwire.processing.signals import Block, FloatArray
 
 MAX_RATE_HZ = 26.0
 """Just above 25, so that a nominal 25 Hz is never halved."""
@@ -29,7 +29,7 @@ class Sampler:
         self.gap_rows = 1
         """How many rows of NaN stand for a gap: enough to push out what later stages hold."""
         self._width = width
-        self._open_bin = Rows.empty(width)
+        self._open_bin = Block.empty(width)
         self._newest_s = -math.inf
         self._last_s: float | None = None
         self._last_fill = 1.0
@@ -40,10 +40,10 @@ class Sampler:
     def holds_samples(self) -> bool:
         return len(self._open_bin) > 0
 
-    def push(self, rows: Rows) -> Rows:
+    def push(self, rows: Block) -> Block:
         time_s = np.maximum.accumulate(np.maximum(rows.time_s, self._newest_s))
         self._newest_s = float(time_s[-1])
-        rows = join([self._open_bin, Rows(time_s, rows.values, rows.saturated)])
+        rows = join([self._open_bin, Block("", time_s, rows.values, rows.saturated)])
         bins = rows.time_s
         if self._per_bin > 1:
             bins = np.floor(bins / self.interval_s + 0.5 / self._per_bin)
@@ -54,19 +54,19 @@ class Sampler:
         self._open_bin = rows[edges[-1] :]
         return self._close_bins(rows[: edges[-1]], [0, *edges[:-1].tolist()])
 
-    def skip_to(self, time_s: float) -> Rows:
+    def skip_to(self, time_s: float) -> Block:
         """Let go of what is held, if silence until `time_s` makes a gap."""
         if time_s - self._newest_s <= self._longest_step_s() + self.interval_s:
-            return Rows.empty(self._width)
-        parts = [Rows.empty(self._width)]
+            return Block.empty(self._width)
+        parts = [Block.empty(self._width)]
         if len(self._open_bin):
             parts.append(self._close_bins(self._open_bin, [0]))
-            self._open_bin = Rows.empty(self._width)
+            self._open_bin = Block.empty(self._width)
         if not self.in_gap:
             parts.append(self._gap())
         return join(parts)
 
-    def _close_bins(self, rows: Rows, starts: list[int]) -> Rows:
+    def _close_bins(self, rows: Block, starts: list[int]) -> Block:
         counts = np.diff([*starts, len(rows)])
         if len(starts) < len(rows):
             rows = _average(rows, starts, counts.astype(np.float64))
@@ -96,14 +96,14 @@ class Sampler:
         steady = long_s - short_s <= STEADY_JITTER * usual_s
         return (GAP_STEPS if steady else IRREGULAR_GAP_STEPS) * max(self.interval_s, usual_s)
 
-    def _gap(self) -> Rows:
+    def _gap(self) -> Block:
         assert self._last_s is not None
         self.in_gap = True
         time_s = self._last_s + 2 * SAME_TIME_STEPS * self.interval_s
-        return Rows.missing(np.full(self.gap_rows, time_s), self._width)
+        return Block.missing(np.full(self.gap_rows, time_s), self._width)
 
 
-def _average(rows: Rows, starts: list[int], counts: FloatArray) -> Rows:
+def _average(rows: Block, starts: list[int], counts: FloatArray) -> Block:
     valid = ~np.isnan(rows.values)
     if valid.all():
         values = np.add.reduceat(rows.values, starts) / counts[:, None]
@@ -112,4 +112,4 @@ def _average(rows: Rows, starts: list[int], counts: FloatArray) -> Rows:
         values = np.add.reduceat(np.where(valid, rows.values, 0.0), starts)
         values /= np.where(readings > 0, readings, np.nan)
     time_s = np.add.reduceat(rows.time_s, starts) / counts
-    return Rows(time_s, values, np.logical_or.reduceat(rows.saturated, starts))
+    return Block("", time_s, values, np.logical_or.reduceat(rows.at_limit, starts))

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from peakwire.processing.align.rows import mean_of_finite
 from peakwire.processing.baseline.two_sided import Baseline
 from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.statistics import mean_of_finite
 
 MAX_VARYING_COLUMNS = 32
 """Wider signals get one error for each column, which takes no memory."""

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from peakwire.processing.peaks.traces import moving_mean, moving_sum
 from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.statistics import moving_mean, moving_sum
 
 BEND_SD = 5.0
 MIN_QUIET_ROWS = 4
@@ -46,12 +46,6 @@ def find_quiet(trace: FloatArray) -> Quiet:
         quiet = _by_scale(trace, valid & ~missed)
     forwards = _up_to_steps(trace, quiet.rows)
     return Quiet(_up_to_steps(trace[::-1], forwards[::-1])[::-1], quiet.averaging_rows)
-
-
-def stretches(marked: BoolArray) -> list[tuple[int, int]]:
-    """Start and stop of each run of true values."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _by_scale(trace: FloatArray, quiet: BoolArray) -> Quiet:

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from peakwire.processing.align.rows import mean_of_finite
-from peakwire.processing.baseline.quiet import MIN_QUIET_ROWS, STEP_FRACTION, Quiet, stretches
+from peakwire.processing.baseline.quiet import MIN_QUIET_ROWS, STEP_FRACTION, Quiet
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.statistics import mean_of_finite, stretches
 
 _ROWS_PER_PASS = 256
 _SHORTEST_SHARE = 0.25

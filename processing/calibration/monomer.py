@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
-from peakwire.processing.analysis.final import align
+from peakwire.processing.analysis.run import align
 from peakwire.processing.calibration.chromatograms import (
     Band,
     Chromatograms,

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.processing.align.layout import SignalName
-from peakwire.processing.align.rows import mean_of_finite
-from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.aligned import Aligned, Signal, SignalName, trace_of
 from peakwire.processing.mass.optics import optical_constant
-from peakwire.processing.method import Method
+from peakwire.processing.method import Method, sample_sign
 from peakwire.processing.peaks.finder import Extent
-from peakwire.processing.peaks.traces import moving_mean, sample_sign, signals_of, trace_of
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.statistics import mean_of_finite, moving_mean
 
 SOLVENT = "solvent_peak"
 INJECTION = "injection_artefact"
@@ -34,13 +32,13 @@ _MIN_UV_SHARE = 0.03
 
 
 @dataclass(frozen=True)
-class Context:
+class RunContext:
     """What else the run has shown."""
 
     deepest_dip_riu: float = 0.0
     """Among the dips that came before the peak."""
     is_first: bool = True
-    ls_only: bool = False
+    auxiliary_only: bool = False
     """The concentration detectors show no peak here."""
 
 
@@ -56,13 +54,15 @@ class _Response:
         return self.height / self.height_sd if self.height_sd > 0 else 0.0
 
 
-def system_flag(aligned: Aligned, extent: Extent, method: Method, context: Context) -> str | None:
+def system_flag(
+    aligned: Aligned, extent: Extent, method: Method, context: RunContext
+) -> str | None:
     """Why a positive peak is no sample peak; `None` if it is one."""
     solvent_after_s = method.peaks.solvent_after_s
     if solvent_after_s is not None and extent.apex_s > solvent_after_s:
         return SOLVENT
     traces = _traces(aligned.between(extent.start_s, extent.end_s), method)
-    if set(traces) == {"ls"} or context.ls_only:
+    if set(traces) == {"ls"} or context.auxiliary_only:
         return INJECTION if _is_burst(traces.get("ls", np.zeros(1)), extent, context) else None
     if "ri" not in traces or _absorbs(aligned, extent, traces, method):
         return None
@@ -82,12 +82,12 @@ def _traces(peak: Aligned, method: Method) -> dict[SignalName, FloatArray]:
     """Those of the signals that cover most of the peak."""
     traces = {
         name: sample_sign(name, method) * trace_of(name, signal.values)
-        for name, signal in signals_of(peak).items()
+        for name, signal in peak.signals.items()
     }
     return {name: t for name, t in traces.items() if np.isfinite(t).sum() > len(t) / 2}
 
 
-def _is_burst(ls: FloatArray, extent: Extent, context: Context) -> bool:
+def _is_burst(ls: FloatArray, extent: Extent, context: RunContext) -> bool:
     """Particles that the pressure pulse shakes loose come all at once and fade slowly."""
     above = np.flatnonzero(ls > 0.1 * np.nanmax(ls))
     if not len(above):
@@ -117,7 +117,7 @@ def _is_macromolecule(
     extent: Extent,
     traces: dict[SignalName, FloatArray],
     method: Method,
-    context: Context,
+    context: RunContext,
 ) -> bool:
     height_riu = float(np.nanmax(traces["ri"]))
     if height_riu <= 0:

@@ -1,36 +1,114 @@
-"""Peaks in the traces of a whole run, which are in units of their noise."""
+"""The search for peaks in a whole run, in traces that are in units of their noise."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peakwire.processing.align.layout import SignalName
-from peakwire.processing.peaks.finder import (
-    MIN_WIDTH_POINTS,
-    Extent,
-    PeakFinder,
-    valley_fraction,
-)
+from peakwire.processing.aligned import SignalName
+from peakwire.processing.baseline.whole_run import Chromatogram
+from peakwire.processing.detectors import kind_of
+from peakwire.processing.method import Method
+from peakwire.processing.peaks.finder import MIN_WIDTH_POINTS, Extent, PeakFinder, valley_fraction
 from peakwire.processing.peaks.roughness import roughness
-from peakwire.processing.peaks.traces import combined_score, moving_mean
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.peaks.traces import combined_score
+from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.statistics import moving_mean
 
-_LS_ONLY_SD = 100.0
-_LS_ONLY_FRACTION = 0.2
+_ALONE_SD = 100.0
+_ALONE_FRACTION = 0.2
 _CORNER_FRACTION = 0.3
+_SMOOTHING_PER_WIDTH = 1 / 6
+_SHARED_PEAK_SD = 20.0
+_SHARED_MARGIN = 0.25
+"""Of a peak's length, on each side: its feet reach beyond its limits."""
 
 
-def smoothed(scores: dict[SignalName, FloatArray], smoothing: int) -> FloatArray:
+@dataclass(frozen=True)
+class Found:
+    """What stands out in a whole run, before any peak has a kind."""
+
+    score: FloatArray
+    """The trace in which the peaks were found."""
+    peaks: list[Extent]
+    dips: list[Extent]
+    """Negative peaks in RI."""
+    auxiliary_peaks: list[Extent]
+    """Strong peaks, as in LS, that the concentration detectors do not show."""
+
+
+def search(
+    time_s: FloatArray, traces: dict[SignalName, Chromatogram], smoothing: int, method: Method
+) -> Found:
+    if not traces:
+        return Found(np.full(len(time_s), np.nan), [], [], [])
+    threshold = method.peaks.threshold_sd
+    scores = {name: _bridge_gaps(trace.score(time_s, smoothing)) for name, trace in traces.items()}
+    peaks = _find_peaks(time_s, scores, smoothing, threshold)
+    dips = (
+        _find_peaks(time_s, {"ri": -scores["ri"]}, smoothing, threshold) if "ri" in scores else []
+    )
+    if not scores.keys() & {"ls", "ri"}:
+        peaks = _without_corners(time_s, [trace.levels for trace in traces.values()], peaks)
+    auxiliary: list[Extent] = []
+    for name, score in scores.items():
+        if kind_of(name).role == "auxiliary" and len(scores) > 1:
+            auxiliary += _seen_alone(time_s, {name: score}, smoothing, peaks + dips + auxiliary)
+    return Found(_smoothed(scores, smoothing), peaks, dips, auxiliary)
+
+
+def smoothing_rows(time_s: FloatArray, traces: dict[SignalName, Chromatogram]) -> int:
+    """An odd number of rows, small beside the narrower of the main peaks."""
+    if len(time_s) < 2:
+        return 1
+    width_s = narrowest_width_s(time_s, traces)
+    smoothing_s = 2.0 if width_s is None else _SMOOTHING_PER_WIDTH * width_s
+    return int(smoothing_s / np.diff(time_s).min()) // 2 * 2 + 1
+
+
+def narrowest_width_s(time_s: FloatArray, traces: dict[SignalName, Chromatogram]) -> float | None:
+    """Among the main peaks, at half height."""
+    if len(time_s) < 2:
+        return None
+    for trial in (1, 9, 81):
+        scores = {name: trace.score(time_s, trial) for name, trace in traces.items()}
+        found = _find_peaks(time_s, scores, trial, _SHARED_PEAK_SD)
+        if found:
+            tallest = max(extent.prominence for extent in found)
+            return min(e.width_s for e in found if e.prominence >= 0.1 * tallest)
+    return None
+
+
+def rows_in_peaks(
+    time_s: FloatArray, traces: dict[SignalName, Chromatogram], smoothing: int, method: Method
+) -> BoolArray:
+    """A peak that one detector sees clearly is kept out of the baselines of all."""
+    busy = np.zeros(len(time_s), bool)
+    for start_s, end_s in method.peaks.limits_s:
+        busy |= (time_s >= start_s) & (time_s <= end_s)
+    for name, trace in traces.items():
+        found = _find_peaks(
+            time_s, {name: trace.score(time_s, smoothing)}, smoothing, _SHARED_PEAK_SD
+        )
+        tallest = max((extent.height for extent in found), default=0.0)
+        for extent in found:
+            if extent.prominence >= method.peaks.min_height_fraction * tallest:
+                margin_s = _SHARED_MARGIN * (extent.end_s - extent.start_s)
+                limits_s = [extent.start_s - margin_s, extent.end_s + margin_s]
+                busy[slice(*time_s.searchsorted(limits_s))] = True
+    return busy
+
+
+def _smoothed(scores: dict[SignalName, FloatArray], smoothing: int) -> FloatArray:
     return combined_score({name: moving_mean(score, smoothing) for name, score in scores.items()})
 
 
-def find_peaks(
+def _find_peaks(
     time_s: FloatArray, scores: dict[SignalName, FloatArray], smoothing: int, threshold: float
 ) -> list[Extent]:
     finder = PeakFinder(valley_fraction(scores))
     raw = combined_score(scores)
     thresholds = threshold * np.maximum(roughness(raw) / smoothing**0.5, 1.0)
-    points = time_s.tolist(), smoothed(scores, smoothing).tolist(), thresholds.tolist()
+    points = time_s.tolist(), _smoothed(scores, smoothing).tolist(), thresholds.tolist()
     found = [*filter(None, map(finder.push, *points)), *filter(None, [finder.flush()])]
     found = [extent for extent in found if not _is_spike(time_s, raw, extent)]
     if found and set(scores) == {"ls"}:
@@ -46,7 +124,7 @@ def _is_spike(time_s: FloatArray, score: FloatArray, extent: Extent) -> bool:
     return bool(raised.sum() <= MIN_WIDTH_POINTS * raised.max(initial=0.0))
 
 
-def without_corners(
+def _without_corners(
     time_s: FloatArray, traces: list[FloatArray], peaks: list[Extent]
 ) -> list[Extent]:
     """`traces` have their baselines in. A peak beside a high valley is never a corner."""
@@ -69,23 +147,21 @@ def _is_corner(time_s: FloatArray, trace: FloatArray, extent: Extent) -> bool:
     return bool(levels.max() - max(levels[0], levels[-1]) < _CORNER_FRACTION * above_chord)
 
 
-def find_ls_only(
+def _seen_alone(
     time_s: FloatArray, scores: dict[SignalName, FloatArray], smoothing: int, known: list[Extent]
 ) -> list[Extent]:
-    if "ls" not in scores or len(scores) == 1:
-        return []
-    found = find_peaks(time_s, {"ls": scores["ls"]}, smoothing, _LS_ONLY_SD)
+    found = _find_peaks(time_s, scores, smoothing, _ALONE_SD)
     tallest = max((extent.height for extent in found), default=0.0)
     peaks = []
     for extent in found:
         start_s = max([extent.start_s, *(k.end_s for k in known if k.start_s < extent.apex_s)])
         end_s = min([extent.end_s, *(k.start_s for k in known if k.end_s > extent.apex_s)])
-        if extent.prominence > _LS_ONLY_FRACTION * tallest and start_s < extent.apex_s < end_s:
+        if extent.prominence > _ALONE_FRACTION * tallest and start_s < extent.apex_s < end_s:
             peaks.append(replace(extent, start_s=start_s, end_s=end_s))
     return peaks
 
 
-def bridge_gaps(score: FloatArray) -> FloatArray:
+def _bridge_gaps(score: FloatArray) -> FloatArray:
     """A gap in one detector must not split a peak. The bridge only ever sets limits."""
     rows = np.arange(len(score))
     valid = np.isfinite(score)

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from peakwire.processing.analysis.assemble import join_slices
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
+from peakwire.processing.analysis.slices import join_slices
 from peakwire.processing.blocks import between
 from peakwire.processing.live import LivePipeline
 from tests.support.runs import (
@@ -64,7 +64,7 @@ def cut(parts, cutting):
 def live_results(streams, blocks):
     pipeline = LivePipeline(METHOD, streams, "run")
     updates = [*map(pipeline.push, blocks), pipeline.flush()]
-    peaks = [peak for update in updates for job in update.jobs for peak in job.run()]
+    peaks = [peak for update in updates for one in update.ended for peak in one.analyse()]
     return join_slices([update.slices for update in updates if update.slices]), peaks
 
 
@@ -116,8 +116,8 @@ def test_slices_and_peaks_come_out_on_time():
         for _, block in parts:
             update = pipeline.push(between(block, now_s - 0.5, now_s + 0.5))
             newest_s = update.slices["time_s"][-1] if update.slices else newest_s
-            for job in update.jobs:
-                waits_s += [now_s - lag_s - p.end_s for p in pickle.loads(pickle.dumps(job)).run()]
+            for one in update.ended:
+                waits_s += [now_s - lag_s - p.end_s for p in pickle.loads(pickle.dumps(one)).run()]
         assert now_s < 30 or newest_s >= now_s - lag_s
     assert len(waits_s) == 4
     assert max(waits_s) < 10
@@ -139,7 +139,7 @@ def test_the_others_go_on_past_a_stream_that_joins_late():
     assert slices["time_s"][-1] > 70
     assert np.isnan(slices["ri_riu"]).all()
     pipeline.push(between(ls[1], 80, 360))
-    peaks = [peak for job in pipeline.push(ri[1]).jobs for peak in job.run()]
+    peaks = [peak for one in pipeline.push(ri[1]).ended for peak in one.analyse()]
     assert [peak.mw_g_mol for peak in peaks] == pytest.approx([132_000, 66_000], rel=0.01)
 
 

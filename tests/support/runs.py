@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
 from peakwire.processing.blocks import interleave
 from peakwire.processing.live import LivePipeline
 from peakwire.processing.method import Method
@@ -89,9 +89,9 @@ def provisional(parts, settings=None, max_values=2000):
     pipeline = LivePipeline(settings or method(), [part[0] for part in parts], "run")
     found = []
     for block in interleave([part[1] for part in parts], max_values):
-        jobs = pipeline.push(block).jobs
-        found += [(peak, block.time_s[-1]) for job in jobs for peak in job.run()]
-    return found + [(peak, math.inf) for job in pipeline.flush().jobs for peak in job.run()]
+        ended = pipeline.push(block).ended
+        found += [(peak, block.time_s[-1]) for one in ended for peak in one.analyse()]
+    return found + [(peak, math.inf) for one in pipeline.flush().ended for peak in one.analyse()]
 
 
 def both_grades(parts, settings=None):

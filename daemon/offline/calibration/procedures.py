@@ -7,7 +7,7 @@ from pathlib import Path
 from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
 from peakwire.daemon.offline.sources import Source, open_source
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
 from peakwire.processing.calibration.findings import CONSTANTS, Findings, setting, with_settings
 from peakwire.processing.calibration.injection import calibrate_on_standards
 from peakwire.processing.calibration.monomer import Run

@@ -13,7 +13,7 @@ from peakwire.daemon.service.runs.services import Services
 from peakwire.daemon.store.format import Header
 from peakwire.daemon.system.throttle import Pacer
 from peakwire.processing.blocks import between, join_by_stream
-from peakwire.processing.live import LivePipeline, PeakJob, Update
+from peakwire.processing.live import LivePipeline, ProvisionalPeak, Update
 from peakwire.processing.models import Result
 from peakwire.processing.signals import Block
 
@@ -36,7 +36,7 @@ class LiveAnalysis:
         self._services = services
         self._record = record
         self._feed = SliceFeed(services.publisher, header.run_id)
-        self._jobs: asyncio.Queue[PeakJob | None] = asyncio.Queue()
+        self._jobs: asyncio.Queue[ProvisionalPeak | None] = asyncio.Queue()
         self._held: list[Block] = []
         self._skipped_s: dict[str, float] = {}
         hold_s = max(SHORTEST_HOLD_S, services.clock.real_s(LONGEST_HOLD_S))
@@ -76,7 +76,7 @@ class LiveAnalysis:
         """Returns after `end`, once the last provisional peak is out."""
         while job := await self._jobs.get():
             try:
-                peaks = await self._services.worker.compute(job.run)
+                peaks = await self._services.worker.compute(job.analyse)
             except Exception as error:
                 self._alarm(f"A peak could not be analysed ({error}).")
                 continue
@@ -96,7 +96,7 @@ class LiveAnalysis:
             return False
         try:
             update = step(self._pipeline)
-            for job in update.jobs:
+            for job in update.ended:
                 self._jobs.put_nowait(job)
             if not len(update.slices.get("time_s", ())):
                 return False

@@ -1,6 +1,6 @@
 import pytest
 
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
 from peakwire.processing.calibration.drift import check_standard
 from peakwire.simulators.model.table import simulate_table
 from peakwire.simulators.scenario import load_scenario

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from peakwire.config.schema import Config
-from peakwire.processing.analysis.final import analyze
+from peakwire.processing.analysis.run import analyze
 from peakwire.processing.signals import Block, Channel, Stream
 from peakwire.simulators.model.table import simulate_table
 from peakwire.simulators.scenario import load_scenario

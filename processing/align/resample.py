@@ -1,4 +1,4 @@
-"""The stages that one signal of one stream goes through on its own clock."""
+"""One signal of one stream, from raw readings to the slices' times."""
 
 import math
 from collections import deque
@@ -8,27 +8,33 @@ import numpy as np
 
 from peakwire.processing.align.despike import Despiker
 from peakwire.processing.align.layout import SignalPlan, Source
-from peakwire.processing.align.rows import Rows, join
 from peakwire.processing.align.sampling import SAME_TIME_STEPS, Sampler
-from peakwire.processing.align.units import Converter
-from peakwire.processing.signals import Block, FloatArray
+from peakwire.processing.blocks import join
+from peakwire.processing.detectors import kind_of
+from peakwire.processing.signals import LASER_MONITOR, Block, FloatArray
+from peakwire.processing.units import LARGEST_READING
+
+MIN_MONITOR_V = 0.01
+"""Until the monitor has read more than this, it counts as not connected."""
+LASER_OFF_SHARE = 0.2
 
 
-class Lane:
+class Resampler:
     """Converts, averages and despikes samples, and holds them until they are resampled."""
 
     def __init__(self, plan: SignalPlan, sources: Sequence[Source]) -> None:
         self.plan = plan
         self.stream = sources[0].stream.name
-        self._converter = Converter(plan, sources)
+        self._converter = _Converter(plan, sources)
         self.width = self._converter.width
         self._sampler = Sampler(sources[0].stream.rate_hz, self.width)
         self.interval_s = self._sampler.interval_s
-        self._despiker = Despiker(self.interval_s, self.width, dust=plan.name in ("ls", "ri"))
+        dust = kind_of(plan.name).despiking == "dust"
+        self._despiker = Despiker(self.interval_s, self.width, dust)
         self._sampler.gap_rows = self._despiker.reach + 1
         self._tolerance_s = SAME_TIME_STEPS * self.interval_s
-        self._waiting: deque[Rows] = deque()
-        self._current = Rows.missing(np.array([-math.inf]), self.width)
+        self._waiting: deque[Block] = deque()
+        self._current = Block.missing(np.array([-math.inf]), self.width)
         self.waiting_values = 0
         self.samples = 0
         self.first_s = math.inf
@@ -66,7 +72,7 @@ class Lane:
             return float(self._current.time_s[1])
         return float(self._waiting[0].time_s[0]) if self._waiting else math.inf
 
-    def resample(self, time_s: FloatArray) -> Rows:
+    def resample(self, time_s: FloatArray) -> Block:
         """Interpolate linearly at rising times, and forget what came before them."""
         parts = [self._current]
         while self._waiting and parts[-1].time_s[-1] <= time_s[-1] + self._tolerance_s:
@@ -84,11 +90,53 @@ class Lane:
         values = held.values[before]
         if moves.any():
             values += share[:, None] * (held.values[after] - values)
-        return Rows(time_s, values, held.saturated[before] | held.saturated[after])
+        at_limit = held.at_limit
+        return Block("", time_s, values, at_limit[before] | at_limit[after])
 
-    def _hold(self, rows: Rows) -> None:
+    def _hold(self, rows: Block) -> None:
         rows = self._despiker.push(rows)
         if len(rows):
             self._waiting.append(rows)
             self.waiting_values += rows.values.size
             self.known_s = max(self.known_s, float(rows.time_s[-1]) - 2 * self._tolerance_s)
+
+
+class _Converter:
+    """A block's columns in physical units."""
+
+    def __init__(self, plan: SignalPlan, sources: Sequence[Source]) -> None:
+        self._columns = np.array([source.column for source in sources])
+        self._scales = np.array([source.scale for source in sources])
+        self._summed = plan.summed_at is not None
+        names = [channel.name for channel in sources[0].stream.channels]
+        monitored = plan.name == "ls" and LASER_MONITOR in names
+        self._monitor_column = names.index(LASER_MONITOR) if monitored else None
+        self._first_monitor_v: float | None = None
+        self.width = 1 if self._summed else len(sources)
+
+    def convert(self, block: Block) -> Block:
+        values = block.values.take(self._columns, axis=1).astype(np.float64, copy=False)
+        values[np.abs(values) > LARGEST_READING] = np.nan
+        values *= self._scales
+        if self._monitor_column is not None:
+            values /= self._laser_power(block.values[:, self._monitor_column])[:, None]
+        saturated = block.at_limit.take(self._columns, axis=1)
+        if self._summed:
+            values = values.sum(axis=1, keepdims=True)
+            saturated = np.logical_or.reduce(saturated, axis=1, keepdims=True)
+        rows = Block("", block.time_s.astype(np.float64), values, saturated)
+        timed = np.isfinite(rows.time_s)
+        return rows if timed.all() else rows[timed]
+
+    def _laser_power(self, monitor_v: FloatArray) -> FloatArray:
+        """Relative to the first reading, which unlike the mean is known live."""
+        power = np.ones(len(monitor_v))
+        first = 0
+        if self._first_monitor_v is None:
+            lit = np.flatnonzero((monitor_v > MIN_MONITOR_V) & (monitor_v < LARGEST_READING))
+            if not len(lit):
+                return power
+            first = int(lit[0])
+            self._first_monitor_v = float(monitor_v[first])
+        power[first:] = monitor_v[first:] / self._first_monitor_v
+        return np.where((power > LASER_OFF_SHARE) & np.isfinite(power), power, np.nan)

@@ -6,16 +6,15 @@ import numpy as np
 
 from peakwire.processing.align.layout import SignalPlan
 from peakwire.processing.aligned import Aligned, Signal
-from peakwire.processing.analysis.assemble import lacks_flow
-from peakwire.processing.baseline.quiet import stretches
-from peakwire.processing.method import Method
-from peakwire.processing.peaks.traces import signals_of
+from peakwire.processing.detectors import kind_of
+from peakwire.processing.method import Method, lacks_flow
 from peakwire.processing.results import ChannelSummary
 from peakwire.processing.signals import Block, FloatArray, Stream
+from peakwire.processing.statistics import stretches
+from peakwire.processing.units import VOLTS
 
 MIN_SLICES = 20
 _STUCK = 1e-14
-_CONSTANTS = {"ls": "rayleigh_per_volt", "uv": "au_per_volt", "ri": "riu_per_volt"}
 _EDGE_S = 30.0
 """Detectors seldom start and stop together."""
 
@@ -59,24 +58,22 @@ def acquisition_warnings(
             "Delays and broadening were not corrected, because the flow is unknown. "
             "Set flow_ml_min."
         )
-    signals = signals_of(aligned)
     for plan in plans:
-        if plan.name in _CONSTANTS:
-            warnings += _signal_warnings(aligned.time_s, signals.get(plan.name), plan)
-    if aligned.other is not None:
-        warnings += _reading_warnings(aligned.time_s, aligned.other, "A channel")
+        if plan.name != "spectra":
+            warnings += _signal_warnings(aligned.time_s, aligned.signals.get(plan.name), plan)
     return warnings
 
 
 def _signal_warnings(time_s: FloatArray, signal: Signal | None, plan: SignalPlan) -> list[str]:
-    label = f"The {plan.name.upper()} signal"
+    kind, channel = kind_of(plan.name), plan.sources[0].channel
+    label = f"The {kind.label} signal" if kind.per_volt_key else f"The channel {channel.name}"
     if signal is None:
         return [f"{label} has no valid reading in this run."]
     warnings = _reading_warnings(time_s, signal, label)
-    if not plan.absolute and plan.sources[0].channel.unit in ("v", "mv"):
+    if kind.per_volt_key and not plan.absolute and channel.unit in VOLTS:
         warnings.append(
             f"{label} is in volts, so it gives no absolute result. "
-            f"Set detectors.{plan.name}.{_CONSTANTS[plan.name]}."
+            f"Set detectors.{kind.name}.{kind.per_volt_key}."
         )
     if np.nanmax(np.abs(signal.values)) <= _STUCK:
         warnings.append(f"{label} never changes. Check that the detector is on and connected.")

@@ -1,0 +1,124 @@
+"""From listed peaks to published ones. Provisional and final peaks take this one path."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned, trace_of
+from peakwire.processing.mass.peak import analyse_mass
+from peakwire.processing.mass.results import MassResult
+from peakwire.processing.mass.run import compare_peaks
+from peakwire.processing.method import Method, lacks_flow
+from peakwire.processing.peaks.finder import Extent
+from peakwire.processing.peaks.selection import ListedPeak
+from peakwire.processing.results import Grade, Peak
+from peakwire.processing.signals import FloatArray
+from peakwire.processing.spectral.cluster import analyse_cluster
+from peakwire.processing.spectral.results import SpectralResult
+
+CLUSTER_MARGIN = 0.5
+"""Baseline given to the spectral analysis on each side, as a share of the cluster's width."""
+_CUT_SHORT_FRACTION = 0.05
+_GAP_MARGIN_SLICES = 2
+
+
+def analyse_peaks(
+    aligned: Aligned, listed: Sequence[ListedPeak], method: Method, run_id: str, grade: Grade
+) -> list[Peak]:
+    """If provisional, only the last of `listed` is analysed: the others are its neighbours."""
+    wanted = listed if grade == "final" else listed[-1:]
+    samples = sorted((p for p in listed if not p.system_flag), key=lambda p: p.extent.start_s)
+    masses = {
+        peak: analyse_mass(aligned, peak.extent.start_s, peak.extent.end_s, method)
+        for peak in samples
+        if peak in wanted
+    }
+    if grade == "final":
+        masses = dict(zip(masses, compare_peaks(list(masses.values()), method), strict=True))
+    results: dict[ListedPeak, list[MassResult | SpectralResult]] = {p: [] for p in listed}
+    for peak, mass in masses.items():
+        results[peak].append(mass)
+    for cluster in _clusters(samples):
+        if any(peak in wanted for peak in cluster):
+            others = [peak.extent for peak in listed if peak not in cluster]
+            resolved = _resolve(aligned, [peak.extent for peak in cluster], others, method)
+            for peak, spectral in zip(cluster, resolved, strict=True):
+                results[peak].append(spectral)
+    return [_published(aligned, peak, results[peak], method, run_id, grade) for peak in wanted]
+
+
+def _clusters(samples: list[ListedPeak]) -> list[list[ListedPeak]]:
+    """Runs of peaks that share a limit. Manual limits that overlap are each on their own."""
+    clusters: list[list[ListedPeak]] = []
+    for sample in samples:
+        if clusters and abs(clusters[-1][-1].extent.end_s - sample.extent.start_s) < 1e-6:
+            clusters[-1].append(sample)
+        else:
+            clusters.append([sample])
+    return clusters
+
+
+def _resolve(
+    aligned: Aligned, cluster: Sequence[Extent], others: Sequence[Extent], method: Method
+) -> list[SpectralResult]:
+    """`others` are the peaks outside the cluster, which its margins must not reach into."""
+    start_s, end_s = cluster[0].start_s, cluster[-1].end_s
+    margin_s = CLUSTER_MARGIN * (end_s - start_s)
+    before_s = [min(other.end_s, start_s) for other in others if other.apex_s < start_s]
+    after_s = [max(other.start_s, end_s) for other in others if other.apex_s > end_s]
+    window = aligned.between(
+        max([start_s - margin_s, *before_s]), min([end_s + margin_s, *after_s])
+    )
+    return analyse_cluster(window, [(peak.start_s, peak.end_s) for peak in cluster], method)
+
+
+def _published(
+    aligned: Aligned,
+    peak: ListedPeak,
+    results: Sequence[MassResult | SpectralResult],
+    method: Method,
+    run_id: str,
+    grade: Grade,
+) -> Peak:
+    extent = peak.extent
+    flags = [peak.system_flag] if peak.system_flag else []
+    flags += ["undersampled"] if peak.undersampled else []
+    flags += _acquisition_flags(aligned, extent, method)
+    fields: dict[str, object] = {}
+    for result in results:
+        fields |= result.model_dump(exclude_none=True)
+        flags += result.flags
+    return Peak.model_validate(
+        {
+            **fields,
+            "flags": tuple(dict.fromkeys(flags)),
+            "run_id": run_id,
+            "peak_id": peak.peak_id,
+            "grade": grade,
+            "kind": "system" if peak.system_flag else "sample",
+            "start_s": round(extent.start_s, 3),
+            "apex_s": round(extent.apex_s, 3),
+            "end_s": round(extent.end_s, 3),
+        }
+    )
+
+
+def _acquisition_flags(aligned: Aligned, extent: Extent, method: Method) -> list[str]:
+    start, stop = aligned.time_s.searchsorted([extent.start_s, extent.end_s]).tolist()
+    around = aligned.rows(slice(max(start - _GAP_MARGIN_SLICES, 0), stop + 1 + _GAP_MARGIN_SLICES))
+    signals = around.signals
+    traces = [trace_of(name, signal.values) for name, signal in signals.items()]
+    missing = [np.isnan(signal.values) for signal in signals.values()]
+    at_edge = start == 0 or stop >= len(aligned) - 1
+    raised = {
+        "gap": any((m & ~m.all(axis=0)).any() or (m.size and m.all()) for m in missing),
+        "saturated": any(s.saturated.any() for name, s in signals.items() if name != "spectra"),
+        "cut_short": at_edge and any(_is_cut(trace, start == 0) for trace in traces),
+        "not_aligned": lacks_flow(method),
+    }
+    return [flag for flag, is_raised in raised.items() if is_raised]
+
+
+def _is_cut(trace: FloatArray, at_start: bool) -> bool:
+    sizes = np.abs(trace[np.isfinite(trace)])
+    return len(sizes) > 0 and bool(sizes[0 if at_start else -1] > _CUT_SHORT_FRACTION * sizes.max())

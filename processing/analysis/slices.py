@@ -1,0 +1,34 @@
+"""Slices as they are published."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned
+from peakwire.processing.mass.slices import slice_masses
+from peakwire.processing.method import Method
+from peakwire.processing.results import Slices
+from peakwire.processing.spectral.trace import PurityTracer
+from peakwire.processing.units import MAU_PER_AU
+
+
+def make_slices(aligned: Aligned, method: Method, tracer: PurityTracer) -> Slices:
+    slices = {"time_s": aligned.time_s}
+    if aligned.ls is not None and aligned.ls.absolute:
+        off_axis_deg = np.nan_to_num(np.abs(aligned.ls.positions - 90), nan=0.0)
+        slices["ls_per_cm"] = aligned.ls.values[:, int(off_axis_deg.argmin())].copy()
+    if aligned.uv is not None and aligned.uv.absolute:
+        slices["uv_mau"] = aligned.uv.values[:, 0] * MAU_PER_AU
+    if aligned.ri is not None and aligned.ri.absolute:
+        slices["ri_riu"] = aligned.ri.values[:, 0].copy()
+    return {**slices, **slice_masses(aligned, method), **tracer.push(aligned)}
+
+
+def join_slices(parts: Sequence[Slices]) -> Slices:
+    if len(parts) < 2:
+        return parts[0] if parts else {}
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {
+        name: np.concatenate([p.get(name, np.full(len(p["time_s"]), np.nan)) for p in parts])
+        for name in names
+    }

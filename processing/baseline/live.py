@@ -1,0 +1,131 @@
+"""The baselines of all signals while a run goes on, and under a peak that has just ended."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from peakwire.processing.align.aligner import Columns
+from peakwire.processing.aligned import Aligned, Signal, SignalName, trace_of
+from peakwire.processing.baseline.causal import MEMORY_S, BaselineTracker, Line, LineFit, Step
+from peakwire.processing.baseline.quiet import find_quiet
+from peakwire.processing.detectors import kind_of
+from peakwire.processing.method import Method, sample_sign
+from peakwire.processing.signals import Block, BoolArray, FloatArray
+from peakwire.processing.statistics import mean_of_finite, moving_sum
+
+STEP_S = 0.5
+_TINY = 1e-30
+_LEAST_QUIET_S = 45.0
+_GUARD_S = 12.0
+
+
+class LiveBaselines:
+    def __init__(self, method: Method, columns: Sequence[Columns], interval_s: float) -> None:
+        self._columns = columns
+        self.slices_per_step = max(1, round(STEP_S / interval_s))
+        self.step_s = self.slices_per_step * interval_s
+        self.trackers = {
+            signal.name: BaselineTracker(
+                self.step_s,
+                max(1.0, signal.correlation_slices / self.slices_per_step),
+                max(signal.absolute * kind_of(signal.name).least_wander, _TINY),
+                sample_sign(signal.name, method),
+            )
+            for signal in columns
+        }
+        self.zero = np.full(columns[-1].span.stop if columns else 0, np.nan)
+        """The first level of each column. The lines are relative to it."""
+
+    def lines(self) -> dict[SignalName, Line]:
+        return {name: tracker.line for name, tracker in self.trackers.items() if tracker.line}
+
+    def steps(self, slices: Block) -> dict[SignalName, Step]:
+        """One step's slices, as each signal's tracker takes them."""
+        time_s, means = float(slices.time_s.mean()), mean_of_finite(slices.values, axis=0)
+        self.zero = np.where(np.isnan(self.zero), means, self.zero)
+        levels, variances = means - self.zero, mean_of_finite((slices.values - means) ** 2, axis=0)
+        return {
+            signal.name: Step(
+                time_s,
+                np.concatenate(
+                    [trace_of(signal.name, levels[None, signal.span]), levels[signal.span]]
+                ),
+                np.concatenate([[0.0], variances[signal.span]]),
+            )
+            for signal in self._columns
+        }
+
+    def less_baselines(self, slices: Block) -> dict[SignalName, Signal]:
+        """With the baselines that are known now; without values until there is one."""
+        levels = Block("", slices.time_s, slices.values - self.zero, slices.at_limit)
+        signals = {}
+        for signal in self._columns:
+            tracker, correlation = self.trackers[signal.name], signal.correlation_slices
+            if line := tracker.line:
+                signals[signal.name] = _less_line(
+                    levels,
+                    signal,
+                    line,
+                    line.slice_variance,
+                    correlation,
+                    tracker.correlation_steps,
+                )
+            else:
+                unknown = np.full((len(levels), len(signal.positions)), np.nan)
+                signals[signal.name] = signal.signal(levels, unknown, unknown, unknown, correlation)
+        return signals
+
+
+def less_baselines_in_hindsight(
+    steps: Block,
+    columns: Sequence[Columns],
+    lines: Mapping[SignalName, Line],
+    slices_per_step: int,
+    outside_peaks: BoolArray,
+    start_s: float,
+) -> Aligned:
+    """Once a peak is known, drift before it can be told from its foot. Else `lines` hold."""
+    signals = {}
+    for signal in columns:
+        line = lines.get(signal.name)
+        if line and np.isfinite(steps.values[:, signal.span]).any():
+            correlation = max(1.0, signal.correlation_slices / slices_per_step)
+            line = _line_in_hindsight(steps, signal, outside_peaks, start_s, correlation) or line
+            signals[signal.name] = _less_line(
+                steps, signal, line, line.step_variance, correlation, correlation
+            )
+    return Aligned.of(steps.time_s, signals)
+
+
+def _line_in_hindsight(
+    steps: Block, signal: Columns, outside_peaks: BoolArray, start_s: float, correlation: float
+) -> Line | None:
+    time_s, values = steps.time_s, steps.values[:, signal.span]
+    trace = trace_of(signal.name, values)
+    quiet = find_quiet(trace)
+    before = quiet.rows & outside_peaks
+    step_s = float(np.diff(time_s).min(initial=np.inf))
+    before &= moving_sum((~before).astype(np.float64), round(2 * _GUARD_S / step_s)) == 0
+    if before.sum() < max(_LEAST_QUIET_S / step_s, 8):
+        return None
+    memory_s = min(MEMORY_S, max(MEMORY_S / 2, 2 * quiet.averaging_rows * step_s))
+    means = np.column_stack([trace, values])
+    fit = LineFit(start_s, means.shape[1], step_s)
+    for row in np.flatnonzero(before):
+        fit.add(Step(time_s[row], means[row], np.zeros(means.shape[1])), memory_s)
+    return fit.line(correlation)
+
+
+def _less_line(
+    rows: Block,
+    signal: Columns,
+    line: Line,
+    variance: FloatArray,
+    correlation_rows: float,
+    correlation_steps: float,
+) -> Signal:
+    """A signal above its causal baseline. The line's first column, the trace, is not needed."""
+    values = rows.values[:, signal.span] - line.at(rows.time_s)[:, 1:]
+    noise_sd = np.broadcast_to(np.sqrt(variance[1:]), values.shape)
+    baseline_sd = line.error_sd(rows.time_s, correlation_steps)[:, 1:]
+    return signal.signal(rows, values, noise_sd, baseline_sd, correlation_rows)
