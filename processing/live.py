@@ -18,6 +18,8 @@ from peakwire.processing.results import Slices
 from peakwire.processing.signals import Block, Stream
 from peakwire.processing.spectral.trace import PurityTracer
 
+__all__ = ["LivePipeline", "ProvisionalPeak", "Update", "check_settings", "look_ahead_s"]
+
 MAX_WAITING_VALUES = 8_000_000
 """With this many values held up by a silent stream, the others go on without it."""
 HINDSIGHT_S = 240.0

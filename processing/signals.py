@@ -57,7 +57,7 @@ class Stream:
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive samples of a stream, or slices on their way. Lost samples show as a step in `time_s`."""
+    """Consecutive samples of a stream, or slices. Lost samples show as a step in `time_s`."""
 
     stream: str
     """Empty once the samples have left their stream."""

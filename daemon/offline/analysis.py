@@ -27,7 +27,9 @@ class FileAnalysis:
 
 
 def analyze_source(source: Source) -> Analysis:
-    found = analyze(source.config, source.streams, source.blocks(), source.run_id)
+    found = analyze(
+        source.config, source.streams, source.blocks(), source.run_id, source.provisional
+    )
     warnings = (*source.warnings, *found.run.warnings)
     run = found.run.model_copy(update={"outcome": source.outcome, "warnings": warnings})
     return replace(found, run=run)

@@ -13,7 +13,7 @@ from peakwire.drivers.files.library import read_library
 from peakwire.drivers.files.reader import join_recordings, read_recording
 from peakwire.processing.blocks import gather, interleave
 from peakwire.processing.errors import InputError
-from peakwire.processing.results import Outcome
+from peakwire.processing.results import Outcome, PeakLimits
 from peakwire.processing.signals import Block, Stream
 
 BLOCK_VALUES = 200_000
@@ -31,6 +31,8 @@ class Source:
     blocks: Callable[[], Iterator[Block]]
     outcome: Outcome = "complete"
     warnings: tuple[str, ...] = ()
+    provisional: tuple[PeakLimits, ...] = ()
+    """The peaks that were published while it ran."""
 
     def config_as_recorded(self) -> Config:
         """The configuration of a run that copies this one, and so has its length."""
@@ -87,11 +89,18 @@ def _from_run_file(path: Path, layers: Layers) -> Source:
         stored = {key: value for key, value in run_file.config.items() if key not in _SITE_KEYS}
         config = layers.resolve(stored=Document(stored, str(path)))
         warnings = [str(event.details.get("message")) for event in run_file.events("warning")]
+        provisional = tuple(PeakLimits(**event.details) for event in run_file.events("peak"))
     if run_file.outcome != "complete":
         warnings.append(f"The run was {run_file.outcome}, so later peaks may be missing.")
     if (layers.merged().get("spectral") or {}).get("library"):
         config = with_library(config)
     unique_warnings = tuple(dict.fromkeys(warnings))
     return Source(
-        run_file.run_id, config, run_file.streams, blocks, run_file.outcome, unique_warnings
+        run_file.run_id,
+        config,
+        run_file.streams,
+        blocks,
+        run_file.outcome,
+        unique_warnings,
+        provisional,
     )

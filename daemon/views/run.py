@@ -54,8 +54,7 @@ def run_view(analysis: Analysis, method: Method) -> dict[str, Any]:
     columns = {
         name: analysis.slices[name] for name in SHOWN_SLICE_FIELDS if name in analysis.slices
     }
-    found = {key: getattr(analysis.aligned, key) for key in ("ls", "uv", "ri", "other")}
-    signals = {key: one for key, one in found.items() if one}
+    signals = {key: one for key, one in analysis.aligned.signals.items() if key != "spectra"}
     known = {key: signal for key, signal in signals.items() if kind_of(key) is not OTHER}
     styles = []
     for key, signal in (known or signals).items():

@@ -9,7 +9,6 @@ from peakwire.processing.statistics import stretches
 _FLAT_SHARE = 0.003
 _NOISIEST_SHARE = 0.003
 _FEWEST_SAMPLES = 6
-_ROUNDED_SHARE = 0.2
 _DROP_SHARES = (0.05, 0.1)
 
 
@@ -42,15 +41,12 @@ def _flat_tops(trace: FloatArray, rows_per_sample: int) -> BoolArray:
 
 def _is_corner(drop: FloatArray, rows_per_sample: int) -> bool:
     """A true top or plateau rounds off, and a held output falls in one step. A cut is straight."""
-    if len(drop) <= 2 * rows_per_sample or not drop.max() > _DROP_SHARES[1]:
+    if len(drop) <= 3 * rows_per_sample or not drop.max() > _DROP_SHARES[1]:
         return False
-    if drop[rows_per_sample] < _ROUNDED_SHARE * drop[2 * rows_per_sample]:
-        # Resampling has rounded the corner by one sample.
-        drop = np.append(drop[rows_per_sample:], np.full(rows_per_sample, drop[-1]))
     near, far = np.interp(_DROP_SHARES, np.maximum.accumulate(drop), np.arange(len(drop)))
-    first, second = drop[rows_per_sample], drop[2 * rows_per_sample]
-    if not (second > 1.25 * first and 2 * near < len(drop)):
+    # The first sample past the top is left out, since resampling rounds the corner there.
+    second, third = drop[2 * rows_per_sample], drop[3 * rows_per_sample]
+    if not (third > 1.1 * second and 2 * near < len(drop)):
         return False
-    # The corner lies between two samples, where the flank's line meets the top.
-    corner = rows_per_sample * max(1 - first / (second - first), 0.0)
+    corner = rows_per_sample * max(2 - second / (third - second), 0.0)
     return bool(far - corner > 1.45 * (near - corner))

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from peakwire.processing.signals import BoolArray, FloatArray
-from peakwire.processing.statistics import moving_mean, moving_sum
+from peakwire.processing.statistics import moving_mean, moving_sum, stretches
 
 BEND_SD = 5.0
 MIN_QUIET_ROWS = 4

@@ -41,7 +41,7 @@ def parting_s(aligned: Aligned, valley_s: float) -> float:
 
 
 def with_apex(aligned: Aligned, extent: Extent, score: FloatArray) -> Extent:
-    """Puts the apex at the top of `score` between the limits, by a parabola through three slices."""
+    """Puts the apex at the top of `score` in the limits, by a parabola through three slices."""
     start, stop = aligned.time_s.searchsorted([extent.start_s, extent.end_s])
     inside = score[start:stop]
     if not np.isfinite(inside).any():

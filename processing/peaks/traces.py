@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from peakwire.processing.aligned import Aligned, SignalName
+from peakwire.processing.aligned import Aligned, SignalName, trace_of
 from peakwire.processing.detectors import kind_of
-from peakwire.processing.method import Method
+from peakwire.processing.method import Method, sample_sign
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.statistics import mean_of_finite
 

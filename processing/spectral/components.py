@@ -104,7 +104,8 @@ def _masses(split: Split, index: int, window: Window, method: Method) -> dict[st
         alone = window.bins.between(window.start_s, window.end_s)
     else:
         signals = (window.bins.ls, window.bins.uv, window.bins.ri)
-        alone = Aligned(window.time_s, *(s and _part_of(s, split, index) for s in signals))
+        ls, uv, ri = (signal and _part_of(signal, split, index) for signal in signals)
+        alone = Aligned(window.time_s, ls, uv, ri)
     if alone.ls is None and method.flow_ml_min is None:
         return {}
     found = analyse_mass(alone, -np.inf, np.inf, method)

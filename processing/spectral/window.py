@@ -108,8 +108,8 @@ def cut_window(
     if rows.spectra:
         beyond = rows.spectra.saturated | (rows.spectra.values > settings.linear_limit_mau)
         rows = replace(rows, spectra=replace(rows.spectra, saturated=beyond))
-    signals = (rows.ls, rows.uv, rows.ri, rows.spectra)
-    bins = Aligned(_means(rows.time_s, size), *(s and _binned(s, size) for s in signals))
+    binned = {name: _binned(signal, size) for name, signal in rows.signals.items()}
+    bins = Aligned.of(_means(rows.time_s, size), binned)
     spectra, flag = _usable_spectra(bins.spectra, settings)
     ls = _usable(bins.ls)
     uv, ri = _usable(bins.uv), _usable(bins.ri)

@@ -117,7 +117,9 @@ def test_slices_and_peaks_come_out_on_time():
             update = pipeline.push(between(block, now_s - 0.5, now_s + 0.5))
             newest_s = update.slices["time_s"][-1] if update.slices else newest_s
             for one in update.ended:
-                waits_s += [now_s - lag_s - p.end_s for p in pickle.loads(pickle.dumps(one)).run()]
+                waits_s += [
+                    now_s - lag_s - p.end_s for p in pickle.loads(pickle.dumps(one)).analyse()
+                ]
         assert now_s < 30 or newest_s >= now_s - lag_s
     assert len(waits_s) == 4
     assert max(waits_s) < 10

@@ -78,8 +78,9 @@ def without(part, start_s, end_s):
     return part[0], Block(block.stream, block.time_s[kept], block.values[kept])
 
 
-def final(parts, settings=None):
-    found = analyze(settings or method(), [p[0] for p in parts], [p[1] for p in parts], "run")
+def final(parts, settings=None, published=()):
+    streams, blocks = zip(*parts, strict=True)
+    found = analyze(settings or method(), streams, blocks, "run", published)
     assert all(len(column) == len(found.aligned) for column in found.slices.values())
     return found
 
@@ -95,7 +96,8 @@ def provisional(parts, settings=None, max_values=2000):
 
 
 def both_grades(parts, settings=None):
-    return final(parts, settings).run.peaks, [peak for peak, _ in provisional(parts, settings)]
+    published = [peak for peak, _ in provisional(parts, settings)]
+    return final(parts, settings, published).run.peaks, published
 
 
 def samples(peaks):

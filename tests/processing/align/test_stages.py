@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from scipy.stats import exponnorm
 
-from peakwire.processing.align.broaden import Broadener
-from peakwire.processing.align.broaden import blur_kernel
-from peakwire.processing.align.despike import Despiker
+from peakwire.processing.align.broaden import Broadener, blur_kernel
 from peakwire.processing.align.buffers import Ring
-from peakwire.processing.signals import Block
+from peakwire.processing.align.despike import Despiker
 from peakwire.processing.analysis.run import align
 from peakwire.processing.errors import InputError
+from peakwire.processing.signals import Block
 from tests.support import runs
 from tests.support.runs import MONOMER, bell, detector, method, stream
 
@@ -26,7 +25,7 @@ def despiked(values, dust):
     return np.concatenate([cleaned, values[len(cleaned) :]])
 
 
-def Aligned.of(parts, settings):
+def aligned_of(parts, settings):
     return align(settings, [part[0] for part in parts], [part[1] for part in parts])
 
 
@@ -81,7 +80,7 @@ def test_detectors_on_their_own_clocks_are_aligned_by_volume():
         detector("ri", [MONOMER], rate_hz=1.9, delay_s=18),
     ]
     settings = method(detectors={"uv": {"delay_ml": 0.05}, "ri": {"delay_ml": 0.15}})
-    aligned = Aligned.of(parts, settings).between(100, 300)
+    aligned = aligned_of(parts, settings).between(100, 300)
     assert np.diff(aligned.time_s) == pytest.approx(0.04)
     c_g_ml = MONOMER.c_g_ml(aligned.time_s)
     for signal, factor in ((aligned.ls, runs.K * 66e3), (aligned.uv, 667), (aligned.ri, 0.185)):
@@ -96,11 +95,11 @@ def test_volts_are_scaled_normalised_and_divided_by_the_laser():
     values = np.column_stack([1e3 * volts[:, 0], volts[:, 1], 2 * laser])
     part = stream("ls", ("ls_130_mv", "ls_90_v", "laser_monitor_v"), TIME_S, values, 2)
     ls = {"angles_deg": [90, 130], "normalisation": [1, 1.2], "rayleigh_per_volt": 1e-5}
-    signal = Aligned.of([part], method(detectors={"ls": ls})).ls
+    signal = aligned_of([part], method(detectors={"ls": ls})).ls
     assert signal.absolute
     assert signal.positions.tolist() == [130, 90]
     assert signal.values.max(axis=0) == pytest.approx([1.2e-5, 1e-5], rel=1e-3)
-    assert not Aligned.of([part], method()).ls.absolute
+    assert not aligned_of([part], method()).ls.absolute
 
 
 @pytest.mark.parametrize(
@@ -109,13 +108,13 @@ def test_volts_are_scaled_normalised_and_divided_by_the_laser():
 )
 def test_angles_that_do_not_fit_the_channels_are_refused(ls, key):
     with pytest.raises(InputError, match=f"detectors.ls.{key}"):
-        Aligned.of([detector("ls")], method(detectors={"ls": ls}))
+        aligned_of([detector("ls")], method(detectors={"ls": ls}))
 
 
 def test_uv_between_two_wavelengths_of_a_spectrum_is_interpolated():
     values = np.outer(bell(TIME_S, 150, 8), [500, 400, 200]) + noise(0.01, 3)
     part = stream("dad", ("uv_275_mau", "uv_279_mau", "uv_283_mau"), TIME_S, values, 2)
-    aligned = Aligned.of([part], method())
+    aligned = aligned_of([part], method())
     assert aligned.uv.values.max() == pytest.approx(0.350, rel=1e-3)
     assert aligned.spectra.values.max(axis=0) == pytest.approx([500, 400, 200], rel=1e-3)
 
@@ -127,7 +126,7 @@ def test_the_stated_error_of_a_sum_matches_its_scatter(blur):
     errors = []
     for seed in range(30):
         part = detector("ls", [species], length_s=500, seed=seed)
-        ls = Aligned.of([part], settings).between(162, 230).ls
+        ls = aligned_of([part], settings).between(162, 230).ls
         truth = runs.K * 66e3 * 0.5e-6 / runs.FLOW_ML_S * 2
         variance = ls.correlation_slices * (ls.noise_sd**2).sum(0) + ls.baseline_sd.sum(0) ** 2
         errors += list((ls.values.sum(0) - truth) / variance**0.5)
