@@ -8,27 +8,16 @@ import numpy as np
 
 from peakwire.processing.align.aligner import Aligner
 from peakwire.processing.align.buffers import RunBuffer
-from peakwire.processing.align.clipping import clipped_rows
-from peakwire.processing.align.dust import dust_in
-from peakwire.processing.aligned import Aligned, SignalName
+from peakwire.processing.aligned import Aligned
 from peakwire.processing.analysis.acquisition import ChannelTally, acquisition_warnings
 from peakwire.processing.analysis.peaks import analyse_peaks
+from peakwire.processing.analysis.separation import separate
 from peakwire.processing.analysis.slices import join_slices, make_slices
-from peakwire.processing.baseline.whole_run import (
-    Chromatogram,
-    chromatograms_of,
-    keeping_clear,
-    less_baselines,
-)
 from peakwire.processing.blocks import gather
 from peakwire.processing.mass.levels import level_warnings
-from peakwire.processing.method import Method, sample_sign
+from peakwire.processing.method import Method
 from peakwire.processing.peaks.search import (
     Found,
-    narrowest_width_s,
-    rows_in_peaks,
-    search,
-    smoothing_rows,
 )
 from peakwire.processing.peaks.selection import list_peaks
 from peakwire.processing.results import FLAGS, Analysis, Peak, PeakLimits, RunResult, Slices
@@ -37,8 +26,6 @@ from peakwire.processing.spectral.trace import PurityTracer
 
 MIN_SAMPLES_PER_WIDTH = 4.5
 """At half height. With fewer, interpolation lowers a peak by more than 2%."""
-_BLANK_WIDTH_S = 18.0
-"""Stands for a band's width where there is none, so that a blank's dust makes no peak."""
 _UNFINISHED_SHARE = 0.2
 _VALUES_PER_PASS = 2**17
 
@@ -46,7 +33,7 @@ _VALUES_PER_PASS = 2**17
 def align(method: Method, streams: Sequence[Stream], blocks: Iterable[Block]) -> Aligned:
     """The signals of a run on one time axis, less their baselines."""
     aligner = Aligner(method, streams, whole_run=True)
-    return _search_run(_collect(aligner, blocks, ChannelTally(streams)), aligner, method)[0]
+    return separate(_collect(aligner, blocks, ChannelTally(streams)), aligner, method)[0]
 
 
 def analyze(
@@ -62,7 +49,7 @@ def analyze(
     """
     aligner = Aligner(method, streams, whole_run=True)
     tally = ChannelTally(streams)
-    aligned, found = _search_run(_collect(aligner, blocks, tally), aligner, method)
+    aligned, found = separate(_collect(aligner, blocks, tally), aligner, method)
     listed = list_peaks(aligned, found, method, provisional)
     least_width_s = MIN_SAMPLES_PER_WIDTH * aligner.slowest_interval_s
     listed = [replace(c, undersampled=0 < c.extent.width_s < least_width_s) for c in listed]
@@ -99,31 +86,6 @@ def _collect(aligner: Aligner, blocks: Iterable[Block], tally: ChannelTally) -> 
     for rows in aligner.flush():
         store.append(rows)
     return store.close()
-
-
-def _search_run(rows: Block, aligner: Aligner, method: Method) -> tuple[Aligned, Found]:
-    """Baselines and peaks, each of which is found better once the other is known."""
-    time_s, traces = rows.time_s, _cleaned(rows, aligner, method)
-    smoothing = smoothing_rows(time_s, traces) if traces else 1
-    busy = rows_in_peaks(time_s, traces, smoothing, method)
-    traces = {name: keeping_clear(trace, busy) for name, trace in traces.items()}
-    found = search(time_s, traces, smoothing, method)
-    return less_baselines(rows, aligner.columns, traces), found
-
-
-def _cleaned(rows: Block, aligner: Aligner, method: Method) -> dict[SignalName, Chromatogram]:
-    """Marks what was clipped in `rows`, and takes the dust out of them."""
-    unbroadened = aligner.unbroadened_signals()
-    for signal in aligner.columns:
-        if signal.name in unbroadened and len(rows):
-            clipped = clipped_rows(unbroadened[signal.name], sample_sign(signal.name, method))
-            rows.at_limit[:, signal.span] |= clipped[-len(rows) :]
-    ls = [signal for signal in aligner.columns if signal.name == "ls"]
-    traces = chromatograms_of(rows, [c for c in aligner.columns if c.name != "ls"], method)
-    if ls and traces:
-        width_s = narrowest_width_s(rows.time_s, traces) or _BLANK_WIDTH_S
-        rows.values[:, ls[0].span] -= dust_in(unbroadened["ls"], width_s)[-len(rows) :]
-    return chromatograms_of(rows, ls, method) | traces
 
 
 def _slices(aligned: Aligned, width: int, method: Method) -> Slices:
