@@ -11,7 +11,7 @@ from peakwire.config.schema import LONGEST_RUN_S, Config
 from peakwire.daemon.store.reader import RunFile, is_run_file
 from peakwire.drivers.files.library import read_library
 from peakwire.drivers.files.reader import join_recordings, read_recording
-from peakwire.processing.blocks import gather, interleave
+from peakwire.processing.blocks import interleave
 from peakwire.processing.errors import InputError
 from peakwire.processing.results import Outcome, PeakLimits
 from peakwire.processing.signals import Block, Stream
@@ -64,9 +64,6 @@ def plain_name(text: str) -> str:
 
 
 def _from_exports(paths: Sequence[Path], layers: Layers) -> Source:
-    for path in paths:
-        if path.suffix.lower() in (".yaml", ".yml"):
-            raise InputError(f"{path}: these are settings. Give them with --config or --sample.")
     given = layers.only("files", "flow_ml_min")
     recordings = [read_recording(path, given.files, given.flow_ml_min) for path in paths]
     recording = recordings[0] if len(paths) == 1 else join_recordings(recordings)
@@ -83,7 +80,7 @@ def _from_exports(paths: Sequence[Path], layers: Layers) -> Source:
 def _from_run_file(path: Path, layers: Layers) -> Source:
     def blocks() -> Iterator[Block]:
         with RunFile(path) as run_file:
-            yield from gather(run_file.blocks(), BLOCK_VALUES)
+            yield from run_file.blocks()
 
     with RunFile(path) as run_file:
         stored = {key: value for key, value in run_file.config.items() if key not in _SITE_KEYS}
