@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from benchmarks import peak_shape as cases
 from peakwire.config.loader import Layers
 from peakwire.daemon.offline.tof.files import calibrate_file, compare_files, measure_files
 from peakwire.daemon.offline.tof.sources import SpotReader
 from peakwire.processing.errors import InputError
+from tests.support import tof_cases as cases
 from tests.support.cli import peakwire, peakwire_json
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from benchmarks import peak_shape as cases
 from peakwire.processing.tof.compare import compare
 from peakwire.processing.tof.paper import critical_value, paper_steps
 from peakwire.processing.tof.permutation import permutation_p_value
 from peakwire.processing.tof.settings import TofSettings
 from peakwire.processing.tof.spectrum import Group, Spectrum
+from tests.support import tof_cases as cases
 
 
 @pytest.mark.parametrize(
