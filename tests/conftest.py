@@ -1,3 +1,6 @@
+import asyncio
+import inspect
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -18,3 +21,22 @@ settings.load_profile("seeded")
 def shared_data():
     need((SHARED / "data").is_dir(), "the reference data in ../shared/data")
     return SHARED / "data"
+
+
+def pytest_generate_tests(metafunc):
+    if inspect.iscoroutinefunction(metafunc.function):
+        metafunc.fixturenames.insert(0, "no_task_is_lost")
+
+
+@pytest.fixture
+async def no_task_is_lost():
+    """Fails a test that leaves a task running, or a task's error unseen."""
+    unseen = []
+    asyncio.get_running_loop().set_exception_handler(lambda loop, context: unseen.append(context))
+    yield
+    left = asyncio.all_tasks() - {asyncio.current_task()}
+    if left:
+        # One that was just cancelled needs a few turns of the loop to end.
+        left = (await asyncio.wait(left, timeout=2))[1]
+    assert not left, "tasks outlive the test"
+    assert not unseen
