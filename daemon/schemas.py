@@ -15,7 +15,6 @@ from pydantic_core import core_schema
 
 from peakwire.daemon.mqtt import messages
 from peakwire.daemon.mqtt.tof_messages import TofMessage
-from peakwire.daemon.service.rules import RuleMessage
 from peakwire.processing.results import RunResult
 from peakwire.processing.sample import Sample
 
@@ -47,7 +46,7 @@ TOPICS = {
     "block": Topic("block/{stream}", messages.BlockMessage, "Every sample and slice.", qos=0),
     "peak": Topic("peak", messages.PeakMessage, "A peak: first provisional, then final."),
     "tof": Topic("tof", TofMessage, "A TOF spot, calibration or comparison."),
-    "rule": Topic("rule", RuleMessage, "A rule began or ceased to hold."),
+    "rule": Topic("rule", messages.RuleMessage, "A rule began or ceased to hold."),
     "alarm": Topic("alarm", messages.AlarmMessage, "A fault, or its end."),
     "command": Topic("cmd/{verb}", CommandPayload, "A command. Retained ones are ignored."),
     "reply": Topic("reply/{client}", messages.ReplyMessage, "The answer to a command."),

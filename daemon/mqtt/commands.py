@@ -5,7 +5,9 @@ import logging
 import re
 import time
 from collections import OrderedDict
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import Any
 
 from pydantic_core import from_json
 
@@ -13,7 +15,6 @@ from peakwire.config.schema import NAME_PATTERN
 from peakwire.config.validation import validate
 from peakwire.daemon.mqtt.messages import Command, ReplyMessage
 from peakwire.daemon.mqtt.publisher import Publisher
-from peakwire.daemon.service.station import CommandHandler
 from peakwire.drivers.mqtt_link import Packet
 from peakwire.processing.errors import InputError
 
@@ -21,17 +22,24 @@ MAX_BYTES = 256 * 1024
 MAX_PER_SECOND = 20
 REMEMBERED = 1000
 
+Arguments = dict[str, Any]
+Handler = Callable[[Arguments], Awaitable[Arguments]]
+"""Takes a command's arguments and returns the reply's `result`, or raises `InputError`."""
+
 log = logging.getLogger(__name__)
 
 
 class CommandDesk:
-    def __init__(self, publisher: Publisher) -> None:
-        self.handlers: dict[str, CommandHandler] = {}
+    def __init__(self, publisher: Publisher, handlers: dict[str, Handler]) -> None:
+        self._handlers = handlers
         self._publisher = publisher
         self._accepted: asyncio.Queue[tuple[str, Command]] = asyncio.Queue(5 * MAX_PER_SECOND)
         self._replies: OrderedDict[tuple[str, str], ReplyMessage] = OrderedDict()
         self._second = 0
         self._count = 0
+
+    def offer(self, handlers: dict[str, Handler]) -> None:
+        self._handlers |= handlers
 
     def receive(self, packet: Packet) -> None:
         # A retained command would be carried out again at every connection.
@@ -63,9 +71,9 @@ class CommandDesk:
 
     async def _carry_out(self, verb: str, command: Command) -> ReplyMessage:
         try:
-            if verb not in self.handlers:
-                raise InputError(f"Unknown command. There are: {', '.join(self.handlers)}.")
-            result = await self.handlers[verb](dict(command.model_extra or {}))
+            if verb not in self._handlers:
+                raise InputError(f"Unknown command. There are: {', '.join(self._handlers)}.")
+            result = await self._handlers[verb](dict(command.model_extra or {}))
         except InputError as error:
             return ReplyMessage(request_id=command.request_id, ok=False, error=str(error)[:2000])
         except Exception as error:

@@ -7,7 +7,7 @@ import numpy as np
 
 from peakwire.daemon.mqtt.messages import BlockMessage, LiveMessage
 from peakwire.daemon.mqtt.publisher import Publisher
-from peakwire.daemon.system.throttle import Pacer
+from peakwire.daemon.system.tasks import Pacer
 from peakwire.processing.blocks import join_by_stream, pieces
 from peakwire.processing.results import Slices
 from peakwire.processing.signals import Block, Stream

@@ -1,12 +1,14 @@
 """The payload of each MQTT topic under `peakwire/v1/<instrument>/`."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field
 
-from peakwire.config.schema import NAME_PATTERN
+from peakwire.config.schema import NAME_PATTERN, Config
 from peakwire.processing.models import Result
 from peakwire.processing.results import ChannelSummary, Outcome, Peak, Slice
+from peakwire.processing.signals import Stream
 
 TOPIC_ROOT = "peakwire/v1"
 
@@ -61,6 +63,32 @@ class MetaMessage(Message):
     look_ahead_s: float | None = None
     """How long after the last detector has seen a slice it can be published."""
 
+    @classmethod
+    def of(
+        cls, version: str, config: Config, streams: Sequence[Stream], look_ahead_s: float | None
+    ) -> Self:
+        channels = [(stream, channel) for stream in streams for channel in stream.channels]
+        first_s = min((config.delay_s(c) for _, c in channels if c.detector != "other"), default=0)
+        return cls(
+            version=version,
+            channels=tuple(
+                ChannelMeta(
+                    name=channel.name,
+                    stream=stream.name,
+                    detector=channel.detector,
+                    unit=channel.unit,
+                    position=channel.position,
+                    rate_hz=stream.rate_hz,
+                    delay_s=max(0.0, config.delay_s(channel) - first_s),
+                )
+                for stream, channel in channels
+            ),
+            flow_ml_min=config.flow_ml_min,
+            uv_wavelength_nm=config.detectors.uv.wavelength_nm,
+            clock_speed=config.clock_speed,
+            look_ahead_s=look_ahead_s,
+        )
+
 
 class RunMessage(Message):
     run_id: str
@@ -96,6 +124,19 @@ class BlockMessage(Message):
 class PeakMessage(Peak, Message):
     id: str
     sample: str
+
+
+class RuleMessage(Message):
+    """A rule began or ceased to hold. Within a run, every `began` is followed by a `ceased`."""
+
+    id: str
+    run_id: str
+    rule: str
+    event: Literal["began", "ceased"]
+    time_s: float
+    """The slice at which the conditions changed, from injection, at the first detector."""
+    delay_s: float
+    """How long before this event that slice passed the last detector."""
 
 
 class AlarmMessage(Message):

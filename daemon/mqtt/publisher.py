@@ -29,17 +29,23 @@ class Publisher:
     """Results (`publish`) are kept until a broker has them. The rest (`send`) may be dropped."""
 
     def __init__(
-        self, settings: MqttSettings, instrument: str, outbox_folder: Path, will: Message
+        self,
+        settings: MqttSettings,
+        instrument: str,
+        outbox_folder: Path,
+        will: Message,
+        on_packet: Callable[[Packet], None] = lambda packet: None,
+        on_link: Callable[[bool, str], None] = lambda connected, detail: None,
+        observe: Callable[[Message], None] = lambda message: None,
     ) -> None:
         self.prefix = f"{TOPIC_ROOT}/{instrument}/"
-        self.observers: list[Callable[[Message], None]] = []
-        self.on_packet: Callable[[Packet], None] = lambda packet: None
-        self.on_link: Callable[[bool, str], None] = lambda connected, detail: None
+        self._on_link = on_link
+        self._observe = observe
         self.outbox = Outbox(outbox_folder)
         self.link = Link(
             settings,
             [(f"{self.prefix}cmd/+", 1), (f"{self.prefix}status", 0)],
-            lambda packet: self.on_packet(packet),
+            on_packet,
             self._link_changed,
             Packet(f"{self.prefix}status", encode(will), 1, retain=True),
         )
@@ -99,8 +105,7 @@ class Publisher:
         counted = "reply" if topic.startswith("reply/") else topic
         self._counts[counted] += 1
         stamped = message.model_copy(update={"ts": now_ts(), "seq": self._counts[counted]})
-        for observer in self.observers:
-            observer(stamped)
+        self._observe(stamped)
         return Packet(self.prefix + topic, encode(stamped), qos, retain)
 
     def _link_changed(self, connected: bool, detail: str) -> None:
@@ -117,7 +122,7 @@ class Publisher:
             self.outbox.repeat(again)
             self._recent.clear()
             self._retained = None
-        self.on_link(connected, detail)
+        self._on_link(connected, detail)
 
     def _next_waiting(self) -> Packet:
         packet = self._waiting.popleft()

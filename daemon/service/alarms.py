@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Reversible
 
 from peakwire.daemon.mqtt.messages import AlarmMessage
 from peakwire.daemon.mqtt.publisher import Publisher
@@ -12,12 +12,22 @@ QUIET_S = 30.0
 
 
 class Alarms:
-    def __init__(self, publisher: Publisher) -> None:
+    def __init__(
+        self,
+        publisher: Publisher,
+        run_ids: Reversible[str],
+        on_alarm: Callable[[AlarmMessage], None],
+    ) -> None:
+        """An alarm that names no run belongs to the last that `run_ids` holds at the time."""
         self.active: dict[tuple[str, str | None], AlarmMessage] = {}
-        self.run_id: str | None = None
-        self.on_alarm: Callable[[AlarmMessage], None] = lambda alarm: None
+        self._run_ids = run_ids
+        self._on_alarm = on_alarm
         self._publisher = publisher
         self._heard_s: dict[tuple[str, str, str | None], float] = {}
+
+    @property
+    def _run_id(self) -> str | None:
+        return next(reversed(self._run_ids), None)
 
     def report(
         self, cause: str, message: str, device: str | None = None, run_id: str | None = None
@@ -26,19 +36,19 @@ class Alarms:
         if device is not None:
             now_s = time.monotonic()
             self._heard_s = {k: at_s for k, at_s in self._heard_s.items() if now_s - at_s < QUIET_S}
-            if (cause, device, self.run_id) in self._heard_s:
+            if (cause, device, self._run_id) in self._heard_s:
                 return
-            self._heard_s[cause, device, self.run_id] = now_s
-        self._send(cause, message, device, run_id or self.run_id)
+            self._heard_s[cause, device, self._run_id] = now_s
+        self._send(cause, message, device, run_id or self._run_id)
 
     def begin(self, cause: str, message: str, device: str | None = None) -> None:
         """A fault that lasts until `end`."""
         if (cause, device) not in self.active:
-            self.active[cause, device] = self._send(cause, message, device, self.run_id)
+            self.active[cause, device] = self._send(cause, message, device, self._run_id)
 
     def end(self, cause: str, message: str, device: str | None = None) -> None:
         if self.active.pop((cause, device), None):
-            self._send(cause, message, device, self.run_id, active=False)
+            self._send(cause, message, device, self._run_id, active=False)
 
     def _send(
         self, cause: str, message: str, device: str | None, run_id: str | None, active: bool = True
@@ -52,5 +62,5 @@ class Alarms:
             run_id=run_id,
         )
         self._publisher.publish("alarm", alarm)
-        self.on_alarm(alarm)
+        self._on_alarm(alarm)
         return alarm

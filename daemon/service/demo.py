@@ -9,7 +9,7 @@ import subprocess
 import time
 from typing import Any
 
-from peakwire.daemon.service.core import Core
+from peakwire.daemon.service.context import Context
 
 POLL_S = 0.2
 PATIENCE_S = 30.0
@@ -26,14 +26,14 @@ class Simulation:
         self._runs = runs
         self._interval_s = announced["injection_interval_s"] / self.config["clock_speed"]
 
-    async def guard(self, core: Core) -> None:
+    async def guard(self, context: Context) -> None:
         """Stop the daemon when it would wait for ever."""
         busy_s = time.monotonic()
         while self.failure is None:
             await asyncio.sleep(POLL_S)
-            if core.stopping.is_set():
+            if context.stopping.is_set():
                 return
-            if not core.is_idle:
+            if context.finishing:
                 busy_s = time.monotonic()
             if self._process.poll() is not None:
                 self.failure = "The simulated instruments have stopped."
@@ -42,4 +42,4 @@ class Simulation:
                     "An injection was missed, so --runs cannot be reached. Lower --speed, and "
                     "check that every simulated device is read."
                 )
-        core.stopping.set()
+        context.stopping.set()

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from peakwire.daemon.offline.sources import Source
-from peakwire.daemon.service.core import Core
-from peakwire.daemon.service.runs.control import OVERDUE_PERIODS
-from peakwire.daemon.service.runs.run import Run
+from peakwire.daemon.service.context import Context
+from peakwire.daemon.service.control import OVERDUE_PERIODS
+from peakwire.daemon.service.final import follow
+from peakwire.daemon.service.run import Run
 from peakwire.processing.signals import Block
 
 STEP_S = 0.02
@@ -42,29 +43,29 @@ class _Playhead:
             yield block.rows(0, due)
 
 
-async def replay(core: Core, source: Source) -> None:
-    core.presence.describe(core.config, source.streams)
-    await core.recovered.wait()
+async def replay(context: Context, source: Source) -> None:
+    context.publish_meta(source.streams)
+    await context.recovered.wait()
     with suppress(TimeoutError):
         async with asyncio.timeout(BROKER_PATIENCE_S):
-            await core.services.publisher.link.wait_connected()
-    if core.stopping.is_set():
+            await context.publisher.link.wait_connected()
+    if context.stopping.is_set():
         return
-    run = Run(core.config, source.streams, "file", core.services)
-    core.follow(run)
+    run = Run(context.config, source.streams, "file", context)
+    follow(context, run)
     for warning in source.warnings:
         run.warn(warning)
-    finished = await _play(core, source, run)
+    finished = await _play(context, source, run)
     run.end(source.outcome if finished else "aborted")
 
 
-async def _play(core: Core, source: Source, run: Run) -> bool:
-    clock, playhead = core.services.clock, _Playhead(source)
+async def _play(context: Context, source: Source, run: Run) -> bool:
+    clock, playhead = context.clock, _Playhead(source)
     names = [stream.name for stream in source.streams]
     time_s = min(map(playhead.next_s, names), default=math.inf)
     offset_s = time_s - clock.now_s()
     while min(map(playhead.next_s, names), default=math.inf) < math.inf:
-        if core.stopping.is_set():
+        if context.stopping.is_set():
             return False
         for stream in source.streams:
             for block in playhead.until(stream.name, time_s):

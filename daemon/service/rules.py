@@ -1,32 +1,16 @@
 """Events for a fraction collector or a robot, from conditions on the live slices."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
 from peakwire.config.rules import Rule
-from peakwire.daemon.mqtt.messages import Message
+from peakwire.daemon.mqtt.messages import RuleMessage as RuleMessage
 from peakwire.processing.results import Slices
 from peakwire.processing.signals import BoolArray
 
-Event = Literal["began", "ceased"]
-
 # Slice times are sums of floats: 5 s of slices must count as 5 s.
 _TIME_TOLERANCE_S = 1e-6
-
-
-class RuleMessage(Message):
-    """A rule began or ceased to hold. Within a run, every `began` is followed by a `ceased`."""
-
-    id: str
-    run_id: str
-    rule: str
-    event: Event
-    time_s: float
-    """The slice at which the conditions changed, from injection, at the first detector."""
-    delay_s: float
-    """How long before this event that slice passed the last detector."""
 
 
 class RuleMonitor:

@@ -13,11 +13,11 @@ from pathlib import Path
 from peakwire.config.loader import Layers, expand_home
 from peakwire.config.schema import WatchSettings
 from peakwire.daemon.offline.sources import open_source
-from peakwire.daemon.service.core import Core
-from peakwire.daemon.service.runs.announce import new_header
+from peakwire.daemon.service.context import Context
+from peakwire.daemon.service.final import finish
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import lacks_result
-from peakwire.daemon.store.format import SUFFIX, block_row, event_row, meta_row
+from peakwire.daemon.store.format import SUFFIX, block_row, event_row, meta_row, new_header
 from peakwire.daemon.store.state import write_whole
 from peakwire.daemon.system.worker import WorkerError
 from peakwire.processing.errors import InputError
@@ -36,15 +36,15 @@ class FolderWatch:
     """It polls, because change notifications are unreliable on network shares."""
 
     def __init__(
-        self, settings: WatchSettings, layers: Layers, core: Core, runs: int | None
+        self, settings: WatchSettings, layers: Layers, context: Context, runs: int | None
     ) -> None:
         """After `runs` new runs, if that is given, it stops the daemon."""
         self._runs_left = runs or math.inf
         self._settings = settings
         self._folder = expand_home(settings.folder).absolute()
         self._layers = layers
-        self._core = core
-        self._ledger_path = core.services.folder.state / "watched.json"
+        self._context = context
+        self._ledger_path = context.folder.state / "watched.json"
         self._done: dict[str, Signature] = {}
         self._published: set[str] = set()
         self._due: dict[str, tuple[Signature, float, int]] = {}
@@ -53,8 +53,8 @@ class FolderWatch:
             self._done, self._published = ledger["files"], set(ledger["runs"])
 
     async def run(self) -> None:
-        alarms = self._core.services.alarms
-        await self._core.recovered.wait()
+        alarms = self._context.alarms
+        await self._context.recovered.wait()
         while True:
             try:
                 found = await asyncio.to_thread(lambda: dict(self._scan(self._folder, 0)))
@@ -63,13 +63,13 @@ class FolderWatch:
             else:
                 alarms.end("watched_folder", f"{self._folder} can be read again.")
                 for name in self._settled(found):
-                    if not self._core.stopping.is_set():
+                    if not self._context.stopping.is_set():
                         await self._take(name)
             await asyncio.sleep(min(1.0, self._settings.settle_s / 2))
 
     def _scan(self, folder: Path, depth: int) -> Iterator[tuple[str, Signature]]:
         for path in sorted(folder.iterdir()):
-            if _matches(path, _UNFINISHED) or path == self._core.services.folder.path:
+            if _matches(path, _UNFINISHED) or path == self._context.folder.path:
                 continue
             with suppress(OSError):
                 if path.is_dir() and path.suffix.lower() != ".d":
@@ -89,21 +89,21 @@ class FolderWatch:
         return [name for name, (_, due_s, _) in due.items() if due_s <= now_s]
 
     async def _take(self, name: str) -> None:
-        services = self._core.services
+        context = self._context
         signature, _, attempts = self._due[name]
         try:
-            path = await services.worker.compute(
+            path = await context.worker.compute(
                 _record,
                 self._folder / name,
                 signature,
                 self._layers,
-                services.folder.path,
+                context.folder.path,
                 self._published,
             )
         except (InputError, WorkerError, OSError) as error:
             if attempts == 0:
                 named = Path(name).name in str(error)
-                services.alarms.report(
+                context.alarms.report(
                     "unreadable_file", str(error) if named else f"{name}: {error}"
                 )
             # A full disk is no fault of the file, so that is never given up. Nor does the ledger
@@ -117,10 +117,10 @@ class FolderWatch:
         self._published.add(_digest_of(path))
         await self._mark_done(name, signature)
         if await asyncio.to_thread(lacks_result, path):
-            await self._core.finish(path)
+            await finish(context, path)
             self._runs_left -= 1
             if self._runs_left == 0:
-                self._core.stopping.set()
+                self._context.stopping.set()
 
     async def _mark_done(self, name: str, signature: Signature) -> None:
         self._done[name] = signature

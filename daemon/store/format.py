@@ -5,13 +5,17 @@ import json
 import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from importlib import metadata
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peakwire.config.clock import now_ts
+from peakwire.config.schema import Config
 from peakwire.processing.signals import Block, Channel, Stream
 
+PEAKWIRE_VERSION = metadata.version("peakwire")
 SUFFIX = ".peakwire"
 APPLICATION_ID = int.from_bytes(b"PkWr")
 VERSION = 1
@@ -54,7 +58,7 @@ class Header:
     @classmethod
     def from_meta(cls, meta: dict[str, Any]) -> "Header":
         streams = tuple(
-            Stream(s["name"], tuple(Channel(**c) for c in s["channels"]), s["rate_hz"])
+            Stream(**s | {"channels": tuple(Channel(**c) for c in s["channels"])})
             for s in meta["streams"]
         )
         return cls(
@@ -65,6 +69,12 @@ class Header:
             meta["config"],
             streams,
         )
+
+
+def new_header(
+    run_id: str, trigger: Trigger, config: Config, streams: tuple[Stream, ...]
+) -> Header:
+    return Header(run_id, now_ts(), trigger, PEAKWIRE_VERSION, config.without_secrets(), streams)
 
 
 def meta_row(key: str, value: Any) -> Row:

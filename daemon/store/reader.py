@@ -95,6 +95,13 @@ class RunFile:
             for name, *arrays in self._database.execute(query):
                 yield decode_block(streams[name], *arrays)
 
+    def length_s(self) -> float:
+        """The time of the last sample."""
+        query = "SELECT time_s, max(id) FROM blocks WHERE length(time_s) > 0 GROUP BY stream"
+        with self._as_input_error():
+            lasts = [np.frombuffer(row[0], "<f8")[-1] for row in self._database.execute(query)]
+        return float(max(lasts, default=0.0))
+
     def events(self, kind: str | None = None) -> Iterator[StoredEvent]:
         query = (
             "SELECT time_s, kind, details, array FROM events "

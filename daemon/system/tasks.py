@@ -1,7 +1,7 @@
-"""Event loops and background tasks that somebody watches."""
+"""Event loops, background tasks that somebody watches, and actions at a limited rate."""
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
@@ -15,13 +15,41 @@ def run_loop(main: Coroutine[Any, Any, T]) -> T:
 
 
 @asynccontextmanager
-async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-    """Run jobs beside the body. Leaving cancels them; a failure in one ends the body too."""
+async def running(*coroutines: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Run these beside the body. Leaving cancels them; a failure in one ends the body too."""
     try:
         async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(job) for job in jobs]
+            tasks = [group.create_task(coroutine) for coroutine in coroutines]
             yield
             for task in tasks:
                 task.cancel()
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
+
+
+class Pacer:
+    """Acts at once if it may. `action` returns whether it did anything; only then must it wait."""
+
+    def __init__(self, interval_s: float, action: Callable[[], bool]) -> None:
+        self._interval_s = interval_s
+        self._action = action
+        self._loop = asyncio.get_running_loop()
+        self._free_s = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+
+    def request(self) -> None:
+        if self._timer is not None:
+            return
+        if self._loop.time() >= self._free_s:
+            self.flush()
+        else:
+            self._timer = self._loop.call_at(self._free_s, self.flush)
+
+    def flush(self) -> None:
+        """Act now, whatever the limit."""
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+        started_s = self._loop.time()
+        if self._action():
+            self._free_s = started_s + self._interval_s

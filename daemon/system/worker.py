@@ -1,29 +1,38 @@
 """The process that does the heavy computing, so that the event loop never waits for it."""
 
 import asyncio
+import ctypes
 import gc
 import importlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
-from peakwire.daemon.system.memory import release_memory
 from peakwire.processing.errors import InputError
 
 T = TypeVar("T")
 TIMEOUT_S = 900.0
 NICENESS = 3
 """On a busy computer the instruments and the live results go first."""
-# Loaded ahead, so that the first peak does not wait for them.
-_PRELOADED = ("peakwire.daemon.service.runs.final", "scipy.optimize")
+# glibc keeps freed pages, and over days the holes add up. Other C libraries lack this function.
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def release_memory() -> None:
+    """Quick, provided that `gc.freeze` has set the imported objects aside."""
+    gc.collect()
+    if _malloc_trim:
+        _malloc_trim(0)
 
 
 class WorkerError(Exception):
@@ -33,7 +42,9 @@ class WorkerError(Exception):
 class Worker:
     """Runs module-level functions one at a time, in the order of their arrival."""
 
-    def __init__(self) -> None:
+    def __init__(self, *modules: str) -> None:
+        """`modules` are loaded ahead, so that the first peak does not wait for them."""
+        self._modules = ("scipy.optimize", *modules)
         self._caller = ThreadPoolExecutor(1, "worker")
         # A pipe's class differs on Windows.
         self._child: tuple[BaseProcess, Any] | None = None
@@ -74,7 +85,7 @@ class Worker:
         self._reap()
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        process = context.Process(target=_serve, args=(theirs, self._modules), daemon=True)
         process.start()
         theirs.close()
         self._child = (process, ours)
@@ -87,24 +98,20 @@ class Worker:
             pipe.close()
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, modules: tuple[str, ...]) -> None:
     # Ctrl-C reaches the whole process group, and the daemon still needs its final analysis.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    for module in _PRELOADED:
+    for module in modules:
         importlib.import_module(module)
     threadpool_limits(1)
     gc.freeze()
     if hasattr(os, "nice"):
         os.nice(NICENESS)
-    while True:
-        try:
+    with suppress(EOFError, OSError):
+        while True:
             pipe.send(_outcome(*pipe.recv()))
-        except (EOFError, OSError):
-            return
-        if not pipe.poll():
-            release_memory()
 
 
 def _outcome(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[bool, Any]:

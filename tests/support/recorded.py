@@ -5,9 +5,8 @@ import numpy as np
 from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
 from peakwire.daemon.offline.analysis import analyze_file
-from peakwire.daemon.service.runs.announce import new_header
 from peakwire.daemon.store import database
-from peakwire.daemon.store.format import block_row, meta_row, result_row
+from peakwire.daemon.store.format import block_row, meta_row, new_header, result_row
 from peakwire.processing.signals import Block, Channel, Stream
 from peakwire.simulators.model.table import simulate_table
 from peakwire.simulators.scenario import load_scenario

@@ -10,7 +10,7 @@ from peakwire.daemon.cli.common import options
 
 if TYPE_CHECKING:
     from peakwire.config.loader import Layers
-    from peakwire.daemon.service.core import Core
+    from peakwire.daemon.service.context import Context
 
 
 def run(
@@ -35,12 +35,12 @@ def acquire(
     layers: "Layers",
     runs: int | None,
     as_json: bool,
-    *guards: Callable[["Core"], Coroutine[Any, Any, None]],
+    *guards: Callable[["Context"], Coroutine[Any, Any, None]],
 ) -> None:
     """Each of `guards` runs beside the daemon, and may stop it."""
+    from peakwire.daemon.cli.common.launch import launch
     from peakwire.daemon.offline.sources import with_library
     from peakwire.daemon.service.acquisition import Acquisition
-    from peakwire.daemon.service.launch import launch
     from peakwire.daemon.system.tasks import running
     from peakwire.drivers.registry import settings_type
     from peakwire.processing.errors import InputError
@@ -52,8 +52,8 @@ def acquire(
             "to read. Add `devices` or `watch`; `peakwire init` writes examples."
         )
 
-    async def work(core: "Core") -> None:
-        async with running(*(guard(core) for guard in guards)):
-            await Acquisition(core, layers, runs).run()
+    async def work(context: "Context") -> None:
+        async with running(*(guard(context) for guard in guards)):
+            await Acquisition(context, layers, runs).run()
 
     launch(with_library(config), work, as_json)

@@ -50,7 +50,7 @@ async def test_devices_with_a_backlog_take_turns(tmp_path):
         time.sleep(0.02)  # noqa: ASYNC251
         served.put_nowait(device)
 
-    alarms = Alarms(publisher_of(tmp_path))
+    alarms = Alarms(publisher_of(tmp_path), [], lambda _: None)
     drivers = [Backlogged(name, Settings(), Clock()) for name in "ab"]
     supervisors = [Supervisor(one, "test", alarms, work_slowly, lambda _: None) for one in drivers]
     async with running(*(supervisor.run() for supervisor in supervisors)):

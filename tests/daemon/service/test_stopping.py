@@ -9,14 +9,14 @@ from tests.support.rigs import Daemon, lab, short_scenario, write_config
 
 HELD_RESULT = """
 import asyncio, pathlib
-from peakwire.daemon.service import core
-finalize = core.finalize
+from peakwire.daemon.service import final
+finalize = final.finalize
 async def held(*arguments):
     pathlib.Path("held").touch()
     while pathlib.Path("held").exists():
         await asyncio.sleep(0.05)
     await finalize(*arguments)
-core.finalize = held
+final.finalize = held
 """
 
 
@@ -50,7 +50,7 @@ def test_a_demo_ends_with_its_simulators_and_keeps_the_run(tmp_path):
 
 
 def test_a_demo_gives_up_on_an_injection_that_it_missed(tmp_path):
-    impatient = program_with("from peakwire.daemon import demo\ndemo.PATIENCE_S = 0")
+    impatient = program_with("from peakwire.daemon.service import demo\ndemo.PATIENCE_S = 0")
     deaf = ["--set", "devices.daq.inject="]
     with Daemon(tmp_path, "demo", "--runs", 1, "--speed", 300, *deaf, program=impatient) as demo:
         assert demo.wait() == 1
@@ -59,10 +59,10 @@ def test_a_demo_gives_up_on_an_injection_that_it_missed(tmp_path):
 
 def test_a_left_run_that_cannot_be_finished_does_not_stop_the_daemon(tmp_path):
     broken = """
-from peakwire.daemon.service import core
+from peakwire.daemon.service import final
 from peakwire.daemon.store import folder
 folder.lacks_result = lambda path: True
-core.finalize = lambda *_: 1 / 0
+final.finalize = lambda *_: 1 / 0
 """
     record_run(tmp_path / "data" / "left.peakwire")
     config = write_config(tmp_path, {"watch": {"folder": "absent"}})

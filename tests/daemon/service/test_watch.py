@@ -45,7 +45,7 @@ def test_a_file_that_was_given_up_is_read_once_the_configuration_is_mended(tmp_p
     rows = "".join(f"{second},0.5\n" for second in range(200))
     (tmp_path / "inbox" / "no unit.csv").write_text(f"time,ri_v\n{rows}", encoding="utf-8")
     config = write_config(tmp_path, {"watch": {"folder": "inbox", "settle_s": SETTLE_S}})
-    hasty = program_with("from peakwire.daemon import watch\nwatch.MAX_ATTEMPTS = 1")
+    hasty = program_with("from peakwire.daemon.service import watch\nwatch.MAX_ATTEMPTS = 1")
     with Daemon(tmp_path, "run", config, program=hasty) as daemon:
         wait_for(lambda: "files.time_unit" in daemon.log, "the alarm")
         assert daemon.stop() == 0

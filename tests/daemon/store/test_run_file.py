@@ -10,10 +10,9 @@ from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
 from peakwire.daemon import api
 from peakwire.daemon.offline.analysis import reanalyze
-from peakwire.daemon.service.runs.announce import new_header
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import DataFolder
-from peakwire.daemon.store.format import event_row, meta_row, result_row
+from peakwire.daemon.store.format import event_row, meta_row, new_header, result_row
 from peakwire.daemon.store.reader import RunFile
 from peakwire.daemon.store.writer import RunWriter
 from peakwire.processing.blocks import join

@@ -11,30 +11,29 @@ from typing import Any
 from peakwire.daemon.mqtt.tof_messages import TofMessage
 from peakwire.daemon.offline.tof import work
 from peakwire.daemon.offline.tof.spots import RESULT_EVENT, Average
-from peakwire.daemon.service.station import Station
-from peakwire.processing.tof.settings import TofSettings
+from peakwire.daemon.service.context import Context
 from peakwire.processing.tof.spectrum import Group, Spot
 
 MOST_LABELS = 16
 MOST_SPOTS_A_LABEL = 32
 MOST_WAITING_POINTS = 16_000_000
-_LEAST_JOB_POINTS = 16_000
+_LEAST_STEP_POINTS = 16_000
 _DRAWING_FIELDS = ("spectrum_mz", "spectrum_us", "spectrum_v", "zoom_mz", "zoom_v")
 
 
-class Analyst:
+class SpotAnalysis:
     """Its methods return at once. Their work is done later, in the order of the calls."""
 
-    def __init__(self, settings: TofSettings, station: Station) -> None:
-        self.settings = settings
+    def __init__(self, context: Context) -> None:
+        self.settings = context.config.tof
         """With the calibration and the reference now in force."""
-        self._station = station
+        self._context = context
         self._spots: dict[str, deque[Spot]] = {}
         self._shown: dict[str, dict[str, Any]] = {}
-        self._jobs: deque[tuple[Callable[[], Awaitable[None]], int]] = deque()
+        self._steps: deque[tuple[Callable[[], Awaitable[None]], int]] = deque()
         self._task: asyncio.Task[None] | None = None
-        self._job_ended = asyncio.Event()
-        self._jobs_done = 0
+        self._step_ended = asyncio.Event()
+        self._steps_done = 0
 
     def submit(self, average: Average, labels_to_come: frozenset[str]) -> None:
         """A label is compared only after its last spot: each look adds false alarms."""
@@ -48,41 +47,43 @@ class Analyst:
 
     async def catch_up(self) -> None:
         """Wait for the work that is waiting now, and not for any that comes later."""
-        goal = self._jobs_done + len(self._jobs)
-        while self._jobs_done < goal:
-            self._job_ended.clear()
-            await self._job_ended.wait()
+        goal = self._steps_done + len(self._steps)
+        while self._steps_done < goal:
+            self._step_ended.clear()
+            await self._step_ended.wait()
 
     async def close(self) -> None:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
 
-    def _queue(self, job: Callable[[], Awaitable[None]], points: int = 0) -> None:
-        if sum(size for _, size in self._jobs) > MOST_WAITING_POINTS:
+    def _queue(self, step: Callable[[], Awaitable[None]], points: int = 0) -> None:
+        if sum(size for _, size in self._steps) > MOST_WAITING_POINTS:
             message = "Spots come faster than they are analysed. They are still in the run file."
-            self._station.alarm("analysis_behind", message)
+            self._context.alarms.report("analysis_behind", message)
             return
-        self._jobs.append((job, max(points, _LEAST_JOB_POINTS)))
+        self._steps.append((step, max(points, _LEAST_STEP_POINTS)))
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._work())
 
     async def _work(self) -> None:
-        while self._jobs:
+        while self._steps:
             try:
-                await self._jobs[0][0]()
+                await self._steps[0][0]()
             except Exception as error:
-                self._station.alarm("analysis_failed", f"A spot could not be analysed: {error}.")
-            self._jobs.popleft()
-            self._jobs_done += 1
-            self._job_ended.set()
+                self._context.alarms.report(
+                    "analysis_failed", f"A spot could not be analysed: {error}."
+                )
+            self._steps.popleft()
+            self._steps_done += 1
+            self._step_ended.set()
 
     async def _examine(self, average: Average, labels_to_come: frozenset[str]) -> None:
-        examined = await self._station.compute(work.examine, average, self.settings)
+        examined = await self._context.worker.compute(work.examine, average, self.settings)
         self.settings = self.settings.model_copy(update={"calibration": examined.calibration})
         self._publish(examined.shown | examined.figures)
         if "no_match" in examined.figures["flags"]:
-            self._station.alarm("tof_calibration", " ".join(examined.figures["warnings"]))
+            self._context.alarms.report("tof_calibration", " ".join(examined.figures["warnings"]))
         if examined.spot:
             label = average.record.spot.label
             self._keep(label, examined.spot, examined.shown)
@@ -121,7 +122,9 @@ class Analyst:
         labels = list(dict.fromkeys(itertools.chain(*pairs)))
         groups = [Group(label, tuple(self._spots[label])) for label in labels]
         places = [(labels.index(a), labels.index(b)) for a, b in pairs]
-        results = await self._station.compute(work.comparisons, groups, places, self.settings)
+        results = await self._context.worker.compute(
+            work.comparisons, groups, places, self.settings
+        )
         for (_, b), result in zip(pairs, results, strict=True):
             self._publish(self._shown[b] | result.model_dump() | {"kind": "comparison"})
 
@@ -134,5 +137,6 @@ class Analyst:
         }
         if calibration := self.settings.calibration:
             details["calibration"] = calibration.model_dump()
-        self._station.record(RESULT_EVENT, details, run_id=message.run_id)
-        self._station.publish("tof", message)
+        if run := self._context.runs.get(message.run_id):
+            run.record(RESULT_EVENT, details)
+        self._context.publisher.publish("tof", message)

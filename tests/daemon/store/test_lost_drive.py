@@ -6,9 +6,9 @@ import numpy as np
 
 from peakwire.config.schema import Config
 from peakwire.daemon.api import signals
-from peakwire.daemon.service.runs.announce import new_header
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import DataFolder
+from peakwire.daemon.store.format import new_header
 from peakwire.daemon.store.writer import RunWriter
 from peakwire.processing.signals import Block, Channel, Stream
 from tests.support.brokers import wait_for

@@ -10,37 +10,47 @@ from numpy.typing import NDArray
 
 from peakwire.config.schema import Config
 from peakwire.daemon.mqtt.feeds import BlockFeed
-from peakwire.daemon.service.runs.announce import new_header, run_message
-from peakwire.daemon.service.runs.live import LiveAnalysis
-from peakwire.daemon.service.runs.services import Services
+from peakwire.daemon.mqtt.messages import AlarmMessage, RunMessage
+from peakwire.daemon.service.context import Context
+from peakwire.daemon.service.live import LiveAnalysis
 from peakwire.daemon.store.folder import new_run_id
-from peakwire.daemon.store.format import Trigger, event_row, meta_row
+from peakwire.daemon.store.format import SUFFIX, Header, Trigger, event_row, meta_row, new_header
 from peakwire.daemon.store.writer import RunWriter
-from peakwire.processing.results import Outcome
+from peakwire.processing.results import Outcome, RunResult
 from peakwire.processing.signals import Block, Stream
+
+
+def run_message(header: Header, result: RunResult | None = None) -> RunMessage:
+    return RunMessage(
+        state="ended" if result else "running",
+        sample=header.config["sample"]["name"],
+        started_ts=header.started_ts,
+        trigger=header.trigger,
+        length_s=header.config["run"]["length_s"],
+        file=f"{header.run_id}{SUFFIX}",
+        **(dict(result) if result else {"run_id": header.run_id}),
+    )
 
 
 class Run:
     """All times are seconds from injection."""
 
     def __init__(
-        self, config: Config, streams: tuple[Stream, ...], trigger: Trigger, services: Services
+        self, config: Config, streams: tuple[Stream, ...], trigger: Trigger, context: Context
     ) -> None:
         self.header = new_header(new_run_id(config.instrument), trigger, config, streams)
         self.run_id = self.header.run_id
         self.time_s = 0.0
         """The time of the newest sample."""
-        self._services = services
+        self._context = context
         self._loop = asyncio.get_running_loop()
-        self._writer = RunWriter(services.folder, self.header, self._disk_changed)
+        self._writer = RunWriter(context.folder, self.header, self._disk_changed)
         self._latest_s: dict[str, float] = {}
         self._broken: set[str] = set()
         self._outcome: asyncio.Future[Outcome] = self._loop.create_future()
-        services.publisher.publish_run(run_message(self.header))
-        self._raw = BlockFeed(services.publisher, streams, self.run_id)
-        self.live = LiveAnalysis(
-            self.header, config, services, lambda kind, item: self.record(kind, item.to_dict())
-        )
+        context.publisher.publish_run(run_message(self.header))
+        self._raw = BlockFeed(context.publisher, streams, self.run_id)
+        self.live = LiveAnalysis(self.header, config, context, self.record)
 
     @property
     def ended(self) -> bool:
@@ -66,6 +76,11 @@ class Run:
     ) -> None:
         self._writer.add(event_row(self.time_s, kind, details, array, key))
 
+    def record_alarm(self, alarm: AlarmMessage) -> None:
+        self.record("alarm", alarm.model_dump(exclude_none=True, exclude={"ts", "seq"}))
+        if alarm.device and alarm.active:
+            self.warn(f"At {self.time_s:.0f} s, {alarm.message}")
+
     def warn(self, message: str) -> None:
         """Add to the warnings of the final result, and of every later analysis."""
         self.record("warning", {"message": message})
@@ -77,13 +92,14 @@ class Run:
         self.live.end()
         self._outcome.set_result(outcome)
 
-    async def recorded(self, before_closing: Callable[[], Awaitable[None]]) -> Path:
+    async def recorded(self, before_closing: Callable[[str], Awaitable[None]] | None) -> Path:
         """Publish provisional peaks until the run has ended, then close its file."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.live.publish_peaks())
             outcome = await self._outcome
             self._writer.add(meta_row("outcome", outcome))
-            await before_closing()
+            if before_closing:
+                await before_closing(self.run_id)
         self._writer.close()
         return await asyncio.wrap_future(self._writer.closed)
 
@@ -100,6 +116,6 @@ class Run:
 
     def _announce_disk(self, trouble: str | None) -> None:
         if trouble:
-            self._services.alarms.begin("disk", trouble)
+            self._context.alarms.begin("disk", trouble)
         else:
-            self._services.alarms.end("disk", "The data folder can be written again.")
+            self._context.alarms.end("disk", "The data folder can be written again.")

@@ -4,22 +4,31 @@ import asyncio
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from peakwire.config.schema import Config
 from peakwire.daemon.mqtt.feeds import INTERVAL_S, SliceFeed
-from peakwire.daemon.service.rules import RuleMessage, RuleMonitor
-from peakwire.daemon.service.runs.announce import peak_message
-from peakwire.daemon.service.runs.services import Services
+from peakwire.daemon.mqtt.messages import PeakMessage, RuleMessage
+from peakwire.daemon.service.context import Context
+from peakwire.daemon.service.rules import RuleMonitor
 from peakwire.daemon.store.format import Header
-from peakwire.daemon.system.throttle import Pacer
+from peakwire.daemon.system.tasks import Pacer
 from peakwire.processing.blocks import between, join_by_stream
 from peakwire.processing.live import LivePipeline, ProvisionalPeak, Update
-from peakwire.processing.models import Result
+from peakwire.processing.results import Peak
 from peakwire.processing.signals import Block
 
 LONGEST_HOLD_S = 1.0
 """Samples are batched between `live` messages, but for no longer than this in run time."""
 SHORTEST_HOLD_S = 0.025
+
+
+def peak_message(header: Header, peak: Peak) -> PeakMessage:
+    return PeakMessage(
+        id=f"{peak.run_id}/{peak.peak_id}/{peak.grade}",
+        sample=header.config["sample"]["name"],
+        **{name: getattr(peak, name) for name in Peak.model_fields},
+    )
 
 
 class LiveAnalysis:
@@ -29,17 +38,17 @@ class LiveAnalysis:
         self,
         header: Header,
         config: Config,
-        services: Services,
-        record: Callable[[str, Result], None],
+        context: Context,
+        record: Callable[[str, dict[str, Any]], None],
     ) -> None:
         self._header = header
-        self._services = services
+        self._context = context
         self._record = record
-        self._feed = SliceFeed(services.publisher, header.run_id)
-        self._jobs: asyncio.Queue[ProvisionalPeak | None] = asyncio.Queue()
+        self._feed = SliceFeed(context.publisher, header.run_id)
+        self._ended_peaks: asyncio.Queue[ProvisionalPeak | None] = asyncio.Queue()
         self._held: list[Block] = []
         self._skipped_s: dict[str, float] = {}
-        hold_s = max(SHORTEST_HOLD_S, services.clock.real_s(LONGEST_HOLD_S))
+        hold_s = max(SHORTEST_HOLD_S, context.clock.real_s(LONGEST_HOLD_S))
         self._pacer = Pacer(min(INTERVAL_S, hold_s), self._push_held)
         self._pipeline: LivePipeline | None = None
         self._rules = RuleMonitor((), header.run_id, 0.0)
@@ -70,19 +79,19 @@ class LiveAnalysis:
         self._pipeline = None
         self._feed.pacer.flush()
         self._publish_rules(self._rules.close())
-        self._jobs.put_nowait(None)
+        self._ended_peaks.put_nowait(None)
 
     async def publish_peaks(self) -> None:
         """Returns after `end`, once the last provisional peak is out."""
-        while job := await self._jobs.get():
+        while ended := await self._ended_peaks.get():
             try:
-                peaks = await self._services.worker.compute(job.analyse)
+                peaks = await self._context.worker.compute(ended.analyse)
             except Exception as error:
                 self._alarm(f"A peak could not be analysed ({error}).")
                 continue
             for peak in peaks:
-                self._services.publisher.publish("peak", peak_message(self._header, peak))
-                self._record("peak", peak)
+                self._context.publisher.publish("peak", peak_message(self._header, peak))
+                self._record("peak", peak.to_dict())
 
     def _push_held(self) -> bool:
         held, self._held = self._held, []
@@ -96,8 +105,8 @@ class LiveAnalysis:
             return False
         try:
             update = step(self._pipeline)
-            for job in update.ended:
-                self._jobs.put_nowait(job)
+            for ended in update.ended:
+                self._ended_peaks.put_nowait(ended)
             if not len(update.slices.get("time_s", ())):
                 return False
             self._publish_rules(self._rules.push(update.slices))
@@ -108,8 +117,8 @@ class LiveAnalysis:
 
     def _publish_rules(self, messages: list[RuleMessage]) -> None:
         for message in messages:
-            self._services.publisher.publish("rule", message)
-            self._record("rule", message)
+            self._context.publisher.publish("rule", message)
+            self._record("rule", message.to_dict())
 
     def _give_up(self, error: Exception) -> None:
         self._pipeline = None
@@ -117,6 +126,6 @@ class LiveAnalysis:
         self._publish_rules(self._rules.close())
 
     def _alarm(self, problem: str) -> None:
-        self._services.alarms.report(
+        self._context.alarms.report(
             "analysis_failed", f"{problem} The recording goes on.", run_id=self._header.run_id
         )

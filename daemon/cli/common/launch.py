@@ -18,14 +18,15 @@ from peakwire.config.schema import Config
 from peakwire.daemon.mqtt.broker import broker_for
 from peakwire.daemon.mqtt.messages import TOPIC_ROOT
 from peakwire.daemon.mqtt.request import name_is_taken
-from peakwire.daemon.service.core import Core
+from peakwire.daemon.service.context import Context
+from peakwire.daemon.service.final import recover
 from peakwire.daemon.store.folder import DataFolder
 from peakwire.daemon.system.tasks import run_loop
 from peakwire.daemon.views.terminal.view import TerminalView
 from peakwire.processing.errors import InputError
 
-Activity = Callable[[Core], Awaitable[None]]
-"""What the daemon does. It returns when it is done, or soon after `Core.stopping` is set."""
+Activity = Callable[[Context], Awaitable[None]]
+"""What the daemon does. It returns when it is done, or soon after `Context.stopping` is set."""
 
 SWITCH_INTERVAL_S = 0.001
 """Python's 5 ms would let one busy thread delay a live result at each hand-over."""
@@ -70,24 +71,23 @@ def _on_stop_signal(action: Callable[[], object]) -> None:
 async def _serve(
     config: Config, folder: DataFolder, work: Activity, view: TerminalView, early_stops: list[int]
 ) -> None:
-    core = Core(config, folder)
-    core.services.publisher.observers.append(view.observe)
+    context = Context(config, folder, view.observe)
     loop, task = asyncio.get_running_loop(), asyncio.current_task()
     assert task
 
     def stop() -> None:
-        if core.stopping.is_set():
+        if context.stopping.is_set():
             task.cancel()
         else:
             log.info("Stopping. A second Ctrl-C leaves the analysis to the next start.")
-            core.stopping.set()
+            context.stopping.set()
 
     _on_stop_signal(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop))
     if early_stops:
-        core.stopping.set()
+        context.stopping.set()
     with suppress(asyncio.CancelledError):
-        async with core.serving():
-            await work(core)
+        async with context.serving(recover(context, folder.unfinished_runs())):
+            await work(context)
 
 
 @contextmanager

@@ -6,11 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from peakwire.config.schema import Config
 from peakwire.daemon.mqtt.feeds import BlockFeed
-from peakwire.daemon.service.runs.run import Run
-from peakwire.daemon.service.runs.samples import SampleQueue
-from peakwire.daemon.service.runs.services import Services
+from peakwire.daemon.service.context import Context
+from peakwire.daemon.service.run import Run
+from peakwire.daemon.service.samples import SampleQueue
 from peakwire.daemon.store.format import Trigger
 from peakwire.processing.blocks import between
 from peakwire.processing.results import Outcome
@@ -38,16 +37,14 @@ class _Window:
 class RunControl:
     def __init__(
         self,
-        config: Config,
+        context: Context,
         streams: tuple[Stream, ...],
-        services: Services,
         samples: SampleQueue,
         follow: Callable[[Run, bool], None],
     ) -> None:
-        self._config = config
+        self._context = context
         self._streams = streams
-        self._services = services
-        self._clock = services.clock
+        self._clock = context.clock
         self._samples = samples
         self._follow = follow
         self._windows: list[_Window] = []
@@ -55,7 +52,7 @@ class RunControl:
         self._latest_s = dict.fromkeys(self._recent, -math.inf)
         self._heard_s = dict.fromkeys(self._recent, -math.inf)
         self._failed: set[str] = set()
-        self._idle = BlockFeed(services.publisher, streams, None)
+        self._idle = BlockFeed(context.publisher, streams, None)
         self._closure_s = -math.inf
         self._makeshift: Run | None = None
         self.accepting = True
@@ -87,7 +84,7 @@ class RunControl:
             window.run.open_gap(stream)
 
     def inject(self, time_s: float) -> None:
-        bounce = time_s - self._closure_s < self._config.run.inject_holdoff_s
+        bounce = time_s - self._closure_s < self._context.config.run.inject_holdoff_s
         self._closure_s = max(time_s, self._closure_s)
         if bounce:
             return
@@ -96,7 +93,7 @@ class RunControl:
             if last.run is not self._makeshift:
                 message = f"An injection ended the run after {last.end_s - last.start_s:.0f} s."
                 last.run.warn(message)
-                self._services.alarms.report("injection_during_run", message)
+                self._context.alarms.report("injection_during_run", message)
         if self.accepting:
             self._open("contact", time_s, self._samples.take())
 
@@ -160,8 +157,8 @@ class RunControl:
                 window.run.live.skip_to(stream, reached_s - window.start_s)
 
     def _open(self, trigger: Trigger, start_s: float, sample: Sample | None) -> Run:
-        config = self._config.model_copy(update={"sample": sample or self._samples.default})
-        run = Run(config, self._streams, trigger, self._services)
+        config = self._context.config.model_copy(update={"sample": sample or self._samples.default})
+        run = Run(config, self._streams, trigger, self._context)
         window = _Window(run, start_s, start_s + config.run.length_s)
         self._windows.append(window)
         self._makeshift = None if sample else run

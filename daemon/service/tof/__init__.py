@@ -1,1 +1,0 @@
-"""Time-of-flight spots in the daemon, and their comparison from files."""
