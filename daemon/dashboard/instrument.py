@@ -15,11 +15,11 @@ from peakwire.daemon.mqtt.messages import (
     LiveMessage,
     MetaMessage,
     PeakMessage,
+    RuleMessage,
     RunMessage,
     StatusMessage,
 )
 from peakwire.daemon.mqtt.tof_messages import TofMessage
-from peakwire.daemon.service.rules import RuleMessage
 from peakwire.daemon.views import run as shown
 from peakwire.daemon.views.peak import main_peak_text, peak_size, peak_view
 from peakwire.daemon.views.run import signal_style, to_json

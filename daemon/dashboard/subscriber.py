@@ -12,9 +12,14 @@ from peakwire.config.mqtt import MqttSettings
 from peakwire.config.schema import NAME_PATTERN
 from peakwire.daemon.dashboard.instrument import Instrument
 from peakwire.daemon.mqtt import messages
-from peakwire.daemon.mqtt.messages import TOPIC_ROOT, BlockMessage, Message, ReplyMessage
+from peakwire.daemon.mqtt.messages import (
+    TOPIC_ROOT,
+    BlockMessage,
+    Message,
+    ReplyMessage,
+    RuleMessage,
+)
 from peakwire.daemon.mqtt.tof_messages import TofMessage
-from peakwire.daemon.service.rules import RuleMessage
 from peakwire.daemon.views.run import to_json
 from peakwire.drivers.mqtt_link import Link, LinkDownError, Packet
 from peakwire.processing.errors import InputError

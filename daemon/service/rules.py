@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from peakwire.config.rules import Rule
-from peakwire.daemon.mqtt.messages import RuleMessage as RuleMessage
+from peakwire.daemon.mqtt.messages import RuleMessage
 from peakwire.processing.results import Slices
 from peakwire.processing.signals import BoolArray
 

@@ -12,8 +12,8 @@ from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.results import Component
 from peakwire.processing.spectral.split import Split
 from peakwire.processing.spectral.window import Window
+from peakwire.processing.units import MAU_PER_AU
 
-MAU_PER_AU = 1000.0
 _INDICATIVE_MARGIN = np.log(1.15)
 _LARGEST_MASS_DOUBT = 0.5
 _LEAST_SHARE = 1e-4

@@ -7,6 +7,7 @@ import numpy as np
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.settings import MOST_COMPONENTS
 from peakwire.processing.spectral.window import Channels
+from peakwire.processing.units import MAU_PER_AU
 
 _NOISE_MARGIN = 1.7
 _ARTEFACT_SHARES = (0.005, 0.0023, 0.001, 0.0009)
@@ -75,7 +76,7 @@ class Tolerance:
             slow=slow,
             noise_edge=_noise_edge(scaled, slow, fast),
             size=size,
-            highest_au=float(spectra.values.max()) / 1000,
+            highest_au=float(spectra.values.max()) / MAU_PER_AU,
             baseline=any_line + wander**2 * bell_kernel(position, 0.5),
             bend=trace**2 / np.linalg.norm(trace**2),
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.statistics import robust_sd
 from peakwire.processing.tof.spectrum import Spectrum
 
 DEFAULT_SEARCH = 0.002
@@ -25,7 +26,6 @@ _HAT -= _HAT.mean()
 _SMOOTHING_FWHM = 0.25
 _PROFILE_FWHM = np.linspace(-WINDOW_FWHM, WINDOW_FWHM, 145)
 _FLANK_CELLS = 24
-_SD_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def signal_to_noise(spectrum: Spectrum, peak: Outline) -> float:
     pooled = np.concatenate(steps)
     if not len(pooled):
         return math.inf
-    noise = _SD_PER_MAD * float(np.median(np.abs(pooled - np.median(pooled)))) / math.sqrt(2)
+    noise = robust_sd(pooled - np.median(pooled)) / math.sqrt(2)
     return peak.height / noise if noise > 1e-6 * peak.height else math.inf
 
 
