@@ -7,10 +7,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from peakwire.processing.signals import FloatArray
-from peakwire.processing.tof.flags import remarks
 from peakwire.processing.tof.flight import flight_time_us, mz_at
 from peakwire.processing.tof.peak import Outline, settled_outline, signal_to_noise
-from peakwire.processing.tof.results import CalibrationFit
+from peakwire.processing.tof.results import CalibrationFit, remarks
 from peakwire.processing.tof.settings import TofCalibration
 from peakwire.processing.tof.spectrum import Spectrum
 

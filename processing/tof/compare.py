@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from peakwire.processing.tof.flags import remarks
 from peakwire.processing.tof.paper import NOTE, PaperComparison, paper_comparison, paper_steps
-from peakwire.processing.tof.permutation import least_p_value, permutation_p_value, spots_needed
-from peakwire.processing.tof.results import Comparison
+from peakwire.processing.tof.results import Comparison, remarks
 from peakwire.processing.tof.settings import TofSettings
-from peakwire.processing.tof.shape import Shape, Shapes, locate, spot_shapes
+from peakwire.processing.tof.shape import (
+    Shape,
+    Shapes,
+    least_p_value,
+    locate,
+    permutation_p_value,
+    spot_shapes,
+    spots_needed,
+)
 from peakwire.processing.tof.spectrum import Group, Spectrum
 
 PAPER_WINDOW_FWHM = (-2.25, 3.0)

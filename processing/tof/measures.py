@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from peakwire.processing.tof.flags import remarks
 from peakwire.processing.tof.peak import WINDOW_FWHM, Outline, flank_baseline, signal_to_noise
-from peakwire.processing.tof.results import PeakMeasures
+from peakwire.processing.tof.results import PeakMeasures, remarks
 from peakwire.processing.tof.settings import TofSettings
 from peakwire.processing.tof.spectrum import Spectrum
 

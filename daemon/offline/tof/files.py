@@ -9,10 +9,9 @@ from peakwire.daemon.offline.tof.sources import FileSpot, SpotReader
 from peakwire.processing.errors import InputError
 from peakwire.processing.tof.calibration import calibrate
 from peakwire.processing.tof.compare import Compared, compare_series
-from peakwire.processing.tof.flags import remarks
 from peakwire.processing.tof.measures import measure_peak
 from peakwire.processing.tof.peak import find_peak
-from peakwire.processing.tof.results import CalibrationFit, PeakMeasures
+from peakwire.processing.tof.results import CalibrationFit, PeakMeasures, remarks
 from peakwire.processing.tof.spectrum import Spectrum
 
 MAX_SAMPLES = 16

@@ -9,11 +9,10 @@ from peakwire.daemon.offline.tof.spots import Average
 from peakwire.processing.tof.calibration import calibrate, fitted
 from peakwire.processing.tof.compare import compare_pairs
 from peakwire.processing.tof.display import overview, zoom
-from peakwire.processing.tof.flags import remarks
 from peakwire.processing.tof.flight import calibrated, upright
 from peakwire.processing.tof.measures import measure_peak
 from peakwire.processing.tof.peak import NOISE_REACH_FWHM, Outline, find_peak
-from peakwire.processing.tof.results import Comparison
+from peakwire.processing.tof.results import Comparison, remarks
 from peakwire.processing.tof.settings import TofCalibration, TofSettings
 from peakwire.processing.tof.spectrum import Group, Spectrum, Spot
 

@@ -4,8 +4,8 @@ from scipy import signal, stats
 
 from peakwire.processing.tof.compare import compare
 from peakwire.processing.tof.paper import critical_value, paper_steps
-from peakwire.processing.tof.permutation import permutation_p_value
 from peakwire.processing.tof.settings import TofSettings
+from peakwire.processing.tof.shape import permutation_p_value
 from peakwire.processing.tof.spectrum import Group, Spectrum
 from tests.support import tof_cases as cases
 
