@@ -31,6 +31,11 @@ class DeviceHealth(Result):
     message: str | None = None
 
 
+class UncertainRun(Result):
+    run_id: str
+    sample: str
+
+
 class StatusMessage(Message):
     """Sent on each change, and every 5 s."""
 
@@ -40,6 +45,12 @@ class StatusMessage(Message):
     devices: tuple[DeviceHealth, ...] = ()
     next_sample: str | None = None
     queued_samples: int = 0
+    sample_uncertain: str | None = None
+    """Why the queue may be out of step with the injections, until a person confirms it."""
+    uncertain_runs: tuple[UncertainRun, ...] = ()
+    """The last 100 runs that still carry the flag `sample_uncertain`, oldest first."""
+    configured_ts: int | None = None
+    """When an edited configuration was last taken up."""
 
 
 class ChannelMeta(Result):
@@ -94,7 +105,13 @@ class RunMessage(Message):
     run_id: str
     state: Literal["running", "ended"]
     sample: str
+    sample_uncertain: str | None = None
+    """Why the run may be of another sample."""
+    revision: int = 0
+    """Above 0 when an ended run is published again with a corrected sample. The highest holds."""
     started_ts: int
+    injected_ts: int | None = None
+    """Unix time in ms. Absent for a file that does not say."""
     trigger: Literal["contact", "command", "file"]
     length_s: float | None = None
     file: str | None = None

@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from peakwire.daemon.store.format import SCHEMA, Row
+from peakwire.daemon.store.state import replace_file
 
 DRAFT_SUFFIX = ".draft"
 _SIDE_FILES = ("-wal", "-shm", "-journal")
@@ -103,4 +104,4 @@ def _put_in_place(draft: Path, path: Path) -> None:
     # The log of a file that is replaced must not be applied to its successor.
     for suffix in _SIDE_FILES:
         Path(f"{path}{suffix}").unlink(missing_ok=True)
-    draft.replace(path)
+    replace_file(draft, path)

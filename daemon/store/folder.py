@@ -12,7 +12,10 @@ from peakwire.config.loader import expand_home
 from peakwire.daemon.store import database
 from peakwire.daemon.store.format import SUFFIX
 from peakwire.daemon.store.reader import RunFile
+from peakwire.daemon.store.state import StateFile
 from peakwire.processing.errors import InputError
+
+_DAMAGED = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_READONLY)
 
 
 class DataFolder:
@@ -25,13 +28,9 @@ class DataFolder:
         """Where runs go while the folder cannot be written."""
 
     def __enter__(self) -> Self:
-        # SQLite's lock works on every system, and ends with the process.
         try:
             self.state.mkdir(parents=True, exist_ok=True)
-            self._lock = sqlite3.connect(self.state / "lock", timeout=1)
-            self._lock.executescript(
-                "PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; PRAGMA user_version = 1; COMMIT;"
-            )
+            self._lock = _locked(self.state / "lock")
         except (OSError, sqlite3.Error) as error:
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
                 problem = "another peakwire is using this data folder. Stop it, or"
@@ -47,6 +46,17 @@ class DataFolder:
 
     def run_path(self, run_id: str) -> Path:
         return self.path / f"{run_id}{SUFFIX}"
+
+    def find_run(self, run_id: str) -> Path:
+        for folder in (self.spare, self.path):
+            with suppress(OSError):
+                for path in folder.glob(f"*{SUFFIX}"):
+                    if path.stem == run_id:
+                        return path
+        raise InputError(f"run_id: there is no run {run_id} in {self.path}.")
+
+    def state_file(self, name: str) -> StateFile:
+        return StateFile(self.state / name, self.spare / name)
 
     def bring_back(self, path: Path) -> Path:
         """Move a run from the spare folder to this one if that works, and say where it is."""
@@ -71,6 +81,23 @@ class DataFolder:
         return [path for _, path in sorted(paths.items()) if lacks_result(path)]
 
 
+def _locked(path: Path) -> sqlite3.Connection:
+    """SQLite's lock works on every system, and ends with the process."""
+    lock = sqlite3.connect(path, timeout=1)
+    try:
+        lock.executescript(
+            "PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; PRAGMA user_version = 1; COMMIT;"
+        )
+    except sqlite3.Error as error:
+        lock.close()
+        # A file that another daemon holds is busy, whatever is in it.
+        if error.sqlite_errorcode not in _DAMAGED or not path.stat().st_size:
+            raise
+        path.write_bytes(b"")
+        return _locked(path)
+    return lock
+
+
 def new_run_id(instrument: str) -> str:
     # The random part keeps ids apart when the system clock is set back.
     return f"{instrument}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
@@ -79,6 +106,6 @@ def new_run_id(instrument: str) -> str:
 def lacks_result(path: Path) -> bool:
     try:
         with RunFile(path) as run_file:
-            return not run_file.has_result()
+            return not run_file.has_result() or run_file.unpublished_revision is not None
     except InputError:
         return False

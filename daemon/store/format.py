@@ -4,7 +4,7 @@ import io
 import json
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 from typing import Any, Literal
 
@@ -36,6 +36,11 @@ CREATE TABLE results (
 );
 """
 
+SAMPLE_EVENT = "sample"
+"""A correction of the run's sample. The last one holds for every later analysis."""
+UNPUBLISHED = "unpublished_revision"
+"""In `meta`, unless null: the daemon still owes its subscribers this revision of the result."""
+
 Trigger = Literal["contact", "command", "file"]
 Row = tuple[str, tuple[Any, ...]]
 """An INSERT statement and its values."""
@@ -51,6 +56,20 @@ class Header:
     peakwire_version: str
     config: dict[str, Any]
     streams: tuple[Stream, ...]
+    injected_ts: int | None = None
+    """Unix time in ms. None for an imported run whose file does not say."""
+    zero_ts: float | None = None
+    """When time was zero by this computer's clock, in ms, if the samples came from devices."""
+    device_key: str | None = None
+    """What the device that began the run calls it."""
+
+    @property
+    def sample(self) -> dict[str, Any]:
+        sample: dict[str, Any] = self.config["sample"]
+        return sample
+
+    def with_sample(self, sample: dict[str, Any]) -> "Header":
+        return replace(self, config=self.config | {"sample": sample})
 
     def rows(self) -> list[Row]:
         return [meta_row(key, value) for key, value in asdict(self).items()]
@@ -68,13 +87,21 @@ class Header:
             meta["peakwire_version"],
             meta["config"],
             streams,
+            meta.get("injected_ts", None if meta["trigger"] == "file" else meta["started_ts"]),
+            meta.get("zero_ts"),
+            meta.get("device_key"),
         )
 
 
 def new_header(
-    run_id: str, trigger: Trigger, config: Config, streams: tuple[Stream, ...]
+    run_id: str,
+    trigger: Trigger,
+    config: Config,
+    streams: tuple[Stream, ...],
+    injected_ts: int | None = None,
 ) -> Header:
-    return Header(run_id, now_ts(), trigger, PEAKWIRE_VERSION, config.without_secrets(), streams)
+    settings = config.without_secrets()
+    return Header(run_id, now_ts(), trigger, PEAKWIRE_VERSION, settings, streams, injected_ts)
 
 
 def meta_row(key: str, value: Any) -> Row:

@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakwire.daemon.store import database
-from peakwire.daemon.store.format import APPLICATION_ID, SUFFIX, VERSION, Header, decode_block
+from peakwire.daemon.store.format import (
+    APPLICATION_ID,
+    SAMPLE_EVENT,
+    SUFFIX,
+    UNPUBLISHED,
+    VERSION,
+    Header,
+    decode_block,
+)
 from peakwire.processing.errors import InputError
 from peakwire.processing.results import Outcome, RunResult
 from peakwire.processing.signals import Block, Stream
@@ -61,12 +69,15 @@ class RunFile:
                 rows = self._database.execute("SELECT key, value FROM meta")
                 meta = {key: json.loads(value) for key, value in rows}
                 self.header = Header.from_meta(meta)
+                for correction in list(self.events(SAMPLE_EVENT)):
+                    self.header = self.header.with_sample(correction.details["sample"])
         except InputError:
             self._database.close()
             raise
         self.ended = "outcome" in meta
         """False while the run goes on, and after a crash until the daemon starts again."""
         self.outcome: Outcome = meta.get("outcome", "interrupted")
+        self.unpublished_revision: int | None = meta.get(UNPUBLISHED)
 
     def __enter__(self) -> Self:
         return self
@@ -77,6 +88,10 @@ class RunFile:
     @property
     def run_id(self) -> str:
         return self.header.run_id
+
+    @property
+    def injected_ts(self) -> int | None:
+        return self.header.injected_ts
 
     @property
     def config(self) -> dict[str, Any]:
@@ -112,9 +127,12 @@ class RunFile:
                 array = np.load(io.BytesIO(packed), allow_pickle=False) if packed else None
                 yield StoredEvent(time_s, found, json.loads(details), array)
 
-    def has_result(self) -> bool:
+    def result_count(self) -> int:
         with self._as_input_error():
-            return self._database.execute("SELECT 1 FROM results LIMIT 1").fetchone() is not None
+            return int(self._database.execute("SELECT count(*) FROM results").fetchone()[0])
+
+    def has_result(self) -> bool:
+        return self.result_count() > 0
 
     def results(self) -> list[StoredResult]:
         """The daemon's final result, then each later analysis that was kept."""

@@ -1,7 +1,29 @@
 """The daemon's small files, replaced whole or not at all."""
 
+import asyncio
+import json
+import logging
 import os
+import threading
+import time
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+REPLACE_PAUSES_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+RETRY_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+def replace_file(draft: Path, path: Path) -> None:
+    """Windows refuses while a scanner, an indexer or a backup has either file open."""
+    for pause_s in REPLACE_PAUSES_S:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause_s)
+    draft.replace(path)
 
 
 def write_whole(path: Path, data: bytes) -> None:
@@ -11,4 +33,65 @@ def write_whole(path: Path, data: bytes) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
+    replace_file(draft, path)
+
+
+class StateFile:
+    """JSON that outlives the daemon. It goes to `spare` while `path` cannot be written."""
+
+    def __init__(self, path: Path, spare: Path) -> None:
+        self.path = path
+        self._spare = spare
+        self._newest = self._written = b""
+        self._changed = asyncio.Event()
+        self._writing = threading.Lock()
+        self._failing = False
+
+    def load(self) -> Any:
+        """None if it was never saved. Raises `OSError` or `ValueError` if it is damaged."""
+        with suppress(OSError):
+            return json.loads(self._spare.read_bytes())
+        with suppress(FileNotFoundError):
+            return json.loads(self.path.read_bytes())
+        return None
+
+    def save(self, content: object) -> None:
+        """Returns at once; `keep_saved` does the writing."""
+        self._newest = json.dumps(content).encode()
+        self._changed.set()
+
+    async def flush(self) -> bool:
+        """Whether a disk has the newest content."""
+        return await asyncio.to_thread(self._write)
+
+    async def keep_saved(self) -> None:
+        try:
+            while await self._changed.wait():
+                self._changed.clear()
+                while not await self.flush():  # noqa: ASYNC110
+                    await asyncio.sleep(RETRY_S)
+        finally:
+            self._write()
+
+    def _write(self) -> bool:
+        with self._writing:
+            data = self._newest
+            if data == self._written:
+                return True
+            try:
+                self._write_somewhere(data)
+            except OSError as error:
+                if not self._failing:
+                    log.error("%s cannot be saved (%s). Make room.", self.path, error)
+                self._failing = True
+                return False
+            self._written, self._failing = data, False
+            return True
+
+    def _write_somewhere(self, data: bytes) -> None:
+        try:
+            write_whole(self.path, data)
+            if os.path.exists(self._spare):  # noqa: PTH110
+                self._spare.unlink()
+        except OSError:
+            write_whole(self._spare, data)
