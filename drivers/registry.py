@@ -2,6 +2,7 @@
 
 import difflib
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 
 from peakwire.config.clock import Clock
 from peakwire.config.schema import DeviceConfig
@@ -42,10 +43,14 @@ def settings_type(name: str) -> type[Settings]:
     return driver_type(name).settings_type
 
 
-def build_driver(name: str, device_config: DeviceConfig, clock: Clock) -> AnyDriver:
+def build_driver(
+    name: str, device_config: DeviceConfig, clock: Clock, state_dir: Path | None = None
+) -> AnyDriver:
     kind = driver_type(device_config.driver)
     settings = validate(kind.settings_type, device_config.options, (), ("devices", name))
-    return kind(name, settings, clock)
+    driver = kind(name, settings, clock)
+    driver.state_dir = state_dir
+    return driver
 
 
 def _entry_point(name: str) -> EntryPoint:

@@ -81,7 +81,7 @@ async def _collect(driver: AnyDriver, seen: Observation) -> None:
             elif isinstance(event, Trace):
                 seen.last_trace = event
                 seen.arrivals.append((event.time_s, 1))
-            else:
+            elif isinstance(event, Block):
                 seen.blocks.append(event)
                 if event.stream == first_stream:
                     seen.arrivals.append((driver.clock.now_s(), len(event)))
