@@ -1,1 +1,0 @@
-from peakwire.simulators.devices.contract import FloatArray as FloatArray
