@@ -1,0 +1,27 @@
+"""The baselines that a result rests on, in a form that can be drawn."""
+
+import numpy as np
+
+from peakwire.processing.models import Result
+from peakwire.processing.signals import FloatArray
+
+
+class DetectorBaseline(Result):
+    """Straight pieces, in the aligned signal's unit and on the results' time axis."""
+
+    detector: str
+    manual: bool = False
+    time_s: tuple[float, ...]
+    positions: tuple[float | None, ...]
+    """The angle or wavelength of each channel."""
+    levels: tuple[tuple[float | None, ...], ...]
+    """For each channel, its level at each of `time_s`."""
+    stretches_s: tuple[tuple[float, float], ...] = ()
+    """What was taken for baseline."""
+    steps_s: tuple[float, ...] = ()
+    """Where the detector jumped, as at an autozero."""
+
+    def at(self, time_s: FloatArray) -> FloatArray:
+        """A row for each time and a column for each channel."""
+        levels = np.array(self.levels, dtype=np.float64)
+        return np.column_stack([np.interp(time_s, self.time_s, channel) for channel in levels])
