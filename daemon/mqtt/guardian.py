@@ -27,6 +27,8 @@ def serve_once(program: str, settings: dict[str, Any], stop: threading.Event) ->
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
+            # On Windows, Ctrl-Break reaches every process on the console, whatever its group.
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         try:
             while not stop.wait(POLL_S) and server.poll() is None:

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 class _Entry:
     path: Path | None
     packet: Packet | None
+    unsaved: bool = False
+    """The disk refused it."""
 
 
 class Outbox:
@@ -71,11 +73,12 @@ class Outbox:
         assert self._sending
         self._discard(self._sending)
 
-    async def saved(self) -> None:
-        """Wait until all that was put is on disk."""
-        await asyncio.wrap_future(self._disk.submit(lambda: None))
+    async def saved(self) -> bool:
+        """Wait until all that was put is on disk. False if the disk still refuses some."""
+        return await asyncio.wrap_future(self._disk.submit(_save_again, list(self._entries)))
 
     def close(self) -> None:
+        self._disk.submit(_save_again, list(self._entries))
         self._disk.shutdown()
 
     def _discard(self, entry: _Entry) -> None:
@@ -88,10 +91,21 @@ class Outbox:
 def _save(entry: _Entry, keep_in_memory: bool) -> None:
     assert entry.path and entry.packet
     head = json.dumps([entry.packet.topic, entry.packet.retain]).encode()
+    entry.unsaved = True
     with suppress(OSError):
         write_whole(entry.path, head + b"\n" + entry.packet.payload)
+        entry.unsaved = False
         if not keep_in_memory:
             entry.packet = None
+
+
+def _save_again(entries: list[_Entry]) -> bool:
+    for entry in entries:
+        if entry.unsaved:
+            _save(entry, keep_in_memory=True)
+            if entry.unsaved:
+                return False
+    return True
 
 
 def _load(entry: _Entry) -> Packet | None:

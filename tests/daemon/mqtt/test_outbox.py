@@ -39,3 +39,18 @@ def test_a_result_too_large_for_the_broker_loses_its_curves_and_keeps_its_number
     payload = encode(run)
     assert len(payload) < 1_000_000
     assert [peak["mw_g_mol"] for peak in json.loads(payload)["peaks"]] == list(range(99))
+
+
+async def test_a_message_that_the_disk_refused_is_saved_once_there_is_room(tmp_path):
+    folder, packet = tmp_path / "outbox", Packet("t", b"result", 1)
+    folder.touch()
+    outbox = Outbox(folder)
+    outbox.put(packet)
+    assert not await outbox.saved()
+    folder.unlink()
+    folder.mkdir()
+    assert await outbox.saved()
+    outbox.close()
+    outbox = Outbox(folder)
+    assert await take(outbox, len(outbox)) == [packet]
+    outbox.close()
