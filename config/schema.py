@@ -3,12 +3,13 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, ConfigDict, Field, NonNegativeFloat, PositiveFloat
+from pydantic import AfterValidator, ConfigDict, Field, PositiveFloat
 
 from peakwire.config.dashboard import DashboardSettings
 from peakwire.config.files import FileSettings
 from peakwire.config.mqtt import MqttSettings
 from peakwire.config.rules import Rule
+from peakwire.config.runs import RunSettings
 from peakwire.processing.calibration.settings import CalibrationRecord
 from peakwire.processing.method import Method
 from peakwire.processing.models import Settings
@@ -17,7 +18,6 @@ from peakwire.processing.tof.settings import TofSettings
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 """What may stand as one level of a topic and as part of a file name."""
-LONGEST_RUN_S = 86_400.0
 
 
 def _checked_name(name: str) -> str:
@@ -39,12 +39,6 @@ class DeviceConfig(Settings):
     @property
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
-
-
-class RunSettings(Settings):
-    length_s: float = Field(1800.0, gt=0, le=LONGEST_RUN_S)
-    inject_holdoff_s: NonNegativeFloat = 5.0
-    """Further closures of the inject contact within this time are bounces."""
 
 
 class WatchSettings(Settings):

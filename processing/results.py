@@ -21,6 +21,8 @@ FLAGS: dict[str, str] = {
     "the purity are doubtful. Raise its rate.",
     "not_aligned": "The flow rate is unknown, so the detectors' delays and broadening were not "
     "corrected. Set flow_ml_min.",
+    "sample_uncertain": "An injection may have been missed, so this run may have another sample's "
+    "name and constants. Confirm or correct it with peakwire ctl.",
     "solvent_peak": "Solvent or salt: a negative peak, or one that scatters too little light to "
     "be a macromolecule.",
     "injection_artefact": "A disturbance from the injection, such as particles shed by the column.",
@@ -64,6 +66,8 @@ class ChannelSummary(Result):
 class RunResult(Result):
     run_id: str
     outcome: Outcome
+    injected_ts: int | None = None
+    """When the sample was injected, in Unix ms; left out when the file does not say."""
     channels: tuple[ChannelSummary, ...] = ()
     peaks: tuple[Peak, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -40,3 +40,11 @@ async def no_task_is_lost():
         left = (await asyncio.wait(left, timeout=2))[1]
     assert not left, "tasks outlive the test"
     assert not unseen
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_home(tmp_path_factory):
+    """Keeps caches and kept results out of the developer's home."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PEAKWIRE_HOME", str(tmp_path_factory.mktemp("home")))
+        yield

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from peakwire.config.document import Document
 from peakwire.config.loader import Layers
-from peakwire.config.schema import LONGEST_RUN_S, Config
+from peakwire.config.runs import LONGEST_RUN_S
+from peakwire.config.schema import Config
 from peakwire.daemon.store.reader import RunFile, is_run_file
 from peakwire.drivers.files.library import read_library
 from peakwire.drivers.files.reader import join_recordings, read_recording

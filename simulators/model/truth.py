@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from peakwire.config.schema import LONGEST_RUN_S
+from peakwire.config.runs import LONGEST_RUN_S
 
 FloatArray = NDArray[np.float64]
 Detector = Literal["ls", "uv", "ri"]
