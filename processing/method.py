@@ -1,32 +1,16 @@
 """Every setting that a result depends on."""
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import PositiveFloat, ValidationInfo, field_validator
 
+from peakwire.processing.column.settings import ColumnCalibration
 from peakwire.processing.detectors import DETECTORS
 from peakwire.processing.mass.settings import MassSettings
 from peakwire.processing.models import Settings
+from peakwire.processing.peaks.settings import Limit, PeakSettings, validate_limits
+from peakwire.processing.results import Peak, RunResult
 from peakwire.processing.rig import Detectors, Solvent
 from peakwire.processing.sample import Sample
 from peakwire.processing.spectral.settings import SpectralSettings
-
-
-class PeakSettings(Settings):
-    limits_s: tuple[tuple[float, float], ...] = ()
-    """Start and end of each peak, in place of automatic limits."""
-    threshold_sd: float = Field(8.0, ge=3.0)
-    """How far a peak must stand out, in standard deviations of the measured noise."""
-    min_height_fraction: float = Field(0.002, ge=0.0, lt=1.0)
-    """Peaks that stand out less than this share of the tallest sample peak are not reported."""
-    solvent_after_s: PositiveFloat | None = None
-    """Peaks with a later apex are system peaks."""
-
-    @field_validator("limits_s")
-    @classmethod
-    def _in_order(cls, limits: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-        for start_s, end_s in limits:
-            if end_s <= start_s:
-                raise ValueError(f"a peak must end after it starts, not {start_s:g}:{end_s:g}")
-        return limits
 
 
 class Method(Settings):
@@ -37,6 +21,17 @@ class Method(Settings):
     peaks: PeakSettings = PeakSettings()
     mass: MassSettings = MassSettings()
     spectral: SpectralSettings = SpectralSettings()
+    column: ColumnCalibration | None = None
+    checks: tuple[Limit, ...] = ()
+
+    @field_validator("checks")
+    @classmethod
+    def _name_what_exists(
+        cls, checks: tuple[Limit, ...], info: ValidationInfo
+    ) -> tuple[Limit, ...]:
+        if "peaks" in info.data:
+            validate_limits(checks, info.data["peaks"], Peak, RunResult)
+        return checks
 
 
 def sample_sign(name: str, method: Method) -> float:

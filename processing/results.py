@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Literal
 
 from peakwire.processing.aligned import Aligned
+from peakwire.processing.column import results as column
 from peakwire.processing.mass import results as mass
 from peakwire.processing.models import Result
+from peakwire.processing.peaks import results as peaks
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral import results as spectral
 
@@ -23,16 +25,15 @@ FLAGS: dict[str, str] = {
     "corrected. Set flow_ml_min.",
     "sample_uncertain": "An injection may have been missed, so this run may have another sample's "
     "name and constants. Confirm or correct it with peakwire ctl.",
-    "solvent_peak": "Solvent or salt: a negative peak, or one that scatters too little light to "
-    "be a macromolecule.",
-    "injection_artefact": "A disturbance from the injection, such as particles shed by the column.",
+    **peaks.FLAGS,
+    **column.FLAGS,
     **mass.FLAGS,
     **spectral.FLAGS,
 }
 """Every flag that a peak can carry, with its meaning in words."""
 
 
-class Slice(spectral.SpectralSlice, mass.MassSlice):
+class Slice(column.ColumnSlice, spectral.SpectralSlice, mass.MassSlice):
     time_s: float
     ls_per_cm: float | None = None
     """The aligned LS signal at the angle nearest 90 degrees."""
@@ -51,7 +52,9 @@ class PeakLimits(Result):
     end_s: float
 
 
-class Peak(spectral.SpectralResult, mass.MassResult, PeakLimits):
+class Peak(
+    column.ColumnResult, spectral.SpectralResult, mass.MassResult, peaks.PeakMeasures, PeakLimits
+):
     """A peak, with whatever its detectors can tell."""
 
 
@@ -63,7 +66,7 @@ class ChannelSummary(Result):
     max: float | None = None
 
 
-class RunResult(Result):
+class RunResult(peaks.RunMeasures):
     run_id: str
     outcome: Outcome
     injected_ts: int | None = None

@@ -14,7 +14,7 @@ from peakwire.processing.rig import Cell, LsDetector, UvDetector
 from peakwire.processing.signals import LASER_MONITOR, Channel, FloatArray, Stream
 from peakwire.processing.units import MAU_PER_AU, VOLTS
 
-MAX_OTHER = 8
+MAX_CHANNELS = 8
 MIN_WAVELENGTHS = 3
 """Fewer than this are not a spectrum."""
 SAME_WAVELENGTH_NM = 0.5
@@ -87,11 +87,11 @@ def plan_signals(method: Method, streams: Sequence[Stream]) -> tuple[list[Signal
             plans += _one_each(name, sources[: 1 if name == "ri" else None], detectors.cell(name))
     if not plans:
         other = _sources(streams, OTHER.name, None)
-        plans = _one_each(OTHER.name, other[:MAX_OTHER], Cell())
-        if len(other) > MAX_OTHER:
+        plans = _one_each(OTHER.name, other[:MAX_CHANNELS], Cell())
+        if len(other) > MAX_CHANNELS:
             warnings.append(
                 f"No channel is of a known kind, and peaks are sought only in the first "
-                f"{MAX_OTHER} of {len(other)}. Name the channels under files.columns."
+                f"{MAX_CHANNELS} of {len(other)}. Name the channels under files.columns."
             )
     return plans, warnings
 

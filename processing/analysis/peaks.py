@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, trace_of
+from peakwire.processing.analysis.quantities import Fields, peak_quantities
 from peakwire.processing.mass.peak import analyse_mass
 from peakwire.processing.mass.results import MassResult
 from peakwire.processing.mass.run import compare_peaks
@@ -44,7 +45,11 @@ def analyse_peaks(
             resolved = _resolve(aligned, [peak.extent for peak in cluster], others, method)
             for peak, spectral in zip(cluster, resolved, strict=True):
                 results[peak].append(spectral)
-    return [_published(aligned, peak, results[peak], method, run_id, grade) for peak in wanted]
+    quantities = peak_quantities(aligned, listed, method, grade)
+    return [
+        _published(aligned, peak, results[peak], quantities[peak], method, run_id, grade)
+        for peak in wanted
+    ]
 
 
 def _clusters(samples: list[ListedPeak]) -> list[list[ListedPeak]]:
@@ -76,6 +81,7 @@ def _published(
     aligned: Aligned,
     peak: ListedPeak,
     results: Sequence[MassResult | SpectralResult],
+    quantities: Fields,
     method: Method,
     run_id: str,
     grade: Grade,
@@ -84,10 +90,13 @@ def _published(
     flags = [peak.system_flag] if peak.system_flag else []
     flags += ["undersampled"] if peak.undersampled else []
     flags += _acquisition_flags(aligned, extent, method)
-    fields: dict[str, object] = {}
+    fields = dict(quantities)
+    flags += fields.get("flags", ())
     for result in results:
         fields |= result.model_dump(exclude_none=True)
         flags += result.flags
+    if fields.get("mw_g_mol") and fields.get("column_mw_g_mol"):
+        fields["ls_to_column_ratio"] = fields["mw_g_mol"] / fields["column_mw_g_mol"]
     return Peak.model_validate(
         {
             **fields,

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from peakwire.processing.aligned import Aligned
+from peakwire.processing.column.flow import ml_per_s
+from peakwire.processing.column.masses import slice_masses as column_masses
 from peakwire.processing.mass.slices import slice_masses
 from peakwire.processing.method import Method
 from peakwire.processing.results import Slices
@@ -21,6 +23,8 @@ def make_slices(aligned: Aligned, method: Method, tracer: PurityTracer) -> Slice
         slices["uv_mau"] = aligned.uv.values[:, 0] * MAU_PER_AU
     if aligned.ri is not None and aligned.ri.absolute:
         slices["ri_riu"] = aligned.ri.values[:, 0].copy()
+    if method.column and (flow := ml_per_s(method.column, method.flow_ml_min)):
+        slices["column_m_g_mol"] = column_masses(aligned.time_s * flow, method.column)
     return {**slices, **slice_masses(aligned, method), **tracer.push(aligned)}
 
 

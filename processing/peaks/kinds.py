@@ -14,6 +14,7 @@ from peakwire.processing.statistics import mean_of_finite, moving_mean
 
 SOLVENT = "solvent_peak"
 INJECTION = "injection_artefact"
+FLOW_MARKER = "flow_marker"
 
 MIN_MOLAR_MASS_G_MOL = 1000.0
 """What RI alone sees, and scatters less than this, is solvent or salt."""

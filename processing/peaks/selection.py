@@ -21,6 +21,8 @@ from peakwire.processing.peaks.search import Found
 from peakwire.processing.peaks.traces import score_of
 from peakwire.processing.results import PeakLimits
 
+MIN_SAMPLES_PER_WIDTH = 4.5
+"""At half height. With fewer, interpolation lowers a peak by more than 2%."""
 MAX_PEAKS = 500
 """The most prominent are kept."""
 
@@ -35,16 +37,34 @@ class ListedPeak:
     undersampled: bool = False
 
 
+@dataclass(frozen=True)
+class Listing:
+    peaks: list[ListedPeak]
+    small_peaks: int | None = None
+    """How many were left out for their size."""
+
+
 def list_peaks(
-    aligned: Aligned, found: Found, method: Method, provisional: Sequence[PeakLimits]
-) -> list[ListedPeak]:
+    aligned: Aligned,
+    found: Found,
+    method: Method,
+    provisional: Sequence[PeakLimits],
+    slowest_interval_s: float,
+) -> Listing:
     if not method.peaks.limits_s:
-        return _numbered(_automatic_peaks(aligned, found, method), provisional)
+        least_width_s = MIN_SAMPLES_PER_WIDTH * slowest_interval_s
+        listed = [
+            replace(peak, undersampled=0 < peak.extent.width_s < least_width_s)
+            for peak in _automatic_peaks(aligned, found, method)
+        ]
+        return Listing(_numbered(listed, provisional))
     extents = [Extent(start, (start + end) / 2, end) for start, end in method.peaks.limits_s]
-    return [
-        ListedPeak(with_apex(aligned, extent, found.score), peak_id=peak_id)
-        for peak_id, extent in enumerate(extents, 1)
-    ]
+    return Listing(
+        [
+            ListedPeak(with_apex(aligned, extent, found.score), peak_id=peak_id)
+            for peak_id, extent in enumerate(extents, 1)
+        ]
+    )
 
 
 def list_ended_peak(aligned: Aligned, ended: EndedPeak, method: Method) -> list[ListedPeak]:

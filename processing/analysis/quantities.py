@@ -1,0 +1,160 @@
+"""What every chromatogram gives: measures, names, amounts, column masses, shares and checks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned
+from peakwire.processing.column.flow import ml_per_s
+from peakwire.processing.column.masses import peak_masses
+from peakwire.processing.column.results import COLUMN_MASSES
+from peakwire.processing.method import Method
+from peakwire.processing.peaks.amounts import AmountFit
+from peakwire.processing.peaks.channels import MeasuredChannel, main_channel, measured_channels
+from peakwire.processing.peaks.checks import run_checks
+from peakwire.processing.peaks.kinds import FLOW_MARKER
+from peakwire.processing.peaks.measures import measure, resolution
+from peakwire.processing.peaks.results import ChannelMeasures
+from peakwire.processing.peaks.selection import ListedPeak
+from peakwire.processing.peaks.settings import AmountCurve, NamedPeak
+from peakwire.processing.results import Grade, RunResult
+from peakwire.processing.units import S_PER_MIN
+
+Fields = dict[str, Any]
+ByChannel = dict[str, ChannelMeasures]
+
+
+def peak_quantities(
+    aligned: Aligned, listed: Sequence[ListedPeak], method: Method, grade: Grade
+) -> dict[ListedPeak, Fields]:
+    """The fields of each peak, among them its `flags` and what they make `doubtful`."""
+    samples = sorted((p for p in listed if not p.system_flag), key=lambda p: p.extent.apex_s)
+    channels = measured_channels(aligned, method)
+    judged = (samples if grade == "final" else listed[-1:]) or listed
+    limits_s = [(peak.extent.start_s, peak.extent.end_s) for peak in judged]
+    main = main_channel(aligned, channels, limits_s, method)
+    if main is None:
+        return {peak: {} for peak in listed}
+    windows = {peak: _window(aligned, peak) for peak in listed}
+    measures = {peak: {c.name: _measure(c, windows[peak]) for c in channels} for peak in listed}
+    for channel in channels:
+        _compare([measures[peak] for peak in samples], channel.name, with_shares=grade == "final")
+    fields = {peak: _main_fields(peak, measures[peak], main, method) for peak in listed}
+    if grade == "final":
+        for number, peak in enumerate(samples, 1):
+            fields[peak]["peak_number"] = number
+    for named in method.peaks.named:
+        _name(named, [fields[peak] for peak in samples if named.holds(peak.extent.apex_s)])
+    marker = next((peak for peak in listed if peak.system_flag == FLOW_MARKER), None)
+    marker_s = marker.extent.apex_s if marker else None
+    for peak in samples:
+        _add_column_masses(fields[peak], windows[peak], main, method, marker_s, grade)
+    return fields
+
+
+def with_shares_and_checks(run: RunResult, method: Method) -> RunResult:
+    samples = [peak for peak in run.peaks if peak.kind == "sample"]
+    stated = next((named.name for named in method.peaks.named if named.main), None)
+    candidates = [p for p in samples if p.area_percent and stated in (None, p.name)]
+    if main := max(candidates, key=lambda peak: peak.area_percent or 0.0, default=None):
+        shares = {"main_peak_id": main.peak_id, "main_percent": main.area_percent}
+        if method.peaks.size_exclusion:
+            for field, side in (("hmw_percent", -1), ("lmw_percent", 1)):
+                beside = [peak for peak in samples if side * (peak.apex_s - main.apex_s) > 0]
+                shares[field] = sum((peak.area_percent or 0.0 for peak in beside), 0.0)
+        run = run.model_copy(update=shares)
+    if not method.checks:
+        return run
+    checks = run_checks(method.checks, dict(run), [peak.model_dump() for peak in samples])
+    return run.model_copy(update={"checks": tuple(checks)})
+
+
+def _window(aligned: Aligned, peak: ListedPeak) -> Aligned:
+    """Both limits belong to it, so that the areas of neighbours add up."""
+    return aligned.between(peak.extent.start_s - 1e-6, peak.extent.end_s + 1e-6)
+
+
+def _measure(channel: MeasuredChannel, window: Aligned) -> ChannelMeasures:
+    if len(window) < 3:
+        return ChannelMeasures()
+    noise = channel.noise_sd(window), channel.correlation_slices(window)
+    found = measure(window.time_s, channel.trace(window), *noise)
+    return found.model_copy(update={"unit": channel.unit or None})
+
+
+def _compare(samples: Sequence[ByChannel], name: str, with_shares: bool) -> None:
+    total = sum(abs(peak[name].area or 0.0) for peak in samples)
+    earlier = ChannelMeasures()
+    for peak in samples:
+        own = peak[name]
+        update = {"resolution": resolution(earlier, own)}
+        if with_shares and total and own.area is not None:
+            update["area_percent"] = 100 * abs(own.area) / total
+        peak[name] = own.model_copy(update=update)
+        earlier = own if own.apex_s is not None else earlier
+
+
+def _main_fields(
+    peak: ListedPeak, measures: ByChannel, main: MeasuredChannel, method: Method
+) -> Fields:
+    fields = measures[main.name].model_dump(exclude_none=True, exclude={"apex_s"})
+    if method.flow_ml_min:
+        fields["apex_ml"] = peak.extent.apex_s * method.flow_ml_min / S_PER_MIN
+    return fields | {"channel": main.name, "by_channel": measures, "flags": [], "doubtful": []}
+
+
+def _name(named: NamedPeak, inside: Sequence[Fields]) -> None:
+    unnamed = [fields for fields in inside if "name" not in fields]
+    channel = named.curve.channel if named.curve else None
+    if unnamed:
+        largest = max(unnamed, key=lambda fields: abs(_area(fields, channel) or 0.0))
+        largest["name"] = named.name
+        if named.curve:
+            _add_amount(largest, named.curve)
+
+
+def _area(fields: Fields, channel: str | None) -> float | None:
+    measures: ByChannel = fields["by_channel"]
+    return measures.get(channel or fields["channel"], ChannelMeasures()).area
+
+
+def _add_amount(fields: Fields, curve: AmountCurve) -> None:
+    area = _area(fields, curve.channel)
+    amount = None if area is None else AmountFit(curve).amount(area)
+    if amount:
+        fields |= {"amount": amount.value, "amount_u95": amount.u95}
+        fields["amount_unit"] = curve.unit or None
+    if area is None:
+        fields["flags"].append("no_amount")
+    elif not (amount and amount.in_range):
+        fields["flags"].append("amount_out_of_range")
+        fields["doubtful"].append("amount")
+
+
+def _add_column_masses(
+    fields: Fields,
+    window: Aligned,
+    main: MeasuredChannel,
+    method: Method,
+    marker_s: float | None,
+    grade: Grade,
+) -> None:
+    calibration, apex_s = method.column, fields["by_channel"][main.name].apex_s
+    if calibration is None or not fields.get("area"):
+        return
+    flow = ml_per_s(calibration, method.flow_ml_min, marker_s)
+    if flow is None:
+        fields["flags"].append("column_needs_flow")
+        return
+    trace = main.trace(window) * (1 if fields["area"] > 0 else -1)
+    apex_s = apex_s or float(window.time_s[np.nanargmax(trace)])
+    result, doubts = peak_masses(
+        window.time_s * flow, trace, main.baseline_sd(window), apex_s * flow, calibration
+    )
+    marker = calibration.marker
+    if grade == "final" and marker and not (marker.found_ml or marker_s):
+        doubts["no_flow_marker"] = COLUMN_MASSES
+    fields |= result.model_dump(exclude_none=True)
+    fields["flags"] += doubts
+    fields["doubtful"] += [name for names in doubts.values() for name in names]

@@ -1,0 +1,1 @@
+"""Molar masses from where a peak elutes, by a calibration of the column."""

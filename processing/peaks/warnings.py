@@ -1,0 +1,69 @@
+"""What a run's list of peaks does not show."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from peakwire.processing.aligned import Aligned
+from peakwire.processing.method import Method
+from peakwire.processing.peaks.channels import measured_channels, stated_channel
+from peakwire.processing.peaks.search import Found
+from peakwire.processing.results import Peak
+
+_UNFINISHED_SHARE = 0.2
+
+
+def peak_warnings(
+    aligned: Aligned, found: Found, peaks: Sequence[Peak], method: Method
+) -> list[str]:
+    warnings = _limit_warnings(aligned, method) + _setting_warnings(aligned, peaks, method)
+    if not method.peaks.limits_s:
+        warnings += _missed_peak_warnings(aligned, found, peaks, method)
+    return warnings
+
+
+def _setting_warnings(aligned: Aligned, peaks: Sequence[Peak], method: Method) -> list[str]:
+    names = {peak.name for peak in peaks}
+    warnings = [
+        f"There is no sample peak for {named.name} from {named.start_s:g} to {named.end_s:g} s."
+        for named in method.peaks.named
+        if named.name not in names
+    ]
+    if method.peaks.channel:
+        channels = measured_channels(aligned, method)
+        if not stated_channel(channels, method):
+            warnings.append(
+                f"peaks.channel is {method.peaks.channel}, which this run lacks. It has "
+                f"{', '.join(channel.name for channel in channels) or 'none'}."
+            )
+    return warnings
+
+
+def _missed_peak_warnings(
+    aligned: Aligned, found: Found, peaks: Sequence[Peak], method: Method
+) -> list[str]:
+    """Where the sample may be, if it is not among the sample peaks."""
+    warnings = []
+    if found.peaks and not any(peak.kind == "sample" for peak in peaks):
+        warnings.append(
+            "Only system peaks were found. If this is no blank, check that the laser is on, the "
+            "LS and RI constants and the sign of sample.dndc_ml_g, or give the peak's limits."
+        )
+    known = np.flatnonzero(np.isfinite(found.score))
+    if len(known):
+        score, last_s = found.score[known], aligned.time_s[known[-1]]
+        least = max(_UNFINISHED_SHARE * score.max(), 10 * method.peaks.threshold_sd)
+        if score[-1] > least and not any("cut_short" in peak.flags for peak in peaks):
+            warnings.append(
+                f"The run ends at {last_s:.0f} s with the signal far above its baseline. A peak "
+                "that was still eluting is not listed, and the others' shares leave it out."
+            )
+    return warnings
+
+
+def _limit_warnings(aligned: Aligned, method: Method) -> list[str]:
+    return [
+        f"The peak {start_s:g}:{end_s:g} holds fewer than three slices. Limits are in seconds."
+        for start_s, end_s in method.peaks.limits_s
+        if len(aligned.between(start_s, end_s)) < 3
+    ]
