@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from peakwire.processing.baseline.results import DetectorBaseline
 from peakwire.processing.signals import BoolArray, Channel, FloatArray
 from peakwire.processing.statistics import mean_of_finite
 
@@ -37,6 +38,10 @@ class Signal:
     """Where each column came from."""
     scales: tuple[float, ...] = ()
     """For each column, the factor that took it from its channel's unit to the signal's."""
+    steps_s: tuple[float, ...] = ()
+    """Where the detector jumped, as at an autozero. The jump itself was taken out."""
+    baseline: DetectorBaseline | None = None
+    """What was subtracted from a whole run; not kept for spectra."""
 
     def rows(self, rows: slice) -> "Signal":
         return replace(

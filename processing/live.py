@@ -1,42 +1,22 @@
 """The pipeline while a run goes on. It uses only the past and a stated look-ahead."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from peakwire.processing.align.aligner import Aligner
-from peakwire.processing.align.buffers import Ring
-from peakwire.processing.aligned import Aligned, join_signals
 from peakwire.processing.analysis.provisional import ProvisionalPeak
-from peakwire.processing.analysis.slices import join_slices, make_slices
-from peakwire.processing.baseline.live import LiveBaselines
-from peakwire.processing.blocks import join
+from peakwire.processing.analysis.streaming import StreamingPipeline, Update
+from peakwire.processing.baseline.blank import Blank
 from peakwire.processing.method import Method
-from peakwire.processing.peaks.live import MAX_PEAK_STEPS, EndedPeak, LivePeakFinder
-from peakwire.processing.results import Slices
+from peakwire.processing.peaks.live import EndedPeak
 from peakwire.processing.signals import Block, Stream
-from peakwire.processing.spectral.trace import PurityTracer
 
 __all__ = ["LivePipeline", "ProvisionalPeak", "Update", "check_settings", "look_ahead_s"]
-
-MAX_WAITING_VALUES = 8_000_000
-"""With this many values held up by a silent stream, the others go on without it."""
-HINDSIGHT_S = 240.0
-"""How much of the run before a provisional peak its baseline is taken from, at least."""
-_HISTORY_STEPS = MAX_PEAK_STEPS + 100
-_ROWS_PER_CALL = 256
-
-
-@dataclass(frozen=True)
-class Update:
-    slices: Slices = field(default_factory=dict)
-    ended: list[ProvisionalPeak] = field(default_factory=list)
 
 
 def look_ahead_s(method: Method, streams: Sequence[Stream]) -> float:
     """A slice comes out at most this long after it has passed the last detector."""
-    return Aligner(method, streams).look_ahead_s
+    return Aligner(method, _prompt(streams)).look_ahead_s
 
 
 def check_settings(method: Method, streams: Sequence[Stream]) -> None:
@@ -45,85 +25,64 @@ def check_settings(method: Method, streams: Sequence[Stream]) -> None:
 
 
 class LivePipeline:
-    """The results do not depend on how the samples are cut into blocks, or on their order."""
+    """Late streams hold nothing back: a second pipeline, of all streams, follows when they come."""
 
-    def __init__(self, method: Method, streams: Sequence[Stream], run_id: str) -> None:
-        self._method = method
-        self._run_id = run_id
-        self._stream_names = [stream.name for stream in streams]
-        self._aligner = aligner = Aligner(method, streams)
-        self._baselines = LiveBaselines(method, aligner.columns, aligner.interval_s)
-        self._finder = LivePeakFinder(method, self._baselines)
-        self._tracer = PurityTracer(method)
-        self._open_step = Block.empty(aligner.width)
-        self._step_times = Ring(_HISTORY_STEPS, 1, np.float64)
-        self._step_values = Ring(_HISTORY_STEPS, aligner.width, np.float64)
-        self._step_saturated = Ring(_HISTORY_STEPS, aligner.width, np.bool_)
-        self.delay_s = aligner.delay_s
-        """From the first detector to the last."""
-        self.look_ahead_s = aligner.look_ahead_s
+    def __init__(
+        self, method: Method, streams: Sequence[Stream], run_id: str, blank: Blank | None = None
+    ) -> None:
+        prompt = _prompt(streams)
+        self._prompt = StreamingPipeline(method, prompt, run_id, blank)
+        waits = len(prompt) < len(streams)
+        self._complete = StreamingPipeline(method, streams, run_id, blank) if waits else None
+        self._manual = bool(method.peaks.limits_s)
+        self._unmatched: dict[bool, list[EndedPeak]] = {False: [], True: []}
+        """By whether the complete pipeline found them: peaks that the other has not found yet."""
+        self._count = 0
+        self.delay_s = self._prompt.delay_s
+        self.look_ahead_s = self._prompt.look_ahead_s
 
     def push(self, block: Block) -> Update:
-        if self._aligner.waiting_values > MAX_WAITING_VALUES and len(block):
-            return self._process(self._push_past_silent_streams(block))
-        return self._process(self._aligner.push(block))
+        return self._both(lambda pipeline: pipeline.push(block))
 
     def skip_to(self, stream_name: str, time_s: float) -> Update:
         """That stream has nothing more before `time_s`, so the others need not wait for it."""
-        return self._process(self._aligner.skip_to(stream_name, time_s))
+        return self._both(lambda pipeline: pipeline.skip_to(stream_name, time_s))
 
     def flush(self) -> Update:
-        update = self._process(self._aligner.flush())
-        ended = [self._provisional(peak) for peak in self._finder.flush()]
-        return Update(update.slices, update.ended + ended)
+        return self._both(StreamingPipeline.flush)
 
-    def _push_past_silent_streams(self, block: Block) -> Iterable[Block]:
-        for name in self._stream_names:
-            yield from self._aligner.skip_to(name, float(block.time_s[0]) - self.look_ahead_s)
-        yield from self._aligner.push(block)
-
-    def _process(self, chunks: Iterable[Block]) -> Update:
-        slices, ended = [], []
-        for chunk in chunks:
-            for start in range(0, len(chunk), _ROWS_PER_CALL):
-                aligned, peaks = self._follow(chunk[start : start + _ROWS_PER_CALL])
-                slices.append(make_slices(aligned, self._method, self._tracer))
-                ended += peaks
-        return Update(join_slices(slices), ended)
-
-    def _follow(self, rows: Block) -> tuple[Aligned, list[ProvisionalPeak]]:
-        """Each slice gets the baseline that was known at the start of its step."""
-        time_s, ended = rows.time_s, []
-        parts = []
-        while len(rows):
-            room = self._baselines.slices_per_step - len(self._open_step)
-            part, rows = rows[:room], rows[room:]
-            parts.append(self._baselines.less_baselines(part))
-            self._open_step = join([self._open_step, part])
-            if len(part) == room:
-                ended += self._close_step()
-        signals = {name: join_signals([part[name] for part in parts]) for name in parts[0]}
-        return Aligned.of(time_s, signals), ended
-
-    def _close_step(self) -> list[ProvisionalPeak]:
-        step, self._open_step = self._open_step, Block.empty(self._aligner.width)
-        peaks = list(self._finder.push(step))
-        self._step_times.append(step.time_s.mean(keepdims=True))
-        self._step_values.append(step.values.mean(axis=0) - self._baselines.zero)
-        self._step_saturated.append(np.asarray(step.at_limit.any(axis=0)))
-        return [self._provisional(peak) for peak in peaks]
-
-    def _provisional(self, peak: EndedPeak) -> ProvisionalPeak:
-        extent = peak.extent
-        start_s = peak.cluster[0].start_s - max(HINDSIGHT_S, extent.end_s - extent.start_s)
-        time_s = self._step_times.newest(_HISTORY_STEPS)[:, 0]
-        count = len(time_s) - int(time_s.searchsorted(start_s))
-        steps = Block(
-            "",
-            time_s[len(time_s) - count :],
-            self._step_values.newest(count),
-            self._step_saturated.newest(count),
+    def _both(self, step: Callable[[StreamingPipeline], Update]) -> Update:
+        prompt = step(self._prompt)
+        if self._complete is None:
+            return prompt
+        complete = step(self._complete)
+        ended = [self._with_shared_id(peak, complete=False) for peak in prompt.ended]
+        revised = [self._with_shared_id(peak, complete=True) for peak in complete.ended]
+        return Update(
+            prompt.slices, [*filter(None, ended)], complete.slices, [*filter(None, revised)]
         )
-        columns = tuple(self._aligner.columns)
-        per_step = self._baselines.slices_per_step
-        return ProvisionalPeak(self._method, self._run_id, peak, steps, columns, per_step)
+
+    def _with_shared_id(self, peak: ProvisionalPeak, complete: bool) -> ProvisionalPeak | None:
+        """`None` if the same peak has come out already with all streams in it."""
+        ended, others = peak.ended, self._unmatched[not complete]
+        same = [
+            other
+            for other in others
+            if other.is_dip == ended.is_dip
+            and other.extent.start_s <= ended.extent.apex_s <= other.extent.end_s
+        ]
+        if same:
+            others[:] = [other for other in others if other is not same[0]]
+            ended = replace(ended, peak_id=same[0].peak_id)
+            return replace(peak, ended=ended) if complete else None
+        self._count += 1
+        ended = ended if self._manual else replace(ended, peak_id=self._count)
+        self._unmatched[complete].append(ended)
+        return replace(peak, ended=ended)
+
+
+def _prompt(streams: Sequence[Stream]) -> Sequence[Stream]:
+    """Those that are not late, unless none of them is of a known kind of detector."""
+    prompt = [stream for stream in streams if not stream.late]
+    known = any(channel.detector != "other" for stream in prompt for channel in stream.channels)
+    return prompt if known else streams

@@ -2,6 +2,7 @@
 
 from pydantic import PositiveFloat, ValidationInfo, field_validator
 
+from peakwire.processing.baseline.settings import BaselineSettings
 from peakwire.processing.column.settings import ColumnCalibration
 from peakwire.processing.detectors import DETECTORS
 from peakwire.processing.mass.settings import MassSettings
@@ -18,6 +19,7 @@ class Method(Settings):
     solvent: Solvent = Solvent()
     detectors: Detectors = Detectors()
     sample: Sample = Sample()
+    baseline: BaselineSettings = BaselineSettings()
     peaks: PeakSettings = PeakSettings()
     mass: MassSettings = MassSettings()
     spectral: SpectralSettings = SpectralSettings()

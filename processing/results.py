@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from peakwire.processing.aligned import Aligned
+from peakwire.processing.baseline.results import DetectorBaseline
 from peakwire.processing.column import results as column
 from peakwire.processing.mass import results as mass
 from peakwire.processing.models import Result
@@ -73,6 +74,7 @@ class RunResult(peaks.RunMeasures):
     """When the sample was injected, in Unix ms; left out when the file does not say."""
     channels: tuple[ChannelSummary, ...] = ()
     peaks: tuple[Peak, ...] = ()
+    baselines: tuple[DetectorBaseline, ...] = ()
     warnings: tuple[str, ...] = ()
 
 

@@ -1,7 +1,7 @@
 """Alignment: every signal on one grid of slices, at the time of the first detector."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -125,6 +125,16 @@ class Aligner:
         for route in self._routes:
             route.resampler.skip_to(math.inf)
         yield from self._drain()
+
+    def collect(self, blocks: Iterable[Block]) -> Block:
+        """All the slices of a whole run."""
+        slices = RunBuffer(self.width)
+        for block in blocks:
+            for rows in self.push(block):
+                slices.append(rows)
+        for rows in self.flush():
+            slices.append(rows)
+        return slices.close()
 
     def unbroadened_signals(self) -> dict[SignalName, Unbroadened]:
         """Those that can clip, to be asked for after `flush`."""

@@ -1,16 +1,16 @@
 """The pipeline on a whole run, with baselines from both sides."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from peakwire.processing.align.aligner import Aligner
-from peakwire.processing.align.buffers import RunBuffer
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.analysis.acquisition import ChannelTally, acquisition_warnings
 from peakwire.processing.analysis.peaks import analyse_peaks
 from peakwire.processing.analysis.quantities import with_shares_and_checks
 from peakwire.processing.analysis.separation import separate
 from peakwire.processing.analysis.slices import join_slices, make_slices
+from peakwire.processing.baseline.blank import Blank
 from peakwire.processing.blocks import gather
 from peakwire.processing.mass.levels import level_warnings
 from peakwire.processing.method import Method
@@ -23,10 +23,13 @@ from peakwire.processing.spectral.trace import PurityTracer
 _VALUES_PER_PASS = 2**17
 
 
-def align(method: Method, streams: Sequence[Stream], blocks: Iterable[Block]) -> Aligned:
+def align(
+    method: Method, streams: Sequence[Stream], blocks: Iterable[Block], blank: Blank | None = None
+) -> Aligned:
     """The signals of a run on one time axis, less their baselines."""
     aligner = Aligner(method, streams, whole_run=True)
-    return separate(_collect(aligner, blocks, ChannelTally(streams)), aligner, method)[0]
+    rows = aligner.collect(blocks)
+    return separate(blank.subtract(rows, aligner.columns) if blank else rows, aligner, method)[0]
 
 
 def analyze(
@@ -35,6 +38,7 @@ def analyze(
     blocks: Iterable[Block],
     run_id: str,
     provisional: Sequence[PeakLimits] = (),
+    blank: Blank | None = None,
 ) -> Analysis:
     """Everything that a run can tell. Its outcome is `complete`; the caller may know better.
 
@@ -42,10 +46,14 @@ def analyze(
     """
     aligner = Aligner(method, streams, whole_run=True)
     tally = ChannelTally(streams)
-    aligned, found = separate(_collect(aligner, blocks, tally), aligner, method)
+    rows = aligner.collect(_tallied(gather(iter(blocks), _VALUES_PER_PASS), tally))
+    warnings = list(aligner.warnings)
+    if blank and len(rows):
+        blank.subtract(rows, aligner.columns)
+        warnings += blank.warnings(aligner.columns, rows.time_s[-1])
+    aligned, found = separate(rows, aligner, method)
     listing = list_peaks(aligned, found, method, provisional, aligner.slowest_interval_s)
-    warnings = [
-        *aligner.warnings,
+    warnings += [
         *acquisition_warnings(aligned, aligner.plans, method),
         *level_warnings(aligned),
     ]
@@ -61,6 +69,7 @@ def analyze(
         outcome="complete",
         channels=tally.summaries(),
         peaks=peaks,
+        baselines=tuple(signal.baseline for signal in aligned.signals.values() if signal.baseline),
         small_peaks=listing.small_peaks,
         warnings=tuple(warnings),
     )
@@ -68,15 +77,10 @@ def analyze(
     return Analysis(run, aligned, partial(_slices, aligned, aligner.width, method))
 
 
-def _collect(aligner: Aligner, blocks: Iterable[Block], tally: ChannelTally) -> Block:
-    store = RunBuffer(aligner.width)
-    for block in gather(iter(blocks), _VALUES_PER_PASS):
+def _tallied(blocks: Iterable[Block], tally: ChannelTally) -> Iterator[Block]:
+    for block in blocks:
         tally.add(block)
-        for rows in aligner.push(block):
-            store.append(rows)
-    for rows in aligner.flush():
-        store.append(rows)
-    return store.close()
+        yield block
 
 
 def _slices(aligned: Aligned, width: int, method: Method) -> Slices:

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -162,3 +163,21 @@ def test_a_peak_that_never_ends_is_closed_so_that_memory_stays_bounded():
     peak, published_s = provisional([stream("uv", ("uv_280_mau",), time_s, trace, 2)], None, 200)[0]
     assert peak.end_s - peak.start_s == pytest.approx(1500, abs=5)
     assert published_s < 1660
+
+
+def test_a_late_stream_holds_nothing_back_and_its_results_follow():
+    ls, ri, uv = detector("ls"), detector("ri"), detector("uv")
+    streams = [ls[0], ri[0], replace(uv[0], late=True)]
+    pipeline = LivePipeline(method(), streams, "run")
+    pipeline.push(ls[1])
+    prompt = pipeline.push(ri[1])
+    assert prompt.slices["time_s"][-1] > 350
+    first = [peak for ended in prompt.ended for peak in ended.analyse()]
+    assert [peak.mw_g_mol for peak in first] == pytest.approx([132_000, 66_000], rel=0.01)
+    assert first[1].dndc_measured_ml_g is None
+    late = pipeline.push(uv[1])
+    assert not late.slices and not late.ended
+    assert late.late_slices["time_s"][np.nanargmax(late.late_slices["uv_mau"])] == 190
+    revised = [peak for ended in late.revised for peak in ended.analyse()]
+    assert [peak.peak_id for peak in revised] == [peak.peak_id for peak in first]
+    assert revised[1].dndc_measured_ml_g == pytest.approx(0.185, rel=0.01)
