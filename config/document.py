@@ -20,6 +20,18 @@ KeyPath = tuple[str | int, ...]
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
 _FLOAT = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# Single backslashes after a drive, a dot or a server's name were not meant as escapes.
+_WINDOWS_PATH = re.compile(
+    r"""(?:^|(?<=[:,\[-])|(?<=[:,-][ \t]))[ \t]{0,80}"(?:[A-Za-z]:|\.\.?|~|\\\\[\w.$-]+)"""
+    r"""(?:\\[^\\"\n]+)+\\?"(?=[ \t]*(?:$|[#,}\]]))""",
+    re.MULTILINE,
+)
+_PATH_KEY = re.compile(r"(dir|folder|file|library|blank|port)$")
+_BACKSLASH = (
+    "in double quotes a backslash begins an escape, such as \\n for a line feed. Put a Windows "
+    "path in single quotes, or write it with /."
+)
+_ODD_SPACES = str.maketrans("\t\xa0\u202f", "   ")
 
 
 @dataclass(frozen=True)
@@ -62,11 +74,14 @@ def read_yaml(path: Path) -> Document:
 
 def parse_yaml(text: str, origin: str) -> Document:
     try:
+        text = _with_spaces(_WINDOWS_PATH.sub(_escaped, text), origin)
         _check_depth(text, origin)
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         # str(error) quotes the line, which may hold a password.
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        if "double-quoted" in (error.context or "") and "escape" in (error.problem or ""):
+            raise InputError(f"{origin}{line}: {_BACKSLASH}") from None
         raise InputError(
             f"{origin}{line}: not valid YAML: {error.problem}. Write `key: value`, indent with "
             "spaces, and begin a title or a comment with #."
@@ -75,6 +90,37 @@ def parse_yaml(text: str, origin: str) -> Document:
         raise InputError(f"{origin}: not a text file; save it as plain YAML.") from None
     builder = _Builder(origin)
     return Document(builder.build(root, ()) if root else None, origin, builder.lines)
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return match[0].replace("\\", "\\\\")
+
+
+def _with_spaces(text: str, origin: str) -> str:
+    """Tabs and no-break spaces between words as spaces, for PyYAML takes neither."""
+    spaced = text.translate(_ODD_SPACES)
+    if spaced == text:
+        return text
+    characters, brackets, line = list(spaced), 0, -1
+    for token in yaml.scan(spaced, Loader=yaml.BaseLoader):
+        start, end = token.start_mark, token.end_mark
+        if start.index == end.index:
+            continue
+        indent = text[start.index - start.column : start.index] if start.line > line else ""
+        if "\t" in indent and not indent.strip() and not brackets:
+            raise InputError(
+                f"{origin}, line {start.line + 1}: not valid YAML: a tab indents this line. "
+                "Indent with spaces."
+            )
+        line = start.line
+        if not isinstance(token, yaml.ScalarToken):
+            brackets += (spaced[start.index] in "[{") - (spaced[start.index] in "]}")
+        if brackets > MAX_DEPTH:
+            break
+        if isinstance(token, yaml.ScalarToken):
+            own = text[start.index : end.index]
+            characters[start.index : end.index] = own.replace("\t", " ") if token.plain else own
+    return "".join(characters)
 
 
 def _check_depth(text: str, origin: str) -> None:
@@ -105,6 +151,9 @@ class _Builder:
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, (*path, index)) for index, item in enumerate(node.value)]
         quoted = isinstance(node, yaml.ScalarNode) and node.style
+        is_path = path and _PATH_KEY.search(str(path[-1]))
+        if quoted == '"' and is_path and re.search(r"[\x00-\x1f\x85\u2028\u2029]", node.value):
+            raise InputError(f"{self.origin}, line {node.start_mark.line + 1}: {_BACKSLASH}")
         if quoted or path[-1:] == ("name",):
             return node.value
         value = _scalar(node.value)

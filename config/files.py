@@ -18,6 +18,12 @@ class FileSettings(Settings):
     """By default the numbers in the file decide."""
     encoding: str | None = None
     """Of text with no byte-order mark, such as cp1250 or shift_jis."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Of a date such as 02/08/2023, where the file does not tell."""
+    sheet: str | None = None
+    """Of a workbook. By default the first that holds a table of the kind that is wanted."""
+    rate_hz: PositiveFloat | None = None
+    """Of an OMNISEC file, which states no times. By default 5."""
     astra_cell_factor: PositiveFloat | None = None
     """Multiplies an ASTRA file's calibration constant. By default that of a fused silica cell."""
 
@@ -25,6 +31,11 @@ class FileSettings(Settings):
     @classmethod
     def _mark_as_word(cls, mark: object) -> object:
         return {".": "point", ",": "comma"}.get(str(mark), mark)
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _name_as_text(cls, name: object) -> object:
+        return str(name) if isinstance(name, int) else name
 
     @field_validator("encoding")
     @classmethod

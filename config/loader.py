@@ -116,8 +116,12 @@ def _without_empty(data: dict[str, Any]) -> dict[str, Any]:
 def _read_config(path: Path) -> Document:
     document = read_yaml(path)
     devices = document.data.get("devices")
-    names = list(devices) if isinstance(devices, dict) else []
-    for *sections, key in (*_PATH_KEYS, *(("devices", name, "ca_file") for name in names)):
+    paths: list[tuple[str, ...]] = list(_PATH_KEYS)
+    for name, device in devices.items() if isinstance(devices, dict) else ():
+        paths += [("devices", name, "ca_file"), ("devices", name, "folder")]
+        if isinstance(device, dict) and device.get("driver") == "lines":
+            paths.append(("devices", name, "file"))
+    for *sections, key in paths:
         section = document.data
         for name in sections:
             section = section.get(name) if isinstance(section, dict) else None

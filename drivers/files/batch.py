@@ -7,10 +7,9 @@ import numpy as np
 
 from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
-from peakwire.config.text import read_lines
 from peakwire.drivers.files.brookhaven import is_brookhaven, read_brookhaven
-from peakwire.drivers.files.tables.delimited import Table, parse_table
-from peakwire.drivers.files.tables.headings import Column, column_of, folded
+from peakwire.drivers.files.tables.delimited import Table, parse_table, table_lines
+from peakwire.drivers.files.tables.headings import Column, column_of, folded, with_unit
 from peakwire.processing.errors import InputError
 from peakwire.processing.mass.batch.series import Batch
 from peakwire.processing.signals import FloatArray
@@ -26,7 +25,7 @@ _DENSEST_G_ML = 1.0
 
 def read_batch(path: Path, settings: FileSettings | None = None) -> Batch:
     settings = settings or FileSettings()
-    lines = list(read_lines(path, MAX_BYTES, settings.encoding))
+    lines = list(table_lines(path, settings, MAX_BYTES))
     if is_brookhaven(lines):
         return read_brookhaven(lines, str(path), settings)
     table = parse_table(lines, str(path), settings, checked=False)
@@ -52,18 +51,31 @@ def read_batch(path: Path, settings: FileSettings | None = None) -> Batch:
 def _names(table: Table, settings: FileSettings) -> list[str]:
     """The headings, or what `files.columns` calls them."""
     renamed = {folded(old): new for old, new in settings.columns.items()}
-    headings = table.names or [""] * table.values.shape[1]
+    headings = list(table.names) or [""] * table.values.shape[1]
+    if len(table.header) > 1 and any(_concentration(c) is not None for c in table.header[-2]):
+        names, units = table.header[-2], [unit.strip("()[]-") for unit in table.header[-1]]
+        headings = list(map(with_unit, names, units))
+        for name, unit in zip(names, units, strict=True):
+            scales = {_G_ML.get(_concentration(text) or "") for text in (name, f"c {unit}")}
+            if _concentration(name) and len(scales - {None}) > 1:
+                raise InputError(
+                    f"{table.origin}: {quoted(name)} stands over the unit {quoted(unit)}. Keep one."
+                )
     return [
         renamed.get(folded(heading)) or renamed.get(str(number)) or heading
         for number, heading in enumerate(headings, start=1)
     ]
 
 
+def _concentration(heading: str) -> str | None:
+    """The unit in a heading of concentrations; `None` for another heading."""
+    match = _CONCENTRATION.fullmatch(" ".join(re.findall(r"[^\W_]+", folded(heading))))
+    return (match[1] or "").replace(" per ", " ").removesuffix(" 1") if match else None
+
+
 def _concentrations(table: Table, names: list[str]) -> FloatArray:
     for index, name in enumerate(names):
-        words = " ".join(re.findall(r"[^\W_]+", folded(name)))
-        if match := _CONCENTRATION.fullmatch(words):
-            unit = (match[1] or "").replace(" per ", " ").removesuffix(" 1")
+        if (unit := _concentration(name)) is not None:
             if unit not in _G_ML:
                 raise InputError(
                     f"{table.origin}: the column {quoted(name)} names no known unit. Head it "

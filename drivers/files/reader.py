@@ -1,62 +1,19 @@
 """Any data file as a `Recording`. The content decides the format, not the name."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
-from itertools import chain, islice
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
 from peakwire.config.loader import merge
-from peakwire.config.text import open_binary, read_lines
-from peakwire.drivers.files.astra import exports as astra_exports
-from peakwire.drivers.files.astra.database import GZIP_MAGIC, SQLITE_MAGIC
-from peakwire.drivers.files.astra.experiment import read_experiment
+from peakwire.drivers.files.formats import identify
 from peakwire.drivers.files.tables.builder import Builder, named_apart, unused_name
-from peakwire.drivers.files.tables.layout import starts_with_number, take_head
-from peakwire.drivers.files.tables.limits import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES, check_shape
-from peakwire.drivers.files.tables.plain import read_plain
-from peakwire.drivers.files.vendors import (
-    agilent,
-    andi,
-    chemstation,
-    chromeleon,
-    empower,
-    labsolutions,
-    omnisec,
-    unicorn,
-)
-from peakwire.drivers.files.vendors.fields import cells_of
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Block, Recording, Stream
 
-TextReader = Callable[[Builder, Iterable[str]], None]
-
-# Those with the surest markers come first.
-_TEXT_FORMATS: tuple[tuple[str, Callable[[Sequence[str]], bool], TextReader], ...] = (
-    ("labsolutions", labsolutions.recognises, labsolutions.read),
-    ("chromeleon", chromeleon.recognises, chromeleon.read),
-    ("omnisec", omnisec.recognises, omnisec.read),
-    ("astra-graph", astra_exports.is_graph, astra_exports.read_graph),
-    ("astra-data-set", astra_exports.is_data_set, astra_exports.read_data_set),
-    ("unicorn", unicorn.recognises, unicorn.read),
-    ("empower", empower.recognises, empower.read),
-    ("chemstation", chemstation.recognises, chemstation.read),
-)
-_FIXED_LAYOUTS = {"labsolutions": "LabSolutions", "unicorn": "UNICORN", "empower": "Empower"}
-_FOREIGN = {
-    b"PK\x03\x04": "a zip archive, such as an Excel workbook or an OpenLab or UNICORN result",
-    b"\xd0\xcf\x11\xe0": "a compound document, such as an Excel workbook or a Shimadzu .lcd",
-    b"\x89HDF": "an HDF5 or netCDF-4 file",
-    b"%PDF": "a PDF document",
-    b"\x89PNG": "an image",
-    b"\xff\xd8\xff": "an image",
-    b"<?xml": "an XML document",
-}
+_ADVICE_ON_A_LINE = re.compile(r", (line [0-9]+\b.*)\. [A-Z][^.]*\.")
 
 
 def read_recording(
@@ -64,93 +21,27 @@ def read_recording(
 ) -> Recording:
     """A file or an Agilent folder. `flow_ml_min` turns a volume axis into time."""
     builder = Builder(path, settings or FileSettings(), flow_ml_min)
+    sure = True
     try:
-        format_name = _read_folder(builder) if path.is_dir() else _read_file(builder, path)
-        return builder.finish(format_name)
+        found = identify(builder)
+        sure = found.sure
+        found.read()
+        return builder.finish(found.name)
     except OSError as error:
         raise builder.error(f"cannot be read: {error.strerror or error}.") from error
     except InputError as error:
-        if builder.fixed_layout_of is None:
+        if builder.fixed_layout_of:
+            raise InputError(
+                f"{error} It was read as an export of {builder.fixed_layout_of}, in which no "
+                "column may be moved or added."
+            ) from None
+        advice = _ADVICE_ON_A_LINE.fullmatch(str(error).removeprefix(str(path)))
+        if sure or not advice or "limit of" in advice[0]:
             raise
-        raise InputError(
-            f"{error} It was read as an export of {builder.fixed_layout_of}, in which no column "
-            "may be moved or added."
+        raise builder.error(
+            f"unknown format. It is no export that is read, and no plain table ({advice[1]}). "
+            "Export the signals as ANDI, or as CSV under a header such as time_s,uv_280_mau."
         ) from None
-
-
-def _read_file(builder: Builder, path: Path) -> str:
-    if path.suffix.lower() in (".yaml", ".yml"):
-        raise builder.error("these are settings. Give them with --config or --sample.")
-    with open_binary(path, MAX_FILE_BYTES) as file:
-        magic = file.read(16)
-    if magic.startswith((GZIP_MAGIC, SQLITE_MAGIC)):
-        read_experiment(builder)
-        return "astra"
-    if magic.startswith(andi.MAGIC):
-        andi.read(builder)
-        return "andi"
-    if magic.startswith(agilent.MAGIC):
-        agilent.read(builder, path)
-        return "agilent"
-    for start, kind in _FOREIGN.items():
-        if magic.startswith(start):
-            raise builder.error(f"unsupported format: {kind}. Export the signals as CSV or ANDI.")
-    with closing(read_lines(path, MAX_FILE_BYTES, builder.settings.encoding)) as lines:
-        head = take_head(lines)
-        if head:
-            check_shape(str(path), _count_lines(path), len(cells_of(head[-1])))
-        format_name, read = _text_format(head, path)
-        builder.fixed_layout_of = _FIXED_LAYOUTS.get(format_name)
-        read(builder, chain(head, lines))
-    return format_name
-
-
-def _count_lines(path: Path) -> int:
-    """Far quicker than parsing, so that a table past the limits is refused at once."""
-    count = 0
-    with path.open("rb") as file:
-        while chunk := file.read(2**20):
-            line_end = b"\n" if b"\n" in chunk else b"\r"
-            count += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(line_end)))
-    return count
-
-
-def _text_format(head: Sequence[str], path: Path) -> tuple[str, TextReader]:
-    for name, recognises, read in _TEXT_FORMATS:
-        if recognises(head):
-            return name, read
-    # Exported with no fields, Empower's file is bare numbers, and only its name can tell.
-    if path.suffix.lower() == ".arw" and all(map(starts_with_number, head)):
-        return "empower", empower.read
-    return "table", read_plain
-
-
-def _read_folder(builder: Builder) -> str:
-    entries = sorted(islice(builder.path.iterdir(), MAX_FOLDER_ENTRIES + 1))
-    if len(entries) > MAX_FOLDER_ENTRIES:
-        raise builder.error(f"past the limit of {MAX_FOLDER_ENTRIES} files. Name a run's folder.")
-    files = [path for path in entries if path.is_file()]
-    signals = [path for path in files if _is_agilent(builder, path)]
-    for path in signals:
-        agilent.read(builder, path)
-    if signals:
-        return "agilent"
-    tables = [path for path in files if path.suffix.lower() == ".csv"]
-    if builder.path.suffix.lower() == ".d" and len(tables) == 1:
-        return _read_file(builder, tables[0])
-    names = ", ".join(quoted(path.name) for path in entries[:8]) + ", ..." * (len(entries) > 8)
-    raise builder.error(
-        f"no readable channel in this folder, which holds {names or 'nothing'}. A folder is read "
-        "as one Agilent run, and needs a .ch or .uv file. Name other files one by one."
-    )
-
-
-def _is_agilent(builder: Builder, path: Path) -> bool:
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if not magic.startswith(agilent.MAGIC) and path.suffix.lower() in (".ch", ".uv"):
-        builder.warn(f"{quoted(path.name)} is empty, damaged or of an unknown version: left out.")
-    return magic.startswith(agilent.MAGIC)
 
 
 def join_recordings(recordings: Sequence[Recording]) -> Recording:
@@ -168,7 +59,19 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     formats = dict.fromkeys(recording.format for recording in recordings)
     warnings = [text for recording in recordings for text in recording.warnings]
     warnings += _doubts_on_joining(recordings)
-    return Recording("+".join(formats), tuple(streams), tuple(blocks), settings, tuple(warnings))
+    evaluated = next((one for one in recordings if one.vendor_peaks_s), recordings[0])
+    return Recording(
+        "+".join(formats),
+        tuple(streams),
+        tuple(blocks),
+        settings,
+        tuple(warnings),
+        injected_ts=next((one.injected_ts for one in recordings if one.injected_ts), None),
+        finished=all(one.finished for one in recordings),
+        volume_axis=all(one.volume_axis for one in recordings),
+        vendor_peaks_s=evaluated.vendor_peaks_s,
+        vendor_baseline_s=evaluated.vendor_baseline_s,
+    )
 
 
 def _doubts_on_joining(recordings: Sequence[Recording]) -> list[str]:

@@ -1,8 +1,10 @@
 """Small files in other programs' formats, laid out by hand from the formats' descriptions."""
 
 import gzip
+import io
 import sqlite3
 import struct
+import zipfile
 import zlib
 from contextlib import closing
 
@@ -91,6 +93,72 @@ def unicorn(axis="ml"):
         pairs = (points[row] if row < len(points) else ("", "") for _, _, points in curves)
         lines.append("\t".join(f"{x}\t{y}" for x, y in pairs))
     return "\n".join(lines) + "\n"
+
+
+def unicorn5():
+    return (
+        "10\t\t10\t\t10\t\nlot 7:10_UV\t\tlot 7:10_Cond\t\tlot 7:10_Logbook\t\n"
+        "ml\t mAU\tml\t mS/cm\tml\t(Set Marks)\n"
+        + rows(TIME_MIN, SIGNAL, TIME_MIN, SIGNAL / 99)
+        .replace("\n", "\t\t\n")
+        .replace("\t\t\n", '\t0.00\t"Method Run 21/06/2016, 16:13:12 +02:00"\n', 1)
+    )
+
+
+def unicorn_one_axis():
+    header = "\tlot 7:10_UV1_280nm\tlot 7:10_Cond\nml\tmAU\tmS/cm\n"
+    return header + rows(TIME_MIN, SIGNAL, SIGNAL / 99)
+
+
+def ngc(flow=1.0):
+    curves = {"UV (280 nm)": "mAU", "Conductivity": "mS/cm", "Flow Rate": "ml/min", "%B": "%"}
+    header = ",".join(f"{name}_volume,{name}_{unit}" for name, unit in curves.items())
+    signals = (SIGNAL, SIGNAL / 99, flow * np.ones(60), TIME_MIN)
+    columns = (column for signal in signals for column in (TIME_MIN, signal))
+    return ",".join(["lot 7"] * 8) + f"\n{header}\n" + rows(*columns, separator=",")
+
+
+def duoflow():
+    columns = (60 * TIME_MIN, SIGNAL, 0 * SIGNAL, SIGNAL / 99, TIME_MIN * 4)
+    return (
+        "Run Name,lot 7\nRun Date,02:10:17 PM   08-01-22\nExport Format Version, 1.00\n"
+        "Points/Second, 0.33\nNumber of Records,     60\nTime,Second\nQuadTec 1, (280.0 nm), AU\n"
+        "UV,AU,\nConductivity,mS/cm\nTrace 4,<Not Available>\nVolume,ml\n"
+        "Time,QuadTec 1,UV,Conductivity,Volume\n" + rows(*columns, separator=",")
+    )
+
+
+def ezchrom():
+    return (
+        "Version:\t3\nMaxchannels:\t2\nSample ID:\tlot 7\n"
+        "Acquisition Date and Time:\t4/18/2018 9:19:52 PM\n"
+        "Sampling Rate:\t0.3333333333\t2.000000\tHz\nTotal Data Points:\t60\t3\tPts.\n"
+        "X Axis Title:\tMinutes\tMinutes\nY Axis Title:\tmVolts\tmAU\n"
+        "X Axis Multiplier:\t0.016667\t0.016667\nY Axis Multiplier:\t0.01\t0.001\n"
+        + "".join(f"{count:.0f}\n" for count in [*(100 * SIGNAL), 1000, 2500, 1000])
+    )
+
+
+def wingpc(axis="Time", marker="-------"):
+    body = "".join(
+        f" {t:.5E}\t{y:.5E}\t{y / 2:.5E}\t 17:32:42:49\t\n"
+        for t, y in zip(TIME_MIN, SIGNAL, strict=True)
+    )
+    return (
+        "Sample :\tlot 7\nInject date :\tMonday       11-04-22   14:14:12\n"
+        "Internal Standard Calibration :\t 2.000\tml\n"
+        f"Internal Standard Acquisition :\t{marker}\tml\nFlow :\t  0.500\tml/min\n"
+        "Baseline from :\t  0.250\tto :\t 1.250\tml\nIntegration from :\t  0.500\tto :\t 1.000\tml\n"
+        "Calibration Coefficients:\nVol. min : 0.400000   \nVol. max : 1.100000   \n"
+        "Fit : Polynom 3\nConst.: 9.500000e+00\nCoef.2: -6.000000e+00\nCoef.3: 0.000000e+00\n"
+        f"Coef.4: 2.500000e-01\nCoef.5: 0.000000e+00\n\nRAWstart :\n"
+        f"{axis}\tI1: RID 1\tI1: VWD 1\tTime\n\n{body}RAWstop :\n"
+    )
+
+
+def logger(stamp=lambda s: f"2026-12-21T10:{s // 60:02}:{s % 60:02}Z", heading="Time"):
+    body = (f"{stamp(3 * row)}\t{value:.2f}\n" for row, value in enumerate(SIGNAL))
+    return f"{heading}\tuv_280_mau\n" + "".join(body)
 
 
 def omnisec():
@@ -185,6 +253,81 @@ def agilent_spectra(count=60):
     return _agilent_header(0x200, fields) + body
 
 
+def agilent_differences(last_ms=177_000):
+    """Version 181: whole values where a second difference does not fit, and a closing zero."""
+    body, before, step = b"", None, 0
+    for count in np.round(100 * SIGNAL).astype(int).tolist():
+        if before is None or abs(count - before - step) > 3000:
+            body, step = body + b"\x7f\xff" + count.to_bytes(6, signed=True), 0
+        else:
+            body, step = body + struct.pack(">h", count - before - step), count - before
+        before = count
+    fields = {0: b"\x03181", 0x11A: struct.pack(">2f", 0, last_ms), 0x127C: struct.pack(">d", 0.01)}
+    return _agilent_header(0x1800, fields | {0x104C: _wide("nRIU")}) + body + b"\0\0"
+
+
+def _wide(text):
+    return bytes([len(text)]) + text.encode("utf-16-le")
+
+
+def openlab_parts():
+    kind = {0x15B: _wide("OL DATA FILE")}
+    fields = {0: b"\x03131", 0x116: struct.pack(">I", 60), 0xC0D: struct.pack(">d", 0.5)}
+    spectra = _agilent_header(0x1000, kind | fields | {0xC15: _wide("mAU")}) + b"".join(
+        struct.pack("<HHI3H8x2d", 70, 38, 3000 * row, 5080, 5120, 40, 2**18 * value, 1.0)
+        for row, value in enumerate(SIGNAL)
+    )
+    fields = {0: b"\x03179", 0x11A: struct.pack(">2f", 62.5, 180e3), 0x127C: struct.pack(">d", 1)}
+    fields |= {0x104C: _wide("mAU"), 0x1075: _wide("DAD1A,Sig=210.0,4.0  Ref=360.0,100.0")}
+    signal = _agilent_header(0x1800, kind | fields) + SIGNAL.astype("<f8").tobytes()
+    manifest = (
+        "<ACMD><SampleName>lot 7 &amp; 8</SampleName>"
+        "<RunDateTime>2025-06-19T20:30:07.2297248-04:00</RunDateTime>"
+        "<Signal><TraceId>b</TraceId><ChannelName>DAD1A</ChannelName>"
+        "<NumberOfValues>60</NumberOfValues></Signal><Signal><TraceId>a</TraceId></Signal></ACMD>"
+    )
+    return {"injection.acmd": manifest.encode(), "b.CH": signal, "a.UV": spectra, "c.IT": signal}
+
+
+def packed(members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+    return data.getvalue()
+
+
+def omnisec_binary():
+    names = (b"RI", b"LALS", b"RALS", b"DP", b"IP")
+    listed = (struct.pack("<32s5i", n, 1, 240, 0, 316 + 240 * i, 0) for i, n in enumerate(names))
+    values = np.outer([1, 2, 3, 4, 5], SIGNAL).astype("<f4").tobytes()
+    return struct.pack("<16s32s2i", b"GZ1", b"Acquired data", 1, 5) + b"".join(listed) + values
+
+
+def workbook(**sheets):
+    """Written by openpyxl. Each sheet is rows of cells, or text whose numbers become numbers."""
+    import openpyxl
+
+    def cell(text):
+        try:
+            return float(text)
+        except ValueError:
+            return text.strip('"') or None
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, table in (sheets or {"run": plain()}).items():
+        sheet = book.create_sheet(title)
+        if isinstance(table, str):
+            separator = "\t" if "\t" in table else ","
+            table = [list(map(cell, line.split(separator))) for line in table.splitlines()]
+        for row in table:
+            sheet.append(row)
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()
+
+
 def blob(values, dtype="<f8", packed=False):
     payload = np.asarray(values, dtype).tobytes()
     data = zlib.compress(payload) if packed else payload
@@ -270,6 +413,13 @@ TEXT_FORMATS = {
     "chemstation": chemstation,
     "astra-graph": astra_graph,
     "astra-data-set": astra_data_set,
+    "unicorn/5": unicorn5,
+    "unicorn/one axis": unicorn_one_axis,
+    "ngc": ngc,
+    "duoflow": duoflow,
+    "ezchrom": ezchrom,
+    "wingpc": wingpc,
+    "table/clock": logger,
 }
 BINARY_FORMATS = {
     "andi": andi,
@@ -277,4 +427,8 @@ BINARY_FORMATS = {
     "agilent-doubles": agilent_doubles,
     "agilent-spectra": agilent_spectra,
     "astra": astra,
+    "agilent-differences": agilent_differences,
+    "openlab": lambda: packed(openlab_parts()),
+    "omnisec-binary": omnisec_binary,
+    "workbook": workbook,
 }

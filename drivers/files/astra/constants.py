@@ -8,6 +8,7 @@ from peakwire.drivers.files.astra.database import Database, Row, number, text
 from peakwire.drivers.files.tables.builder import Builder
 
 _FUSED_SILICA_INDEX = 1.4563
+_CHECKED_INSTRUMENT, _THF_INDEX = "WTreosProfile", 1.402
 _CAUCHY_MODEL = 9
 _ROOM_TEMPERATURE_C = 25.0
 
@@ -26,6 +27,8 @@ def read_sample(builder: Builder, database: Database) -> None:
     """Not the injected mass: it is often a template's, and would pass for a poor recovery."""
     profile = database.first("WInjectedSampleProfile")
     builder.name_sample(text(profile, "m_sName"))
+    if collected := text(database.first("WExperimentData"), "m_CollectionTime"):
+        builder.date_injection(f"{collected} UTC")
     sample = builder.constants.setdefault("sample", {})
     dndc_ml_g = number(profile, "m_dDNDC")
     peaks = [row for row in database.rows("WPeakRange") if number(row, "rangeNumber") >= 1]
@@ -43,8 +46,25 @@ def read_sample(builder: Builder, database: Database) -> None:
         builder.constants["mass"] = {"a2_mol_ml_g2": a2}
 
 
-def read_optics(builder: Builder, database: Database, profile: Row) -> dict[str, Any]:
+def read_evaluation(builder: Builder, database: Database) -> None:
+    """ASTRA's limits and baselines, moved from the LS detector's times to the first detector's."""
+    delay_ml = builder.constants.get("detectors", {}).get("ls", {}).get("delay_ml", 0.0)
+    lead_s = 60 * delay_ml / builder.constants.get("flow_ml_min", np.inf)
+
+    def seconds(row: Row, column: str) -> float:
+        return max(60 * number(row, column) - float(lead_s), 0.0)
+
+    peaks = [row for row in database.rows("WPeakRange") if number(row, "rangeNumber") >= 1]
+    builder.vendor_peaks_s = [(seconds(r, "rangeStart"), seconds(r, "rangeEnd")) for r in peaks]
+    # Each signal has its own. The span that they share is baseline in all of them.
+    lines = [(seconds(r, "m_dX1"), seconds(r, "m_dX2")) for r in database.rows("WBaseline")]
+    if lines := [(start_s, end_s) for start_s, end_s in lines if start_s < end_s]:
+        builder.offer_baseline(max(s for s, _ in lines), min(s for _, s in lines))
+
+
+def read_optics(builder: Builder, database: Database, instrument: str) -> dict[str, Any]:
     """The LS detector's wavelength and constant; the solvent's index goes to `builder`."""
+    profile = database.first(instrument)
     wavelength_nm = number(profile, "m_dWavelength")
     constant = number(profile, "m_dCalibrationConstant")
     if not 100 < wavelength_nm < 2000 or constant <= 0:
@@ -52,9 +72,10 @@ def read_optics(builder: Builder, database: Database, profile: Row) -> dict[str,
         return {}
     index = _solvent_index(builder, database, wavelength_nm, profile)
     builder.constants["solvent"] = {"refractive_index": index}
-    factor = builder.settings.astra_cell_factor
-    if factor is None:
-        factor = cell_factor(index)
+    factor = builder.settings.astra_cell_factor or cell_factor(index)
+    # The factor knows the solvent by its index alone.
+    checked = instrument == _CHECKED_INSTRUMENT and abs(index - _THF_INDEX) < 0.01
+    if builder.settings.astra_cell_factor is None and not checked:
         builder.warn(
             f"ASTRA does not store its cell factor; {factor:.4f} was computed. That is checked "
             "for a miniDAWN's fused silica cell in THF, and unverified for other cells and "

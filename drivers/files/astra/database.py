@@ -7,6 +7,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -101,6 +102,18 @@ def number(row: Row, column: str) -> float:
 def text(row: Row, column: str) -> str:
     value = row.get(column)
     return value.strip() if isinstance(value, str) else ""
+
+
+def is_experiment(path: Path) -> bool:
+    """As against a packed table, or another program's database."""
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    if head.startswith(SQLITE_MAGIC):
+        return path.suffix.lower().startswith(".afe")
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, len(SQLITE_MAGIC)) == SQLITE_MAGIC
+    except zlib.error:
+        return False
 
 
 @contextmanager

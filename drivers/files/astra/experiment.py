@@ -1,4 +1,4 @@
-"""The signals of an ASTRA experiment. Its baselines, peak limits and results are not read."""
+"""The signals of an ASTRA experiment. Its results are not read."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +26,8 @@ class _Series:
 
 
 def read_experiment(builder: Builder) -> None:
+    if builder.path.suffix.lower() == ".afe7":
+        builder.warn("it is read as an .afe8, which is unchecked for ASTRA 7. Check a standard.")
     with open_database(builder) as database:
         _Experiment(builder, database).read()
 
@@ -48,6 +50,7 @@ class _Experiment:
         for connection in self.database.rows("WAuxConnectionProfile"):
             self._add_analog(connection)
         constants.read_cells(self.builder, self.database, self.instruments)
+        constants.read_evaluation(self.builder, self.database)
 
     def _series(self, code: int, instrument: str | None = None) -> _Series | None:
         for row in self.signals:
@@ -103,7 +106,7 @@ class _Experiment:
         if not channels:
             return
         self._settings("ls").update(
-            constants.read_optics(self.builder, self.database, profile),
+            constants.read_optics(self.builder, self.database, ls.instrument),
             angles_deg=[channel.position for channel in channels.values()],
             normalisation=normalisation,
         )

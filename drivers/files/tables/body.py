@@ -36,7 +36,7 @@ class Body:
         self.doubt: tuple[int, str] | None = None
         self.faults: dict[int, str] = {}
         self.footer: tuple[int, str] | None = None
-        self.skipped = 0
+        self.skipped = self.footer_lines = 0
         self.tail: list[str] = []
         """The last two lines of the file so far."""
 
@@ -134,8 +134,14 @@ class Body:
         )
         spoilt = not self.lines and self.footer is None
         if not (spoilt or starts_with_number(first) or cell_text.is_missing(first)):
+            self.footer_lines += 1
             self.footer = self.footer or (number, next(filter(None, cells)))
             return True
+        if self.footer and self.footer_lines > 1:
+            raise InputError(
+                f"{self.origin}: unknown format: more tables follow from line {self.footer[0]} "
+                f"({quoted(self.footer[1])}). Export the signals alone, as one table or as ANDI."
+            )
         if self.footer:
             raise InputError(
                 f"{self.origin}, line {self.footer[0]}: {quoted(self.footer[1])} stands among the "

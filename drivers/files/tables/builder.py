@@ -1,7 +1,7 @@
 """The steps that every format shares on the way to a `Recording`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from peakwire.config.cells import quoted
 from peakwire.config.files import FileSettings
-from peakwire.drivers.files.tables import limits
+from peakwire.drivers.files.tables import dates, limits
 from peakwire.drivers.files.tables.headings import (
     MILLILITRES,
     SECONDS,
@@ -28,6 +28,7 @@ IGNORE = "ignore"
 _NOMINAL_FLOW_ML_MIN = 1.0
 _JITTER_SAMPLES = 3
 _LARGEST_READING = 1e30
+_BASELINE_END = 0.005
 
 
 class Builder:
@@ -38,6 +39,11 @@ class Builder:
         self.settings = settings
         self.constants: dict[str, Any] = {}
         self.warnings: list[str] = []
+        self.injected_ts: int | None = None
+        self.finished = True
+        self.vendor_peaks_s: list[tuple[float, float]] = []
+        self.vendor_baseline_s: list[tuple[float, float]] = []
+        self._volume_axis = False
         self.fixed_layout_of: str | None = None
         """The program that wrote the file, if its columns are known by their places alone."""
         self._flow_ml_min = flow_ml_min
@@ -60,6 +66,32 @@ class Builder:
         if name := "".join(filter(str.isprintable, name)).strip()[:200]:
             self.constants.setdefault("sample", {})["name"] = name
 
+    def date_injection(
+        self,
+        text: str,
+        time: dates.TimeOfDay | None = None,
+        beside: Iterable[str] = (),
+        order: str | None = None,
+    ) -> None:
+        """Keep the time of injection. Other dates `beside` it may tell the order of its parts."""
+        text = text[:200]
+        if time is None and (match := dates.TIME.search(text)):
+            time = dates.TimeOfDay.of(match)
+        days = dates.possible_days(text, order or self.settings.date_order, beside)
+        if time is None or self.injected_ts is not None:
+            return
+        if len(days) == 1:
+            self.injected_ts = time.unix_ms(days.pop())
+        elif days:
+            self.warn(
+                f"in {quoted(text)} the day or the month may come first, so the time of injection "
+                "is left out. Set files.date_order to dmy or mdy."
+            )
+
+    def state_flow(self, flow_ml_min: float) -> None:
+        if 1e-6 < flow_ml_min < 1e6:
+            self.constants["flow_ml_min"] = flow_ml_min
+
     def mapped_name(self, *labels: str) -> str | None:
         """What `files.columns` says of a column that goes by any of these labels."""
         for label in map(folded, labels):
@@ -75,11 +107,12 @@ class Builder:
                 "the time axis names no unit. Head it time_s or time_min, or set files.time_unit "
                 "to s or min."
             )
-        scale = SECONDS.get(unit) or MILLILITRES[unit] * 60 / self._flow()
+        self._volume_axis |= unit in MILLILITRES
+        scale = SECONDS.get(unit) or MILLILITRES[unit] * 60 / self.flow_ml_min()
         with np.errstate(over="ignore"):
             return values * scale
 
-    def _flow(self) -> float:
+    def flow_ml_min(self) -> float:
         if not (self._flow_ml_min or self.constants.get("flow_ml_min")):
             self.constants["flow_ml_min"] = _NOMINAL_FLOW_ML_MIN
             self.warn(
@@ -180,22 +213,41 @@ class Builder:
         return np.argsort(time_s, kind="stable")
 
     def _rate_hz(self, time_s: FloatArray) -> float:
-        steps = np.diff(time_s)
-        # Rounded stamps make single steps uneven, so the mean is taken, without the gaps.
-        usual = steps[steps <= 2.5 * np.median(steps[steps > 0])]
-        step_s = max(float(usual.mean()), 1e-9)
-        if (time_s[-1] - time_s[0]) / step_s > limits.MAX_ROWS:
+        rate_hz = sampling_rate_hz(time_s)
+        if (time_s[-1] - time_s[0]) * rate_hz > limits.MAX_ROWS:
             raise self.error(
                 f"its times span more than the limit of {limits.MAX_ROWS:,} sampling intervals. "
                 "Check the first and last of them."
             )
-        return 1 / step_s
+        return rate_hz
 
     def _named_apart(self, channels: list[Channel]) -> tuple[Channel, ...]:
         taken = {channel.name for stream in self._streams for channel in stream.channels}
         return named_apart(channels, taken)
 
+    def _drop_dead_uv(self) -> None:
+        """A flat UV column that could be taken for a live one: a detector that was switched off."""
+        flat, live_nm = [], set()
+        for stream, block in zip(self._streams, self._blocks, strict=True):
+            varies = np.fmax.reduce(block.values) > np.fmin.reduce(block.values)
+            for channel, alive in zip(stream.channels, varies, strict=True):
+                if channel.detector == "uv" and alive:
+                    live_nm.add(channel.position)
+                elif channel.detector == "uv":
+                    flat.append(channel)
+        dead = [channel for channel in flat if live_nm and channel.position in {None, *live_nm}]
+        if not dead:
+            return
+        self.warn(f"left out, as flat beside a live UV: {', '.join(c.name for c in dead[:12])}.")
+        pairs, self._streams, self._blocks = zip(self._streams, self._blocks, strict=True), [], []
+        for stream, block in pairs:
+            if kept := [i for i, channel in enumerate(stream.channels) if channel not in dead]:
+                channels = tuple(stream.channels[i] for i in kept)
+                self._streams.append(replace(stream, channels=channels))
+                self._blocks.append(replace(block, values=_select(block.values, kept)))
+
     def finish(self, format_name: str) -> Recording:
+        self._drop_dead_uv()
         left_out = ", ".join(map(quoted, self._left_out[:12]))
         if not self._streams:
             found = f", only {left_out}" if left_out else ""
@@ -207,9 +259,34 @@ class Builder:
             self.warn(f"left out, as no detector's signal: {left_out}.")
         for label in self._mapping.keys() - self._mapped:
             self.warn(f"files.columns names {quoted(label)}, which this file does not have.")
-        warnings = tuple(dict.fromkeys(self.warnings))
-        streams, blocks = tuple(self._streams), tuple(self._blocks)
-        return Recording(format_name, streams, blocks, self.constants, warnings)
+        return Recording(
+            format_name,
+            tuple(self._streams),
+            tuple(self._blocks),
+            self.constants,
+            tuple(dict.fromkeys(self.warnings)),
+            injected_ts=self.injected_ts,
+            finished=self.finished,
+            volume_axis=self._volume_axis,
+            vendor_peaks_s=_stretches(self.vendor_peaks_s),
+            vendor_baseline_s=_stretches(self.vendor_baseline_s),
+        )
+
+    def offer_baseline(self, start_s: float, end_s: float) -> None:
+        """A vendor's straight baseline, as a short stretch just inside each of its ends."""
+        width_s = _BASELINE_END * (end_s - start_s)
+        self.vendor_baseline_s = [(start_s, start_s + width_s), (end_s - width_s, end_s)]
+
+
+def sampling_rate_hz(time_s: FloatArray) -> float:
+    steps = np.diff(time_s)
+    # Rounded stamps make single steps uneven, so the mean is taken, without the gaps.
+    usual = steps[steps <= 2.5 * np.median(steps[steps > 0])]
+    return 1 / max(float(usual.mean()), 1e-9)
+
+
+def _stretches(pairs: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    return tuple(sorted((a, b) for a, b in pairs if -limits.MAX_TIME_S < a < b < limits.MAX_TIME_S))
 
 
 def unused_name(name: str, taken: set[str]) -> str:

@@ -1,6 +1,6 @@
 """Tables of numbers in delimited text, as people and programs save them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from peakwire.config.cells import MARKS
 from peakwire.config.files import FileSettings
 from peakwire.config.text import read_lines
+from peakwire.config.workbook import is_packed, read_worksheet
 from peakwire.drivers.files.tables.body import Body
 from peakwire.drivers.files.tables.headings import joined_headings
-from peakwire.drivers.files.tables.layout import find_layout, take_head
+from peakwire.drivers.files.tables.layout import find_layout, holds_table, take_head
 from peakwire.drivers.files.tables.limits import MAX_FILE_BYTES
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import FloatArray
@@ -55,8 +56,16 @@ def read_table(
     path: Path, settings: FileSettings | None = None, limit_bytes: int = MAX_FILE_BYTES
 ) -> Table:
     settings = settings or FileSettings()
-    with closing(read_lines(path, limit_bytes, settings.encoding)) as lines:
+    with closing(table_lines(path, settings, limit_bytes)) as lines:
         return parse_table(lines, str(path), settings)
+
+
+def table_lines(path: Path, settings: FileSettings, limit_bytes: int) -> Generator[str, None, None]:
+    """Of a text file, or of a workbook's first sheet with numbers."""
+    if is_packed(path):
+        yield from read_worksheet(path, holds_table, settings.sheet, limit_chars=limit_bytes)
+    else:
+        yield from read_lines(path, limit_bytes, settings.encoding)
 
 
 def parse_table(

@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from peakwire.processing.signals import LASER_MONITOR, UNITS, Channel, Detector
+from peakwire.processing.detectors import DETECTORS
+from peakwire.processing.signals import LASER_MONITOR, Channel, Detector
 
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
 MILLILITRES = {"ul": 0.001, "ml": 1.0, "l": 1000.0}
@@ -20,30 +21,40 @@ _SPELLINGS = {
     "uv": ("microvolt", "microvolts"),
     "au": ("abs", "od", "absorbanceunits"),
     "mau": ("mabs", "milliabsorbance", "milli-au"),
+    "ms_cm": ("ms/cm",),
+    "us_cm": ("us/cm",),
     "per_cm": ("1/cm", "/cm", "cm-1", "cm^-1", "cm−1"),
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 # Units that the analysis lacks: the nearest that it has, and the factor to that.
 _CONVERSIONS = {"uau": ("mau", 0.001), "uv": ("mv", 0.001), "mriu": ("uriu", 1000.0)}
-_SIGNAL_UNITS = {*_CONVERSIONS, *(unit for units in UNITS.values() for unit in units)}
+_UNITS = {name: kind.channel_units for name, kind in DETECTORS.items()}
+_SIGNAL_UNITS = {*_CONVERSIONS, *(unit for units in _UNITS.values() for unit in units)}
+_NAMED_BY_KIND = ("ls", "uv", "ri")
+"""Channels of other kinds keep the file's label, which tells two fluorescence signals apart."""
 _KNOWN_UNITS = {*_SIGNAL_UNITS, *SECONDS, *MILLILITRES}
 _STATUS_UNITS = {"bar", "psi", "mpa", "kpa", "kgf/cm2", "°c", "degc", "ml/min", "ul/min", "%b"}
 
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.*?)[\s_/,-]+(per[ _]cm|1/cm|[^\s_/,-]+)", re.IGNORECASE)
+_SUFFIXED = re.compile(r"(.*?)[\s_/,-]+(per[ _]cm|1/cm|[mµμu]s/cm|[^\s_/,-]+)", re.IGNORECASE)
 _TIME = re.compile(
     r"((r|ret|retention|elution|elapsed|run) ?)?(time|zeit|temps|tiempo|tempo)|t|rt|tr|时间|時間"
+    r"|elapsed|time elapsed|(unix )?time ?stamp|unix( time)?|epoch( time)?|date ?time"
 )
 _VOLUME = re.compile(r"((ret|retention|elution) ?)?vol(ume|umen)?")
 _STATUS = re.compile(
-    r"\b(pump|pressure|press|druck|oven|temp|temperature|temperatur|flow|flowrate|gradient|ripple"
+    r"\b(pump|pressure|press|druck|oven|temp|temperature|temperatur|flow|flowrate|gradient|ripple|fractions?"
     r"|conc [a-d]|solvent [a-d]|ph|lamp|cooler|valve|step|(?<!refractive )index|row|unnamed)\b"
 )
 _DETECTORS: dict[Detector, re.Pattern[str]] = {
     "ls": re.compile(r"\b(ls|mals|malls|rals|lals|rayleigh|light scattering)\b"),
     "ri": re.compile(r"\b(ri|dri|rid|refractive)\b"),
     "uv": re.compile(r"\b(uv|dad|pda|vwd|mwd|abs|absorbance)\b"),
+    "fluorescence": re.compile(r"\b(fld|flr|fluor\w*|emission|ex em)\b"),
+    "elsd": re.compile(r"\b(elsd?)\b"),
+    "conductivity": re.compile(r"\b(cond|conductivity)\b"),
+    "viscometer": re.compile(r"\b(dp|visco\w*)\b"),
 }
 _NUMBERS = re.compile(r"(?<![\d.])\d{1,3}(?:\.\d+)?(?!\d)")
 _REFERENCE = re.compile(r"\bref\b.*", re.IGNORECASE)
@@ -107,13 +118,14 @@ def joined_headings(header: Sequence[Sequence[str]]) -> tuple[str, ...]:
     names, last = header[-2:]
     units = [unit.strip("()[]") if unit.strip("()[]-") else "" for unit in last]
     known = sum(is_unit(unit) or not unit for unit in units)
-    if any(map(axis_of, names)) or (2 * known > len(units) and all(names)):
+    measured = any(Channel.named(name).detector != "other" for name in names)
+    if any(map(axis_of, names)) or measured or (2 * known > len(units) and all(names)):
         own_axis = any(split_unit(cell)[0] and axis_of(cell) for cell in last)
-        return tuple(last if own_axis else map(_with_unit, names, units))
+        return tuple(last if own_axis else map(with_unit, names, units))
     return tuple(last)
 
 
-def _with_unit(name: str, unit: str) -> str:
+def with_unit(name: str, unit: str) -> str:
     own = split_unit(name)[1]
     adds_nothing = not unit or (own and (unit_key(own) == unit_key(unit) or not is_unit(unit)))
     return name if adds_nothing else f"{name} ({unit})"
@@ -142,20 +154,24 @@ def column_of(heading: str) -> Column:
     if column.channel.detector == "other":
         channel = Channel(printable(heading), unit=column.channel.unit)
         return Column(heading, channel, status=column.status)
+    if column.channel.detector not in _NAMED_BY_KIND:
+        return Column(heading, replace(column.channel, name=printable(heading)), column.scale)
     return Column(heading, column.channel, column.scale)
 
 
-def describe(label: str, unit: str, wavelength_nm: float | None = None) -> Column:
+def describe(
+    label: str, unit: str, wavelength_nm: float | None = None, detector: Detector | None = None
+) -> Column:
     """The signal that a label and a unit stand for; of unknown kind unless they agree on one."""
     words, key = _words(label), unit_key(unit)
     key, scale = _CONVERSIONS.get(key, (key, 1.0))
-    detector = "uv" if wavelength_nm else _detector(words, key)
+    detector = detector or ("uv" if wavelength_nm else _detector(words, key))
     name = printable(label or unit) or "signal"
     status = key in _STATUS_UNITS or bool(_STATUS.search(words))
-    if detector == "other" or (key and key not in UNITS[detector]):
+    if detector == "other" or (key and key not in _UNITS[detector]):
         return Column(label, Channel(name, unit=printable(unit)), status=status)
     position = wavelength_nm or _position(label, detector)
-    if not key or (detector == "ls" and position is None):
+    if not key or detector not in _NAMED_BY_KIND or (detector == "ls" and position is None):
         return Column(label, Channel(name, detector, key, position), scale)
     return Column(label, detector_channel(detector, key, position), scale)
 
@@ -186,8 +202,9 @@ def _words(text: str) -> str:
 
 
 def _detector(words: str, unit: str) -> Detector:
-    owners = [detector for detector, units in UNITS.items() if unit in units]
-    if len(owners) == 1:
+    owners = [detector for detector, units in _UNITS.items() if unit in units]
+    # Pascals are a pump's unit too, and pA a flame detector's.
+    if len(owners) == 1 and owners != ["viscometer"]:
         return owners[0]
     if _STATUS.search(words):
         return "other"

@@ -46,6 +46,10 @@ def take_head(lines: Iterator[str]) -> list[str]:
     return head
 
 
+def holds_table(lines: Iterator[str]) -> bool:
+    return len(_numeric_rows(take_head(lines)[-_TELLING_ROWS:])[1]) > 1
+
+
 def starts_with_number(line: str) -> bool:
     return bool(_STARTS_WITH_NUMBER.match(line))
 
@@ -59,7 +63,8 @@ def find_layout(head: Sequence[str], origin: str, first_line: int, ragged: bool)
         check_shape(origin, 0, max((line.count(separator) for line in head), default=0))
     separator, rows = _numeric_rows(head)
     if not rows:
-        problem = "holds no table of numbers" if "".join(head).strip() else "is empty"
+        foreign = "is of an unknown format, and holds no table of numbers"
+        problem = foreign if "".join(head).strip() else "is empty"
         raise InputError(
             f"{origin}: the file {problem}. Check that it is the right file and was written "
             "completely, or export the raw data as CSV."

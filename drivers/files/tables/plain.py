@@ -1,27 +1,66 @@
 """Plain tables: an axis and its signals, or several of those side by side."""
 
+import re
 from bisect import bisect
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
 from peakwire.config.cells import is_number, quoted
+from peakwire.config.files import FileSettings
 from peakwire.drivers.files.tables.builder import IGNORE, Builder
+from peakwire.drivers.files.tables.clock import Clock, unix_seconds
 from peakwire.drivers.files.tables.delimited import Table, parse_table
-from peakwire.drivers.files.tables.headings import SECONDS, Axis, Column, axis_of, column_of, folded
+from peakwire.drivers.files.tables.headings import (
+    MILLILITRES,
+    SECONDS,
+    Axis,
+    Column,
+    axis_of,
+    column_of,
+    folded,
+    joined_headings,
+)
+from peakwire.drivers.files.tables.layout import find_layout, take_head
+from peakwire.drivers.files.tables.limits import MAX_TIME_S
+from peakwire.processing.errors import InputError
+
+
+def recognises(head: Sequence[str], settings: FileSettings) -> bool:
+    """Whether an axis heads the numbers, or the settings say which column is the axis."""
+    if Clock.find(head):
+        return True
+    told = settings.time_unit or any(map(axis_of, settings.columns.values()))
+    try:
+        headings: Sequence[str] = joined_headings(find_layout(head, "", 1, ragged=True).header)
+    except InputError:
+        # Headings that do not match their rows, or have none yet.
+        headings = [cell for line in head[:3] for cell in re.split("[\t;,|]", line)[:20]]
+        told = False
+    return bool(told) or any(map(axis_of, headings))
 
 
 def read_plain(builder: Builder, lines: Iterable[str]) -> None:
-    add_plain(builder, table_of(builder, lines))
+    rest = iter(lines)
+    head = take_head(rest)
+    clock = Clock.find(head)
+    lines = chain(head, rest)
+    add_plain(builder, table_of(builder, clock.numbered(lines) if clock else lines), clock)
 
 
-def add_plain(builder: Builder, table: Table) -> None:
+def add_plain(builder: Builder, table: Table, clock: Clock | None = None) -> None:
     headings = table.names or ("",) * table.values.shape[1]
     mapped = [builder.mapped_name(name, str(n)) for n, name in enumerate(headings, 1)]
-    axes = _axes(builder, table, headings, mapped)
+    clocks = _clocks(builder, table, headings, mapped, clock)
+    axes = _axes(builder, table, headings, mapped, clocks)
+    if clocks:
+        axes = _with_clock(builder, table, axes, clocks, clock)
     columns: dict[int, Column] = {}
     for index, heading in enumerate(headings):
-        if index not in axes and (column := _column(builder, table, index, heading, mapped[index])):
+        if index in axes or index in clocks:
+            continue
+        if column := _column(builder, table, index, heading, mapped[index]):
             columns[index] = column
     for axis, signals in signals_by_axis(axes, columns).items():
         _refuse_twins(builder, signals)
@@ -70,8 +109,56 @@ def warn_of_early_end(builder: Builder, table: Table, axes: Sequence[int]) -> No
         builder.warn("its curves end far apart. It may be truncated: copy or export it again.")
 
 
+def _clocks(
+    builder: Builder,
+    table: Table,
+    headings: Sequence[str],
+    mapped: Sequence[str | None],
+    clock: Clock | None,
+) -> list[int]:
+    """The columns that tell the time of day. The first, and any of Unix time, become seconds."""
+    clocks = []
+    if clock and max(clock.columns) < len(headings):
+        numbers = table.values[:, clock.column]
+        numbers[:] = clock.seconds(builder, numbers, headings[clock.column])
+        clocks = [clock.column, *clock.columns - {clock.column}]
+    unix = {
+        index: unix_s
+        for index, heading in enumerate(headings)
+        if index not in clocks and axis_of(mapped[index] or heading)
+        if (unix_s := unix_seconds(table.values[:, index])) is not None
+    }
+    if unix:
+        start_s = min(float(np.nanmin(unix_s)) for unix_s in unix.values())
+        builder.injected_ts = round(1000 * start_s)
+        for index, unix_s in unix.items():
+            table.values[:, index] = (unix_s - start_s).round(6)
+    return [*unix, *clocks]
+
+
+def _with_clock(
+    builder: Builder, table: Table, axes: dict[int, Axis], clocks: list[int], clock: Clock | None
+) -> dict[int, Axis]:
+    """A column of elapsed time wins, and the clock then only dates the injection."""
+    elapsed = [index for index, axis in axes.items() if axis.unit not in MILLILITRES]
+    if not elapsed:
+        if clock and not clock.alone:
+            raise builder.error("its curves each have a clock. Save each in a file of its own.")
+        unix = [index for index in clocks if not clock or index not in clock.columns]
+        return dict.fromkeys(unix or clocks[:1], Axis("s"))
+    lead_s = builder.seconds(table.values[:1, elapsed[0]], axes[elapsed[0]])
+    lead_s -= table.values[0, clocks[0]]
+    if builder.injected_ts is not None and abs(lead_s[0]) < MAX_TIME_S:
+        builder.injected_ts -= round(1000 * lead_s[0])
+    return axes
+
+
 def _axes(
-    builder: Builder, table: Table, headings: Sequence[str], mapped: Sequence[str | None]
+    builder: Builder,
+    table: Table,
+    headings: Sequence[str],
+    mapped: Sequence[str | None],
+    clocks: Sequence[int],
 ) -> dict[int, Axis]:
     for names in (
         mapped,
@@ -80,10 +167,12 @@ def _axes(
         axes = {
             index: axis
             for index, name in enumerate(names)
-            if name and (axis := axis_of(name)) and index not in table.text_columns
+            if name and (axis := axis_of(name)) and index not in {*table.text_columns, *clocks}
         }
         if axes:
             return axes
+    if clocks:
+        return {}
     table.check(index for index, heading in enumerate(headings) if axis_of(heading))
     if builder.settings.time_unit and not mapped[0]:
         return {0: Axis("")}
@@ -94,8 +183,8 @@ def _axes(
             int(table.lines[0]),
         )
     raise builder.error(
-        f"no column of times among {', '.join(map(quoted, headings[:6]))}. Head one time_s or "
-        "time_min and fill it with plain numbers, or name it in files.columns."
+        f"unknown format: no column of times among {', '.join(map(quoted, headings[:6]))}. "
+        "Head one time_s or time_min and fill it with plain numbers, or name it in files.columns."
     )
 
 

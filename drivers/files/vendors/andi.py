@@ -1,6 +1,7 @@
 """ANDI (AIA) chromatograms in netCDF."""
 
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ NULL = -9999.0
 """The standard's mark for no value."""
 _MAX_READS = 200_000
 _ZERO_TAIL = 16
+_STAMP = re.compile(r"^(\d{4})" + r"\D?(\d\d)" * 4 + r"\D?")
 
 
 class _Bounded(io.BytesIO):
@@ -92,6 +94,9 @@ def read(builder: Builder) -> None:
     times = _times(builder, dataset, len(values))
     time_s = builder.seconds(times, Axis(_time_unit(builder, dataset, times, values)))
     builder.name_sample(dataset.text("sample_name"))
+    builder.date_injection(
+        _STAMP.sub(r"\1-\2-\3 \4:\5:", dataset.text("injection_date_time_stamp"))
+    )
     column = describe(dataset.text("detector_name"), dataset.text("detector_unit"))
     builder.add_trace(column, time_s, values)
 

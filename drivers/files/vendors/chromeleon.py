@@ -23,6 +23,11 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
     fields = Fields(table.preamble)
     check_count(builder, table, fields.count("Data Points", "Points", "Spectra"), "the signal")
     builder.name_sample(fields.text("Injection", "Name", "Sample Name"))
+    injected = ("Injection Date", "Injection Time", "Inject Time", "Sample Date", "Sample Time")
+    builder.date_injection(" ".join(cell for name in injected for cell in fields.values(name)))
+    builder.finished = fields.text("Status").lower() != "running"
+    if not builder.finished:
+        builder.warn("it was exported while the run was still going.")
     axis = axis_of(table.names[0]) if table.names else None
     if axis is None:
         add_plain(builder, table)

@@ -15,6 +15,8 @@ _FIELDS = {
     *("samplename", "samplesetname", "instrumentmethodname", "acqmethodset", "systemname"),
     *("channeldescription", "channelid", "channelname", "injectionid", "det.units"),
 }
+_NAMES = {*_FIELDS, "channel", "runtime", "dateacquired", "injection", "vial", "samplesetid"}
+"""Those that are not in `_FIELDS` head columns of other tables too."""
 _WAVELENGTH = re.compile(r"(?<![0-9.])([1-9][0-9]{2}(?:\.[0-9]+)?) ?nm", re.IGNORECASE)
 _ABSORBANCE_DETECTOR = re.compile(r"PDA|TUV|UV|2487|2489|2996|2998|996", re.IGNORECASE)
 
@@ -24,8 +26,19 @@ def recognises(head: Sequence[str]) -> bool:
     if _wavelengths(rows) and rows[-1:] and [key_of(cell) for cell in rows[-1]] == ["time"]:
         return True
     # With a heading of its own, the time axis belongs to a plain table under a title.
-    headed = any(axis_of(cell) for row in rows for cell in row[:20])
+    titles = [row for row in rows if not any(key_of(cell) in _FIELDS for cell in row[:100])]
+    headed = any(axis_of(c) and not _is_field(row, c) for row in titles for c in row[:20])
     return not headed and any(key_of(cell) in _FIELDS for row in rows for cell in row[:100])
+
+
+def _is_field(row: Sequence[str], cell: str) -> bool:
+    """A name such as Run Time, before its value."""
+    return key_of(cell) in _NAMES and len(row) == 2 and is_number(row[1])
+
+
+def _are_names(row: Sequence[str]) -> bool:
+    known = sum(key_of(cell) in _NAMES for cell in row[:100])
+    return known > 1 or (known > 0 and len(row) != 2)
 
 
 def read(builder: Builder, lines: Iterable[str]) -> None:
@@ -35,6 +48,7 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
     table = table_of(builder, rest, skipped + 1)
     fields = _fields(rows)
     builder.name_sample(fields.get("samplename", ""))
+    builder.date_injection(fields.get("dateacquired", ""))
     columns = wavelength_columns(_wavelengths(rows), "AU")
     if not columns:
         label = " ".join(filter(None, map(fields.get, ("channel", "channeldescription"))))
@@ -58,7 +72,9 @@ def _rows_above(lines: Iterator[str]) -> tuple[list[list[str]], int, Iterator[st
     rows: list[list[str]] = []
     for count, line in enumerate(islice(lines, MAX_HEAD_LINES)):
         cells = cells_of(line)
-        if len(cells) > 1 and all(map(is_number, cells)):
+        # A row of values may be all numbers, but has more than two or quotes them.
+        values = rows and _are_names(rows[-1]) and ('"' in line or len(cells) > 2)
+        if len(cells) > 1 and all(map(is_number, cells)) and not values:
             return rows, count, chain([line], lines)
         if cells:
             rows.append(cells)
@@ -71,9 +87,7 @@ def _wavelengths(rows: Sequence[list[str]]) -> list[str]:
 
 def _fields(rows: Sequence[list[str]]) -> dict[str, str]:
     """Empower writes them as a row of names over a row of values, or as a pair on each line."""
-    names = {*_FIELDS, "channel"}
     for above, below in pairwise(rows):
-        known = sum(key_of(cell) in names for cell in above)
-        if known > 1 or (known and len(above) != 2):
+        if _are_names(above):
             return dict(zip(map(key_of, above), below, strict=False))
     return {key_of(row[0]): row[1] for row in rows if len(row) == 2}

@@ -4,10 +4,11 @@ import math
 import re
 from collections.abc import Iterable
 
-from peakwire.config.cells import decimal_mark, parse_number, split_cells, trimmed
+from peakwire.config.cells import decimal_mark, is_number, parse_number, split_cells, trimmed
 from peakwire.drivers.files.tables.builder import Builder
 from peakwire.drivers.files.tables.delimited import Table
 from peakwire.drivers.files.tables.headings import folded
+from peakwire.drivers.files.tables.layout import starts_with_number
 
 
 def separator_of(line: str) -> str:
@@ -29,7 +30,9 @@ class Fields:
 
     def __init__(self, lines: Iterable[str]) -> None:
         self._rows: dict[str, list[str]] = {}
-        for cells in filter(None, map(cells_of, lines)):
+        # Each format asks in turn, and a wide row of numbers is slow to split.
+        named = (line for line in lines if not starts_with_number(line))
+        for cells in filter(None, map(cells_of, named)):
             self._rows.setdefault(key_of(cells[0]), cells[1:])
 
     def has(self, *names: str) -> bool:
@@ -42,16 +45,27 @@ class Fields:
         return next((values[0] for name in names if (values := self.values(name))), "")
 
     def number(self, name: str) -> float:
-        """NaN if there is none. A lone mark is decimal: these numbers are small."""
-        text = self.text(name)
-        try:
-            return parse_number(text, decimal_mark([text]) or ("," if "," in text else "."))
-        except ValueError:
-            return math.nan
+        """NaN if there is none."""
+        return _number(self.text(name))
+
+    def numbers(self, name: str) -> list[float]:
+        return [_number(cell) for cell in self.values(name) if is_number(cell)]
 
     def count(self, *names: str) -> int | None:
-        digits = re.sub(r"[.,'\s]", "", re.sub(r"[.,]0{1,2}$", "", self.text(*names)))
-        return int(digits) if re.fullmatch(r"[0-9]{1,15}", digits) else None
+        return whole_number(self.text(*names))
+
+
+def _number(text: str) -> float:
+    """A lone mark is decimal: these numbers are small."""
+    try:
+        return parse_number(text, decimal_mark([text]) or ("," if "," in text else "."))
+    except ValueError:
+        return math.nan
+
+
+def whole_number(text: str) -> int | None:
+    digits = re.sub(r"[.,'\s]", "", re.sub(r"[.,]0{1,2}$", "", text))
+    return int(digits) if re.fullmatch(r"[0-9]{1,15}", digits) else None
 
 
 def check_count(builder: Builder, table: Table, stated: int | None, what: str) -> None:

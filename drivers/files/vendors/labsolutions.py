@@ -20,6 +20,7 @@ from peakwire.drivers.files.vendors.fields import Fields, cells_of, check_count
 
 _TITLE = re.compile(r'[\s",;]*\[(.{1,200})\][\s",;]*')
 _TRACE = re.compile(r"(.*chromatogram|.*status trace|pda 3d) *(?:\((.*)\))?", re.IGNORECASE)
+_NUMBERED = re.compile(r"chromatogram *\(ch[0-9]+\)")
 _MAX_SECTIONS = 1000
 # The spectra name no units: they are in hundredths of a nanometre and in micro-AU.
 _STEPS_PER_NM = 100
@@ -34,21 +35,30 @@ def recognises(head: Sequence[str]) -> bool:
 def read(builder: Builder, lines: Iterable[str]) -> None:
     configuration = Fields(())
     traces: list[str] = []
+    other_dates: list[str] = []
     for count, (first_line, title, body) in enumerate(_sections(lines)):
         if count > _MAX_SECTIONS:
             raise builder.error(f"past the limit of {_MAX_SECTIONS} sections. Export one run.")
         if title.lower() == "header" and traces:
             raise builder.error("a second run begins. Export each to its own file.", first_line - 1)
-        if title.lower() == "sample information":
-            builder.name_sample(Fields(islice(body, MAX_HEAD_LINES)).text("Sample Name"))
+        if title.lower() in ("header", "file information"):
+            fields = Fields(islice(body, MAX_HEAD_LINES))
+            other_dates += map(fields.text, ("Output Date", "Generated", "Modified"))
+        elif title.lower() == "sample information":
+            fields = Fields(islice(body, MAX_HEAD_LINES))
+            builder.name_sample(fields.text("Sample Name"))
+            builder.date_injection(" ".join(fields.values("Acquired")), beside=other_dates)
         elif title.lower() == "configuration":
             configuration = Fields(islice(body, MAX_HEAD_LINES))
         elif _TRACE.fullmatch(title):
             _read_trace(builder, title, first_line, body, configuration)
             traces.append(title.lower())
-    for detector in configuration.values("Detector ID"):
-        if not any(detector.lower() in title for title in traces):
-            builder.warn(f"it has no trace of {quoted(detector)}: not exported, or truncated.")
+    detectors = configuration.values("Detector ID")
+    absent = [one for one in detectors if not any(one.lower() in title for title in traces)]
+    # A gas chromatograph numbers its traces, and does not name their detectors.
+    numbered = sum(bool(_NUMBERED.fullmatch(title)) for title in traces)
+    for detector in absent[numbered:]:
+        builder.warn(f"it has no trace of {quoted(detector)}: not exported, or truncated.")
 
 
 def _sections(lines: Iterable[str]) -> Iterator[tuple[int, str, Iterator[str]]]:
@@ -104,6 +114,8 @@ def _column(builder: Builder, title: str, fields: Fields, configuration: Fields)
     unit = fields.text("Intensity Units")
     wavelength_nm = fields.number("Wavelength(nm)")
     column = describe(label, unit, wavelength_nm if 150 < wavelength_nm < 1200 else None)
+    if fields.has("Em. Wavelength(nm)", "Ex. Wavelength(nm)"):
+        column = describe(label, unit, detector="fluorescence")
     names = zip(
         configuration.values("Detector ID"), configuration.values("Detector Name"), strict=False
     )

@@ -33,13 +33,13 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
     table = table_of(builder, _raw_part(line, rest, len(names)), len(above) + 1)
     fields = Fields(above)
     builder.name_sample(fields.text("Sample ID"))
-    if (flow_ml_min := fields.number("Flow Rate (ml/min)")) > 0:
-        builder.constants["flow_ml_min"] = flow_ml_min
+    builder.date_injection(", ".join(fields.values("Date Acquired")))
+    builder.state_flow(fields.number("Flow Rate (ml/min)"))
     if 0 < (dndc_ml_g := fields.number("Sample dn/dc (ml/g)")) < 1:
         builder.constants.setdefault("sample", {})["dndc_ml_g"] = dndc_ml_g
     if table.values[-1, 0] < fields.number("Ret. Vol."):
         raise builder.truncated("the slices end before the peak that the header reports")
-    columns = dict(enumerate(map(_column, table.names[1:]), 1))
+    columns = dict(enumerate(map(detector_column, table.names[1:]), 1))
     add_vendor_table(builder, "detectors", table, 0, Axis("ml"), columns)
 
 
@@ -58,7 +58,7 @@ def _raw_part(header: str, lines: Iterator[str], count: int) -> Iterator[str]:
         yield match[0][:-1] + "\n" * line.endswith("\n") if match else line
 
 
-def _column(name: str) -> Column:
+def detector_column(name: str) -> Column:
     column = describe(_ANGLES.get(name.lower(), name), "mV")
     inlet_pressure = key_of(name).endswith("ip")
     return replace(column, label=name, status=column.status or inlet_pressure)

@@ -20,7 +20,8 @@ FILES = {name: write().encode() for name, write in datafiles.TEXT_FORMATS.items(
 FILES |= {name: write() for name, write in datafiles.BINARY_FORMATS.items()}
 FILES["astra-unpacked"] = gzip.decompress(FILES["astra"])
 STATING_NO_LENGTH = {"table", "empower", "chemstation", "omnisec", "unicorn"}
-STATING_NO_LENGTH |= {"astra-graph", "astra-data-set"}
+STATING_NO_LENGTH |= {"astra-graph", "astra-data-set", "ngc", "table/clock"}
+STATING_NO_LENGTH |= {"unicorn/5", "unicorn/one axis"}
 
 
 @pytest.fixture(scope="module")

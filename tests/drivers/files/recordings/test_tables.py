@@ -170,7 +170,7 @@ def test_repeated_time_stamps_keep_every_sample(tmp_path, repeats):
 def test_a_status_trace_is_no_detector(tmp_path, heading):
     text = f"time_min\t{heading}\tFLD (LU)\n" + rows(TIME_MIN, SIGNAL + 80, SIGNAL)
     recording = read(tmp_path, text)
-    assert recording.streams[0].channels == (Channel("FLD (LU)", "other", "LU"),)
+    assert recording.streams[0].channels == (Channel("FLD (LU)", "fluorescence", "lu"),)
     assert_is_the_signal(recording, "FLD (LU)")
     with pytest.raises(InputError, match="no detector signal, only"):
         read(tmp_path, f"time_min\t{heading}\n" + rows(TIME_MIN, SIGNAL))

@@ -22,6 +22,16 @@ CHANNELS = {
     "chemstation": ["uv_254_mau", "uv_256_mau"],
     "astra-graph": ["dRI"],
     "astra-data-set": ["Rayleigh ratio 2"],
+    "unicorn/5": ["uv_mau", "Cond"],
+    "unicorn/one axis": ["uv_280_mau", "Cond"],
+    "ngc": ["uv_280_mau", "Conductivity"],
+    "duoflow": ["uv_280_au", "Conductivity"],
+    "ezchrom": ["Channel 1", "uv_mau"],
+    "wingpc": ["ri_v", "uv_v"],
+    "table/clock": ["uv_280_mau"],
+    "agilent-differences": ["ri_nriu"],
+    "openlab": ["uv_254_mau", "uv_256_mau", "DAD1A"],
+    "workbook": ["uv_280_mau", "ri_mv"],
     "andi": ["uv_mau"],
     "agilent-signal": ["run"],
     "agilent-doubles": ["ri_nriu"],
@@ -58,11 +68,11 @@ def assert_holds_the_signal(recording, names):
 @pytest.mark.parametrize("name", datafiles.TEXT_FORMATS)
 def test_text_formats_are_found_by_content(tmp_path, name, form):
     recording = read(tmp_path, SAVED_AS[form](datafiles.TEXT_FORMATS[name]()))
-    assert recording.format == name
+    assert recording.format == name.partition("/")[0]
     assert_holds_the_signal(recording, CHANNELS[name])
 
 
-@pytest.mark.parametrize("name", [name for name in datafiles.BINARY_FORMATS if name != "astra"])
+@pytest.mark.parametrize("name", [name for name in datafiles.BINARY_FORMATS if name in CHANNELS])
 def test_binary_formats_are_found_by_content(tmp_path, name):
     recording = read(tmp_path, datafiles.BINARY_FORMATS[name]())
     assert_holds_the_signal(recording, CHANNELS[name])
@@ -147,7 +157,7 @@ def test_an_added_column_is_named_where_columns_go_by_their_places(tmp_path):
 def test_unicorn_axes(tmp_path):
     by_volume = traces(read(tmp_path, datafiles.unicorn(), flow_ml_min=0.5))
     assert by_volume["uv_280_mau"][1][-1] == pytest.approx(354)
-    assert by_volume["Cond"][0] == Channel("Cond", "other", "mS/cm")
+    assert by_volume["Cond"][0] == Channel("Cond", "conductivity", "ms_cm")
     assert len(by_volume["Cond"][1]) == 30
     by_time = read(tmp_path, datafiles.unicorn("min"), flow_ml_min=0.5)
     assert_holds_the_signal(by_time, CHANNELS["unicorn"])
