@@ -86,8 +86,8 @@ def main() -> int:
         return TOO_LARGE
     except ImportError:
         raise
-    except BaseException:  # A panic in the library is no Exception.
-        return DAMAGED
+    except BaseException as error:  # A panic in the library is no Exception.
+        return TOO_LARGE if "limit exceeded" in str(error) else DAMAGED
 
 
 if __name__ == "__main__":

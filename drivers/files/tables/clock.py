@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from peakwire.config.cells import BLANKS, is_missing, is_number, quoted, split_cells
+from peakwire.config.cells import BLANKS, is_number, quoted, split_cells
 from peakwire.drivers.files.tables import dates
 from peakwire.drivers.files.tables.builder import Builder
 from peakwire.drivers.files.tables.layout import is_comment
@@ -58,7 +58,9 @@ class Clock:
         last = max(self.columns)
         for line in lines:
             cells = split_cells(line, self.separator)
-            stamp = _STAMP.fullmatch(cells[self.column]) if len(cells) > last else None
+            cell = cells[self.column] if len(cells) > last else ""
+            # A spreadsheet writes midnight as the date alone.
+            stamp = _STAMP.fullmatch(cell) or _STAMP.fullmatch(f"{cell} 00:00:00")
             if stamp is None or is_comment(line) or (self._first is None and self._is_title(cells)):
                 yield line
                 continue
@@ -74,7 +76,7 @@ class Clock:
 
     def _is_title(self, cells: list[str]) -> bool:
         others = [cell for index, cell in enumerate(cells) if index not in self.columns]
-        return not any(map(is_number, others)) and not all(map(is_missing, others))
+        return not any(map(is_number, others))
 
     def seconds(self, builder: Builder, numbers: FloatArray, heading: str) -> FloatArray:
         """The time of each row. The first row's date and time go to `builder`."""

@@ -176,8 +176,9 @@ def _unframed(builder: Builder, file: _File, first_ms: float, last_ms: float) ->
     if file.version == _SECOND_DIFFERENCES:
         if not body.endswith(b"\0\0"):
             builder.warn(f"{file.name} lacks the zero that ends it, and may be truncated.")
-        return _second_differences(body.removesuffix(b"\0\0"))
-    counts = np.frombuffer(body, "<f8")
+        counts = _second_differences(body.removesuffix(b"\0\0"))
+    else:
+        counts = np.frombuffer(body, "<f8")
     if file.openlab:
         # There the count is of whole blocks, less one.
         if size < file.count * _BLOCK_BYTES:

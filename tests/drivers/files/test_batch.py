@@ -77,3 +77,14 @@ def test_tables_in_any_unit_and_locale_agree(tmp_path, text):
 def test_faults_are_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_a_row_of_units_may_repeat_the_headings_but_not_contradict_them(tmp_path):
+    path = tmp_path / "series.csv"
+    text = "concentration_mg_ml,ls_90_per_cm,ri_riu\n{},cm,-\n0.5,3e-5,1e-4\n1,6e-5,2e-4\n"
+    for unit in ("ml", "mg/mL"):
+        path.write_text(text.format(unit), encoding="utf-8")
+        assert read_batch(path).c_g_ml.tolist() == [0.0005, 0.001]
+    path.write_text(text.format("g/mL"), encoding="utf-8")
+    with pytest.raises(InputError, match="stands over the unit 'g/mL'"):
+        read_batch(path)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -36,6 +39,42 @@ def test_the_cell_factor_is_a_setting(tmp_path):
     recording = read(tmp_path, astra(), astra_cell_factor=2.5)
     assert recording.settings["detectors"]["ls"]["rayleigh_per_volt"] == pytest.approx(5e-5)
     assert not any("unverified" in warning for warning in recording.warnings)
+
+
+def test_the_cell_that_was_checked_gets_no_warning_in_its_own_solvent(tmp_path):
+    treos = {
+        "WMatrixData": [astra_signal(12022, "WTreosProfile", np.outer(SIGNAL, [1, 2, 3]))],
+        "WTreosProfile": astra_tables()["WHeleos8Profile"],
+    }
+    water = [{"m_nRefractiveIndexModel": 9, "m_vRefractiveIndexModelParameters": blob([1.333])}]
+    assert "cell factor" not in str(read(tmp_path, astra(**treos)).warnings)
+    assert "cell factor" in str(read(tmp_path, astra(**treos, WSolventProfile=water)).warnings)
+
+
+def test_astra_7_is_said_to_be_unchecked(tmp_path):
+    assert "unchecked for ASTRA 7" in read(tmp_path, astra(), "old.AFE7").warnings[0]
+
+
+def test_limits_and_baselines_are_offered_on_the_first_detectors_axis(tmp_path):
+    ranges = [(0, 0.1, 0.2), (1, 2, 2.5), (2, 1, 2)]
+    peaks = [{"rangeNumber": n, "rangeStart": a, "rangeEnd": b} for n, a, b in ranges]
+    lines = [{"m_dX1": 0.2, "m_dX2": 2.9}, {"m_dX1": -0.1, "m_dX2": 2.7}]
+    recording = read(tmp_path, astra(WPeakRange=peaks, WBaseline=lines))
+    # The UV cell is 0.05 mL, or 6 s, before the LS cell.
+    np.testing.assert_allclose(recording.vendor_peaks_s, [(54, 114), (114, 144)])
+    np.testing.assert_allclose(recording.vendor_baseline_s, [(6, 6.75), (155.25, 156)])
+    assert "peaks" not in recording.settings
+
+
+def test_a_real_run_has_astras_limits_and_imports_nothing_heavy(shared_data):
+    path = shared_data / "astra/one-peak.afe8"
+    np.testing.assert_allclose(read_recording(path).vendor_peaks_s, [(288.0, 353.7)], atol=0.05)
+    script = (
+        "import sys, pathlib; from peakwire.drivers.files.reader import read_recording;"
+        "read_recording(pathlib.Path(sys.argv[1])); print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", script, path], text=True).split()
+    assert not {"scipy", "rainbow", "python_calamine", "charset_normalizer"} & set(modules)
 
 
 def test_an_evenly_spaced_axis(tmp_path):

@@ -1,5 +1,7 @@
 """Files from other programs, against what those programs say of them."""
 
+from datetime import datetime
+
 import netCDF4
 import numpy as np
 import pytest
@@ -36,6 +38,95 @@ def test_shape_and_unit(export, name, channels, channel, unit, samples, end_s):
     assert (len(found), description.unit, len(values)) == (channels, unit, samples)
     assert time_s[-1] == pytest.approx(end_s)
     assert np.isfinite(values).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "height", "apex_s"),
+    [
+        ("exports/ezchrom.asc", "Channel 1", 45.257, 935.5),
+        ("exports/unicorn.xls", "uv_mau", 489.384, 134.39 / 3 * 60),
+        ("exports/openlab.dx", "DAD1H", 32.80, None),
+        ("exports/openlab.dx", "DAD1A", 28.29, None),
+        ("field/files/openlab-spectra.UV", "uv_210_mau", 29.2, None),
+        ("field/files/openlab-whole.CH", "DAD1A", 28.29, None),
+        ("field/files/empower-run-time.arw", "RI", None, 400),
+        ("field/files/unicorn5.asc", "uv_mau", 200, 720),
+        ("field/files/biorad-ngc.csv", "uv_280_mau", 200, 720),
+        ("field/files/biorad-duoflow.txt", "uv_280_au", 0.1, 300),
+        ("field/files/chemstation-signal.CSV", "uv_mau", 120, 300),
+        ("field/files/labsolutions-gc-whole.txt", "Ch1", 50, 300),
+        ("field/peaks/labsolutions-fluorescence.txt", "Detector A-Ch1", 50, 400),
+    ],
+)
+def test_the_maximum_and_no_word_of_truncation(shared_data, name, channel, height, apex_s):
+    recording = read_recording(shared_data / name)
+    _, time_s, values = traces(recording)[channel]
+    assert height is None or values.max() == pytest.approx(height, rel=2e-3)
+    assert apex_s is None or time_s[values.argmax()] == pytest.approx(apex_s, abs=0.1)
+    assert "truncated" not in str(recording.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "sample", "injected"),
+    [
+        ("astra/one-peak.afe8", "251215_XX_cpNB_Tbu_EH_EtOH_4_4_2", "2026-01-13T15:14:55-05:00"),
+        ("exports/agilent-new.D", "las_bulk_hexE", "2022-03-30T19:29:16"),
+        ("exports/agilent-old.D", None, "2006-06-17T15:40:38"),
+        ("exports/andi-hp.cdf", None, None),
+        ("exports/andi-waters.cdf", "phenones", "1995-08-07T11:45:08-06:00"),
+        ("exports/chromeleon.txt", "20170526_AA_STD-Mix2", "2017-05-26T16:52:02"),
+        ("exports/ezchrom.asc", "05_25_BB", "2018-04-18T09:19:52"),
+        ("exports/labsolutions.txt", "STD 1 100", "2023-08-02T17:08:21"),
+        ("exports/omnisec5.txt", "230216 S065", "2023-02-16T15:04:39"),
+        ("exports/openlab.dx", None, "2025-06-19T20:30:07.230-04:00"),
+        ("exports/unicorn.xls", "Protein C001", "2016-06-21T16:13:12+01:00"),
+        ("gpc/superdex75/BlueDextran.txt", "2014-08-06 Blue Dextran", "2014-08-06T10:48:42"),
+        ("gpc/wingpc-dmac.txt", "Vial  71: S_38 - 1", "2022-01-17T17:32:42"),
+        ("gpc/wingpc-pullulan.txt", "Vial  73: STD 3 - 1", "2022-04-11T14:14:12"),
+    ],
+)
+def test_the_sample_and_its_time(shared_data, name, sample, injected):
+    recording = read_recording(shared_data / name)
+    assert recording.settings.get("sample", {}).get("name") == sample
+    expected = injected and round(1000 * datetime.fromisoformat(injected).timestamp())
+    assert recording.injected_ts == expected
+
+
+def test_openlab_spectra_equal_rainbows(export, shared_data):
+    import rainbow
+
+    files = rainbow.read(str(shared_data / "exports/openlab.dx")).datafiles
+    expected = max((file.data for file in files), key=np.size)
+    found = [values for name, (_, _, values) in export("openlab.dx").items() if "uv_" in name]
+    np.testing.assert_allclose(np.transpose(found), expected)
+    assert np.max(found) == pytest.approx(1095.55, abs=0.005)
+
+
+def test_omnisec_replicates_keep_their_ratio_of_ls_to_ri(shared_data):
+    ratios = []
+    for path in sorted((shared_data / "omnisec").glob("*.chrome_flt")):
+        found = traces(read_recording(path))
+        assert list(found) == ["ri_mv", "ls_7_mv", "ls_90_mv", "DP"]
+        expected = np.fromfile(path, "<f4", 17_015, offset=136_436)
+        np.testing.assert_array_equal(found["ls_90_mv"][2], expected)
+        ls, ri = (found[name][2][6500:7700] for name in ("ls_90_mv", "ri_mv"))
+        ratios.append(np.ptp(ls) / np.ptp(ri))
+    assert len(ratios) == 3
+    assert np.std(ratios) / np.mean(ratios) < 0.03
+
+
+def test_wingpc_raw_data_and_calibration_give_its_moments(shared_data):
+    recording = read_recording(shared_data / "gpc/wingpc-dmac.txt")
+    _, time_s, volts = traces(recording)["ri_v"]
+    [(start_s, end_s)] = recording.vendor_peaks_s
+    ends_s = [recording.vendor_baseline_s[0][0], recording.vendor_baseline_s[1][1]]
+    weight = volts - np.interp(time_s, ends_s, np.interp(ends_s, time_s, volts))
+    inside = (time_s >= start_s) & (time_s <= end_s)
+    volume_ml = time_s[inside] / 60 * recording.settings["flow_ml_min"]
+    mass = 10 ** np.polyval(recording.settings["column"]["coefficients"][::-1], volume_ml)
+    weight = weight[inside]
+    moments = [(weight * mass**k).sum() / (weight * mass ** (k - 1)).sum() for k in range(2)]
+    assert moments == pytest.approx([112_800, 478_000], rel=0.005)
 
 
 def test_agilent_spectra_match_the_vendors_csv(export, shared_data):

@@ -1,6 +1,7 @@
 """Each vendor's format, in the forms that other locales, versions and detectors give it."""
 
 import re
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -209,3 +210,85 @@ def test_a_folder_with_no_channel_is_explained(tmp_path, names):
     with pytest.raises(InputError, match=r"run\.D: no readable channel.*\.ch or \.uv") as error:
         read_recording(folder)
     assert all(name in str(error.value) for name in names or ["nothing"])
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+@pytest.mark.parametrize(
+    ("name", "injected", "constants"),
+    [
+        ("unicorn/5", "2016-06-21T16:13:12+02:00", {"flow_ml_min": 1}),
+        ("ngc", None, {"flow_ml_min": 1}),
+        ("duoflow", "2022-08-01T14:10:17", {"flow_ml_min": 4}),
+        ("ezchrom", "2018-04-18T21:19:52", {}),
+        (
+            "wingpc",
+            "2022-04-11T14:14:12",
+            {
+                "flow_ml_min": 0.5,
+                "column": {"coefficients": [9.5, -6, 0, 0.25], "range_ml": [0.4, 1.1]},
+            },
+        ),
+    ],
+)
+def test_the_fields_above_a_table(tmp_path, form, name, injected, constants):
+    recording = read(tmp_path, SAVED_AS[form](datafiles.TEXT_FORMATS[name]()))
+    assert recording.settings == {"sample": {"name": "lot 7"}, **constants}
+    expected = injected and 1000 * datetime.fromisoformat(injected).timestamp()
+    assert recording.injected_ts == expected
+    assert recording.volume_axis == (name in ("unicorn/5", "ngc"))
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        '"SampleName"\t"Run Time"\t"Channel"\n"12"\t15.00\t"410"\n',
+        '"SampleName"\t"12"\n"Run Time"\t15.00\n',
+    ],
+)
+def test_empower_with_a_field_called_run_time(tmp_path, head):
+    recording = read(tmp_path, head + rows(TIME_MIN, SIGNAL))
+    assert recording.settings["sample"]["name"] == "12"
+    assert_holds_the_signal(recording, list(traces(recording)))
+
+
+def test_a_flow_curve_turns_volumes_into_times(tmp_path):
+    recording = read(tmp_path, datafiles.ngc(flow=2))
+    assert recording.blocks[0].time_s[-1] == pytest.approx(177 / 2)
+    assert "flow" not in str(recording.warnings)
+    slower = datafiles.ngc(flow=2).replace(",2.00,", ",0.50,", 20)
+    assert "flow changes" in read(tmp_path, slower).warnings[0]
+
+
+def test_wingpc_by_volume_with_a_marker_and_rows_that_lack_a_detector(tmp_path):
+    text = datafiles.wingpc("Volume", " 2.200").replace("\t7.26625E+02", "")
+    recording = read(tmp_path, text)
+    found = traces(recording)
+    assert (recording.volume_axis, found["ri_v"][1][-1]) == (True, pytest.approx(354))
+    assert np.flatnonzero(np.isnan(found["uv_v"][2])).tolist() == [30]
+    assert recording.settings["column"]["marker"] == {"volume_ml": 2, "found_ml": 2.2}
+    np.testing.assert_allclose(recording.vendor_peaks_s, [(66, 132)])
+
+
+def test_two_bare_columns_are_chemstations_only_in_its_encoding(tmp_path):
+    text = rows(TIME_MIN, SIGNAL, separator=",")
+    assert_holds_the_signal(read(tmp_path, text.encode("utf-16")), ["uv_mau"])
+    assert_holds_the_signal(read(tmp_path, text.encode("utf-16"), "RID1A.CSV"), ["RID1A"])
+    with pytest.raises(InputError, match=r"files\.time_unit"):
+        read(tmp_path, text)
+
+
+def test_omnisec_channels_and_their_rate(tmp_path):
+    recording = read(tmp_path, datafiles.omnisec_binary(), rate_hz=1 / 3)
+    assert_holds_the_signal(recording, ["ri_mv", "ls_7_mv", "ls_90_mv", "DP"])
+    assert traces(recording)["DP"][0].detector == "viscometer"
+    assert "5 Hz" in read(tmp_path, datafiles.omnisec_binary()).warnings[0]
+
+
+def test_an_unpacked_openlab_archive_is_the_same_run(tmp_path):
+    parts = datafiles.openlab_parts()
+    for name, content in parts.items():
+        (tmp_path / name).write_bytes(content)
+    unpacked, whole = read_recording(tmp_path), read(tmp_path, datafiles.packed(parts))
+    np.testing.assert_equal(traces(unpacked), traces(whole))
+    assert unpacked.settings == whole.settings == {"sample": {"name": "lot 7 & 8"}}
+    assert unpacked.injected_ts == whole.injected_ts == 1_750_379_407_230
