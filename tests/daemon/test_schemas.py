@@ -1,6 +1,8 @@
 import json
 import subprocess
 import sys
+import tomllib
+from fnmatch import fnmatch
 
 import pytest
 import yaml
@@ -75,3 +77,11 @@ def test_the_example_subscriber_prints_each_final_peak_once(tmp_path):
             finally:
                 example.kill()
     assert lines == {"a 'BSA' 66,430 g/mol\n", "a rule 'collect' began\n"}
+
+
+def test_the_telegraf_example_keeps_the_doubts_of_a_mass():
+    text = (ROOT / "docs" / "examples" / "telegraf.conf").read_text(encoding="utf-8")
+    (consumer,) = tomllib.loads(text)["inputs"]["mqtt_consumer"]
+    for field in ("flags_0", "doubtful_1"):
+        assert any(fnmatch(field, pattern) for pattern in consumer["json_string_fields"])
+        assert not any(fnmatch(field, pattern) for pattern in consumer["fieldexclude"])
