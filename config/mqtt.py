@@ -4,7 +4,7 @@ import ipaddress
 import os
 import re
 from typing import NamedTuple, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
@@ -58,6 +58,14 @@ class BrokerAddress(NamedTuple):
             SecretStr(unquote(parts.password)) if parts.password else None,
         )
 
+    @property
+    def url(self) -> str:
+        """With the credentials in it, so never for display."""
+        if not self.username:
+            return str(self)
+        password = f":{quote(self.password.get_secret_value(), safe='')}" if self.password else ""
+        return str(self).replace("://", f"://{quote(self.username, safe='')}{password}@")
+
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"mqtt{'s' if self.tls else ''}://{host}:{self.port}"
@@ -74,6 +82,10 @@ class MqttSettings(Settings):
     """The authority that signed an mqtts broker's certificate; the system's by default."""
     cert_file: str | None = None
     key_file: str | None = None
+    strict_certificates: bool | None = None
+    """Whether certificates must follow RFC 5280 to the letter. Python demands it from 3.13 on."""
+    confirm_delivery: bool = True
+    """The daemon reads its own topics, and raises an alarm if the broker drops their messages."""
     listen_host: str = "127.0.0.1"
     """Where the default broker listens. Beyond loopback it needs a username and a password."""
     listen_port: int | None = Field(None, ge=0, le=65535)

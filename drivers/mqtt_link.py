@@ -3,10 +3,11 @@
 import asyncio
 import itertools
 import logging
+import re
 import secrets
 import socket
 import ssl
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,11 @@ from peakwire.processing.errors import InputError
 RETRY_S = 0.5
 OPENING_GRACE_S = 0.8
 MAX_QUEUED_MESSAGES = 2000
+_REFUSED = 0x80
+_STRICT_ONLY = re.compile(
+    r"key usage extension|missing .* key identifier|not marked critical", re.I
+)
+"""What OpenSSL says of a certificate that only its strict checks refuse."""
 
 _CLIENT_LOG = logging.getLogger("peakwire.mqtt.client")
 # Each failure reaches `on_state`; the library's own lines would only repeat it.
@@ -42,6 +48,7 @@ class Link:
 
     `subscriptions` are pairs of topic filter and QoS. `on_state` is told of each connection, with
     the address, and of each loss or failed attempt, with the reason. Callbacks must not block.
+    `prepare` is awaited on each connection, before that counts as one.
     """
 
     def __init__(
@@ -51,7 +58,11 @@ class Link:
         on_packet: Callable[[Packet], None] = lambda packet: None,
         on_state: Callable[[bool, str], None] = lambda connected, detail: None,
         will: Packet | None = None,
+        prepare: Callable[[BrokerAddress], Awaitable[None]] | None = None,
     ) -> None:
+        self.refused_filters: list[str] = []
+        """The subscriptions that the broker refused on this connection."""
+        self._prepare = prepare
         self._settings = settings
         self._addresses = [BrokerAddress.parse(url) for url in settings.brokers]
         self._password = secret_from(settings.password, settings.password_env)
@@ -78,7 +89,7 @@ class Link:
                 await self._serve(client, address)
             except (aiomqtt.MqttError, OSError) as error:
                 _honour_cancellation()
-                self._on_state(False, f"{address}: {error}")
+                self._on_state(False, f"{address}: {error}{_cure_for(error)}")
             finally:
                 # aiomqtt leaves the socket open when a frozen broker does not answer.
                 client._client._sock_close()
@@ -114,7 +125,11 @@ class Link:
         async with AsyncExitStack() as stack:
             await _connect(stack, client)
             if self._subscriptions:
-                await client.subscribe(self._subscriptions)
+                codes = await client.subscribe(self._subscriptions)
+                granted = zip(self._subscriptions, codes, strict=False)
+                self.refused_filters = [topic for (topic, _), code in granted if code == _REFUSED]
+            if self._prepare:
+                await self._prepare(address)
             _honour_cancellation()
             self._client, self._lost = client, asyncio.Event()
             self._up.set()
@@ -180,6 +195,15 @@ def _honour_cancellation() -> None:
         raise asyncio.CancelledError
 
 
+def _cure_for(error: Exception) -> str:
+    if not _STRICT_ONLY.search(str(error)):
+        return ""
+    return (
+        ". Make the authority's certificate again with `-addext keyUsage=critical,keyCertSign`, "
+        "or set mqtt.strict_certificates to false"
+    )
+
+
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
@@ -189,4 +213,8 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
         raise InputError(
             f"mqtt.ca_file, cert_file or key_file cannot be used: {error}. Name PEM files."
         ) from None
+    if settings.strict_certificates:
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+    elif settings.strict_certificates is not None:
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context

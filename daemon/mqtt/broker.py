@@ -48,7 +48,8 @@ def broker_for(settings: MqttSettings) -> Iterator[MqttSettings]:
         guardian.stdin.write(line.encode())
         guardian.stdin.flush()
         _wait_until_listening(address)
-        yield settings.model_copy(update={"brokers": (str(address),)})
+        # It has no access rules, so there is no delivery to confirm.
+        yield settings.model_copy(update={"brokers": (str(address),), "confirm_delivery": False})
 
 
 def _choose_port(settings: MqttSettings) -> int:
@@ -71,7 +72,9 @@ def _server_settings(settings: MqttSettings, port: int) -> dict[str, Any]:
     server: dict[str, Any] = {
         "server_name": "peakwire",
         "host": "127.0.0.1",
+        # The port of the NATS protocol cannot be closed, but no command of it is this short.
         "port": -1,
+        "max_control_line": 1,
         "mqtt": {"host": settings.listen_host, "port": port},
         # A stalled subscriber is cut off before it can slow the daemon or fill memory.
         "max_pending": 8 * 1024 * 1024,

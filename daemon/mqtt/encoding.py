@@ -15,18 +15,35 @@ def encode(message: Message) -> bytes:
     if isinstance(message, BlockMessage):
         fields = {name: value for name, value in message if value is not None}
         return to_json(fields, inf_nan_mode="null")
-    data = message.to_dict()
-    payload = _dump(data)
-    if len(payload) > MAX_PAYLOAD_BYTES:
-        data = _without_curves(data)
-        payload = _dump(data)
-    while len(payload) > MAX_PAYLOAD_BYTES:
-        longest = max(data, key=lambda name: len(_dump(data[name])))
-        value = data[longest]
-        data[longest] = {} if isinstance(value, dict) else value[: len(value) // 2]
-        if isinstance(data.get("warnings"), list) and longest != "warnings":
-            data["warnings"].append(f"`{longest}` is cut short to fit; the run file has all.")
-        payload = _dump(data)
+    return _dump(message.to_dict())
+
+
+def without_curves(payload: bytes) -> bytes:
+    return _dump(_without_curves(json.loads(payload)))
+
+
+def cut_short(payload: bytes, room_bytes: int) -> bytes:
+    """A `run` message with its longest lists halved until it fits, and a warning that says so."""
+    data = json.loads(payload)
+    warnings = data.pop("warnings", [])
+    notes: dict[str, str] = {}
+    while len(payload) > room_bytes:
+        parts = {
+            name: item for name, item in data.items() if isinstance(item, list | dict) and item
+        }
+        if not parts and not warnings:
+            break
+        # The peaks go last, since they are the result.
+        longest = max(
+            parts, key=lambda name: (name != "peaks", len(_dump(parts[name]))), default=""
+        )
+        if not longest or len(_dump(warnings)) > len(_dump(parts[longest])):
+            longest, warnings = "warnings", warnings[: len(warnings) // 2]
+        else:
+            value = parts[longest]
+            data[longest] = {} if isinstance(value, dict) else value[: len(value) // 2]
+        notes[longest] = f"`{longest}` is cut short to fit; the run file has all."
+        payload = _dump(data | {"warnings": [*warnings, *notes.values()]})
     return payload
 
 

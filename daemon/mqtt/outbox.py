@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import json
 import logging
+import zlib
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -73,6 +74,13 @@ class Outbox:
         assert self._sending
         self._discard(self._sending)
 
+    def set_aside(self, packet: Packet) -> Path:
+        """Keeps a message that no broker will take, where a person can find it."""
+        name = f"{packet.topic.rpartition('/')[2]}-{zlib.crc32(packet.payload):08x}.json"
+        path = self._folder / "refused" / name
+        self._disk.submit(_keep, path, packet.payload)
+        return path
+
     async def saved(self) -> bool:
         """Wait until all that was put is on disk. False if the disk still refuses some."""
         return await asyncio.wrap_future(self._disk.submit(_save_again, list(self._entries)))
@@ -106,6 +114,12 @@ def _save_again(entries: list[_Entry]) -> bool:
             if entry.unsaved:
                 return False
     return True
+
+
+def _keep(path: Path, payload: bytes) -> None:
+    with suppress(OSError):
+        path.parent.mkdir(exist_ok=True)
+        write_whole(path, payload)
 
 
 def _load(entry: _Entry) -> Packet | None:

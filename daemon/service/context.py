@@ -11,7 +11,7 @@ from peakwire.config.clock import Clock, now_ts
 from peakwire.config.schema import Config
 from peakwire.daemon.mqtt.commands import Arguments, CommandDesk
 from peakwire.daemon.mqtt.messages import AlarmMessage, Message, MetaMessage, StatusMessage
-from peakwire.daemon.mqtt.publisher import Publisher
+from peakwire.daemon.mqtt.publisher import Publisher, Trouble
 from peakwire.daemon.service.alarms import Alarms
 from peakwire.daemon.store.folder import DataFolder
 from peakwire.daemon.store.format import PEAKWIRE_VERSION
@@ -44,7 +44,9 @@ class Context:
         self.clock = Clock(config.clock_speed)
         self.worker = Worker("peakwire.daemon.service.final")
         mqtt = (config.mqtt, config.instrument, folder.state / "outbox", self._offline)
-        self.publisher = Publisher(*mqtt, self._receive, self._link_changed, observe)
+        self.publisher = Publisher(
+            *mqtt, self._receive, self._link_changed, observe, self._broker_trouble
+        )
         self.runs: dict[str, Run] = {}
         """Those that go on or wait for their result, oldest first."""
         self.alarms = Alarms(self.publisher, self.runs, self._note_alarm)
@@ -114,6 +116,14 @@ class Context:
             self.alarms.end("broker", f"Connected to {detail}.")
         else:
             self.alarms.begin("broker", f"No broker ({detail}). Results are kept for it.")
+
+    def _broker_trouble(self, trouble: Trouble) -> None:
+        raised = {
+            "happened": self.alarms.report,
+            "began": self.alarms.begin,
+            "ended": self.alarms.end,
+        }
+        raised[trouble.state](trouble.cause, trouble.message)
 
     def _receive(self, packet: Packet) -> None:
         if packet.topic != f"{self.publisher.prefix}status":

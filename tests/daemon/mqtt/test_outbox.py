@@ -1,6 +1,6 @@
 import json
 
-from peakwire.daemon.mqtt.encoding import encode
+from peakwire.daemon.mqtt.encoding import cut_short, encode, without_curves
 from peakwire.daemon.mqtt.messages import RunMessage
 from peakwire.daemon.mqtt.outbox import IN_MEMORY, Outbox
 from peakwire.drivers.mqtt_link import Packet
@@ -36,9 +36,14 @@ def test_a_result_too_large_for_the_broker_loses_its_curves_and_keeps_its_number
     run = RunMessage(
         run_id="r", state="ended", sample="", started_ts=0, trigger="file", peaks=peaks
     )
-    payload = encode(run)
+    assert len(encode(run)) > 1_000_000
+    payload = without_curves(encode(run))
     assert len(payload) < 1_000_000
     assert [peak["mw_g_mol"] for peak in json.loads(payload)["peaks"]] == list(range(99))
+    cut = cut_short(payload, 4000)
+    assert len(cut) <= 4000
+    assert json.loads(cut)["state"] == "ended"
+    assert "`peaks` is cut short" in json.loads(cut)["warnings"][-1]
 
 
 async def test_a_message_that_the_disk_refused_is_saved_once_there_is_room(tmp_path):

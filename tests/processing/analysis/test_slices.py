@@ -57,7 +57,7 @@ def test_the_apex_is_found_between_samples(apex_s):
 def test_a_provisional_mass_allows_for_drift():
     ls, ri = detector("ls"), detector("ri")
     ri[1].values[:, 0] += 20 * NOISE["ri"] * TIME_S
-    peaks = [peak for peak, _ in provisional([ls, ri]) if peak.apex_s < 220]
+    peaks = [peak for peak, _ in provisional([ls, ri]) if peak.start_s < 200]
     assert [peak.mw_g_mol for peak in peaks] == pytest.approx([132_000, 66_000], rel=0.01)
 
 
