@@ -44,7 +44,7 @@ _TIME = re.compile(
 )
 _VOLUME = re.compile(r"((ret|retention|elution) ?)?vol(ume|umen)?")
 _STATUS = re.compile(
-    r"\b(pump|pressure|press|druck|oven|temp|temperature|temperatur|flow|flowrate|gradient|ripple|fractions?"
+    r"\b(pump|pressure|press|druck|oven|temp|temperature|temperatur|flow|flowrate|gradient|ripple|fractions?|date"
     r"|conc [a-d]|solvent [a-d]|ph|lamp|cooler|valve|step|(?<!refractive )index|row|unnamed)\b"
 )
 _DETECTORS: dict[Detector, re.Pattern[str]] = {

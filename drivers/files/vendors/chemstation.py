@@ -31,7 +31,8 @@ def read(builder: Builder, lines: Iterable[str]) -> None:
 def is_signal(builder: Builder, magic: bytes, head: Sequence[str]) -> bool:
     """Two bare columns could be anyone's. Only ChemStation writes them in UTF-16."""
     rows = [cells for line in head if (cells := cells_of(line))]
-    bare = all(len(cells) == 2 and all(map(is_number, cells)) for cells in rows[:-1])
+    bare = all(len(cells) <= 2 and is_number(cells[0]) for cells in rows[:-1])
+    bare = bare and any(len(cells) == 2 for cells in rows)
     unicode = magic.startswith(codecs.BOM_UTF16_LE)
     return unicode and bare and len(rows) > 1 and not builder.settings.columns
 
