@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from peakwire.config.schema import NAME_PATTERN, Config
 from peakwire.processing.models import Result
-from peakwire.processing.results import ChannelSummary, Outcome, Peak, Slice
+from peakwire.processing.results import Outcome, Peak, RunResult, Slice
 from peakwire.processing.signals import Stream
 
 TOPIC_ROOT = "peakwire/v1"
@@ -101,8 +101,7 @@ class MetaMessage(Message):
         )
 
 
-class RunMessage(Message):
-    run_id: str
+class RunMessage(RunResult, Message):
     state: Literal["running", "ended"]
     sample: str
     sample_uncertain: str | None = None
@@ -110,17 +109,13 @@ class RunMessage(Message):
     revision: int = 0
     """Above 0 when an ended run is published again with a corrected sample. The highest holds."""
     started_ts: int
-    injected_ts: int | None = None
-    """Unix time in ms. Absent for a file that does not say."""
     trigger: Literal["contact", "command", "file"]
     length_s: float | None = None
     file: str | None = None
     """The run file's name in the data folder."""
-    outcome: Outcome | None = None
-    channels: tuple[ChannelSummary, ...] = ()
+    outcome: Outcome | None = None  # type: ignore[assignment]
     peaks: tuple[Peak, ...] = ()
     """The final peaks, which replace all provisional ones."""
-    warnings: tuple[str, ...] = ()
 
 
 class LiveMessage(Slice, Message):

@@ -77,6 +77,8 @@ class RunFile:
         self.ended = "outcome" in meta
         """False while the run goes on, and after a crash until the daemon starts again."""
         self.outcome: Outcome = meta.get("outcome", "interrupted")
+        self.volume_axis = bool(meta.get("volume_axis"))
+        """It was imported from a file that is recorded against volume."""
         self.unpublished_revision: int | None = meta.get(UNPUBLISHED)
 
     def __enter__(self) -> Self:
