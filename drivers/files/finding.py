@@ -26,7 +26,7 @@ def kind_of_path(path: Path, settings: FileSettings | None = None) -> Kind:
     """A `companion` lies beside runs and surely is none. What is `unread` may be a lost run."""
     builder = Builder(path, settings or FileSettings(), None)
     try:
-        if agilent.is_unfinished(path):
+        if (path.is_file() or path.is_dir()) and agilent.is_unfinished(path):
             return "unfinished"
         found = identify(builder)
         if found.name.startswith("astra-") and _repeats_an_experiment(builder):

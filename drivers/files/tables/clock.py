@@ -38,13 +38,16 @@ class Clock:
     @classmethod
     def find(cls, head: Sequence[str]) -> "Clock | None":
         """From the last lines of the head: times among the titles are no column."""
-        lines = [line for line in head if line.strip(" \t\n,;|")][-9:]
+        lines = [line for line in head if line.strip(" \t\n,;|") and not is_comment(line)][-9:]
         for separator in ("\t", ";", "|", ",", BLANKS):
             rows = [split_cells(line, separator) for line in lines if ":" in line]
             rows = [row for row in rows if any(map(is_number, row)) and _stamps(row)]
             if len(rows) > 1 and 2 * len(rows) >= len(lines):
                 row = rows[-1]
                 first, *others = _stamps(row)
+                # What never changes is a ratio of solvents, such as 50:50.
+                if row[first].count(":") == 1 and all(row[first] in other for other in rows):
+                    return None
                 day = next((i for i, cell in enumerate(row) if dates.DATE.fullmatch(cell)), None)
                 alone = not any(map(is_number, row[first : max(others, default=first)]))
                 return cls(separator, first, day, alone)

@@ -118,3 +118,8 @@ def test_a_spoilt_time_is_named_by_its_line(tmp_path, spoilt):
 def test_dates_in_a_header(tmp_path, written, expected):
     recording = read(tmp_path, ezchrom().replace("4/18/2018 9:19:52 PM", written))
     assert recording.injected_ts == (expected and unix_ms(datetime.fromisoformat(expected)))
+
+
+def test_a_ratio_of_solvents_is_no_clock(tmp_path):
+    text = logger(lambda s: f"50:50\t{s / 60}", "Eluent\tVolume (mL)")
+    assert_is_the_signal(read(tmp_path, text, flow_ml_min=1))
