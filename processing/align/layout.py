@@ -1,6 +1,7 @@
 """Which channel belongs to which signal, and what turns it into a physical unit."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -15,11 +16,18 @@ from peakwire.processing.signals import LASER_MONITOR, Channel, FloatArray, Stre
 from peakwire.processing.units import MAU_PER_AU, VOLTS
 
 MAX_CHANNELS = 8
+"""Of one kind, each of which is a signal of its own."""
 MIN_WAVELENGTHS = 3
 """Fewer than this are not a spectrum."""
 SAME_WAVELENGTH_NM = 0.5
 MAX_INTERPOLATION_NM = 5.0
 SAME_ANGLE_DEG = 0.5
+_NO_SIGNAL = re.compile(
+    r"press|temp|flow|pump|gradient|%|volume|time|fraction|inject|trigger|mark|monitor|lamp"
+    r"|(?<![a-z])(ph|bar|psi|mpa|ml|conc|index|mass|mw|°?c|degc)(?![a-z])",
+    re.IGNORECASE,
+)
+"""Channels that tell of the instrument's state, or that another program worked out."""
 
 
 @dataclass(frozen=True)
@@ -79,28 +87,41 @@ def plan_signals(method: Method, streams: Sequence[Stream]) -> tuple[list[Signal
         if name == "ls":
             plans.append(SignalPlan(name, _with_angles(sources, detectors.ls), detectors.ls))
         elif name == "uv":
-            plans.append(_plan_uv(sources, detectors.uv, warnings))
-            if spectra := _spectra(sources):
-                plans.append(SignalPlan("spectra", spectra, detectors.uv))
+            plans += _plan_all_uv(sources, method, warnings)
         else:
             sources.sort(key=lambda source: not source.absolute)
-            plans += _one_each(name, sources[: 1 if name == "ri" else None], detectors.cell(name))
-    if not plans:
-        other = _sources(streams, OTHER.name, None)
-        plans = _one_each(OTHER.name, other[:MAX_CHANNELS], Cell())
-        if len(other) > MAX_CHANNELS:
-            warnings.append(
-                f"No channel is of a known kind, and peaks are sought only in the first "
-                f"{MAX_CHANNELS} of {len(other)}. Name the channels under files.columns."
-            )
+            plans += _one_each(name, sources, detectors.cell(name), warnings)
+    unknown = _sources(streams, OTHER.name, None)
+    signals = [s for s in unknown if not _NO_SIGNAL.search(f"{s.channel.name} {s.channel.unit}")]
+    plans += _one_each(OTHER.name, signals if signals or plans else unknown, Cell(), warnings)
     return plans, warnings
 
 
-def _one_each(kind: str, sources: list[Source], cell: Cell) -> list[SignalPlan]:
+def _one_each(
+    kind: str, sources: list[Source], cell: Cell, warnings: list[str], first: int = 1
+) -> list[SignalPlan]:
+    if left_out := [source.channel.name for source in sources[MAX_CHANNELS:]]:
+        warnings.append(
+            f"Peaks are sought in {MAX_CHANNELS} channels of a kind, and so not in {left_out[0]} "
+            f"and the {len(left_out) - 1} after it. Choose the channels under files.columns."
+        )
     return [
         SignalPlan(f"{kind}_{number}" if number > 1 else kind, (source,), cell)
-        for number, source in enumerate(sources, 1)
+        for number, source in enumerate(sources[:MAX_CHANNELS], first)
     ]
+
+
+def _plan_all_uv(sources: list[Source], method: Method, warnings: list[str]) -> list[SignalPlan]:
+    """The method's wavelength, the spectrum, and each channel that is in neither."""
+    uv = method.detectors.uv
+    gives_concentration = method.sample.extinction_at(uv.wavelength_nm) is not None
+    is_missed = gives_concentration or uv.wavelength_nm != UvDetector().wavelength_nm
+    plans = [_plan_uv(sources, uv, warnings if is_missed else [])]
+    if spectra := _spectra(sources):
+        plans.append(SignalPlan("spectra", spectra, uv))
+    taken = {(source.stream.name, source.column) for plan in plans for source in plan.sources}
+    rest = [source for source in sources if (source.stream.name, source.column) not in taken]
+    return plans + _one_each("uv", rest, uv, warnings, first=2)
 
 
 def _sources(streams: Sequence[Stream], detector: str, per_volt: float | None) -> list[Source]:

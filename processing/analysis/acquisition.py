@@ -58,24 +58,32 @@ def acquisition_warnings(
             "Delays and broadening were not corrected, because the flow is unknown. "
             "Set flow_ml_min."
         )
+    sample = method.sample
+    extinction = sample.extinction_at(method.detectors.uv.wavelength_nm)
+    weighs = bool(aligned.ls or sample.dndc_ml_g or extinction)
     for plan in plans:
         if plan.name != "spectra":
-            warnings += _signal_warnings(aligned.time_s, aligned.signals.get(plan.name), plan)
+            signal = aligned.signals.get(plan.name)
+            warnings += _signal_warnings(aligned.time_s, signal, plan, weighs)
     return warnings
 
 
-def _signal_warnings(time_s: FloatArray, signal: Signal | None, plan: SignalPlan) -> list[str]:
+def _signal_warnings(
+    time_s: FloatArray, signal: Signal | None, plan: SignalPlan, weighs: bool
+) -> list[str]:
+    """A method that `weighs` its sample needs the detectors' constants; areas need none."""
     kind, channel = kind_of(plan.name), plan.sources[0].channel
-    label = f"The {kind.label} signal" if kind.per_volt_key else f"The channel {channel.name}"
+    has_constant = kind.per_volt_key and plan.name == kind.name
+    label = f"The {kind.label} signal" if has_constant else f"The channel {channel.name}"
     if signal is None:
         return [f"{label} has no valid reading in this run."]
     warnings = _reading_warnings(time_s, signal, label)
-    if kind.per_volt_key and not plan.absolute and channel.unit in VOLTS:
+    if weighs and has_constant and not plan.absolute and channel.unit in VOLTS:
         warnings.append(
             f"{label} is in volts, so it gives no absolute result. "
             f"Set detectors.{kind.name}.{kind.per_volt_key}."
         )
-    if np.nanmax(np.abs(signal.values)) <= _STUCK:
+    if kind.name != "conductivity" and np.nanmax(np.abs(signal.values)) <= _STUCK:
         warnings.append(f"{label} never changes. Check that the detector is on and connected.")
     return warnings
 

@@ -9,7 +9,7 @@ from peakwire.processing.aligned import Aligned
 from peakwire.processing.column.flow import ml_per_s
 from peakwire.processing.column.masses import peak_masses
 from peakwire.processing.column.results import COLUMN_MASSES
-from peakwire.processing.method import Method
+from peakwire.processing.method import Method, sample_sign
 from peakwire.processing.peaks.amounts import AmountFit
 from peakwire.processing.peaks.channels import MeasuredChannel, main_channel, measured_channels
 from peakwire.processing.peaks.checks import run_checks
@@ -18,7 +18,9 @@ from peakwire.processing.peaks.measures import measure, resolution
 from peakwire.processing.peaks.results import ChannelMeasures
 from peakwire.processing.peaks.selection import ListedPeak
 from peakwire.processing.peaks.settings import AmountCurve, NamedPeak
+from peakwire.processing.peaks.skim import find_tails, own_trace
 from peakwire.processing.results import Grade, RunResult
+from peakwire.processing.signals import FloatArray
 from peakwire.processing.units import S_PER_MIN
 
 Fields = dict[str, Any]
@@ -36,11 +38,24 @@ def peak_quantities(
     main = main_channel(aligned, channels, limits_s, method)
     if main is None:
         return {peak: {} for peak in listed}
-    windows = {peak: _window(aligned, peak) for peak in listed}
-    measures = {peak: {c.name: _measure(c, windows[peak]) for c in channels} for peak in listed}
+    sign = sample_sign(main.signal_name, method)
+    extents = [peak.extent for peak in samples]
+    tails = find_tails(aligned.time_s, sign * main.trace(aligned), extents, method.peaks)
+    rows = {peak: _rows(aligned, peak) for peak in listed}
+    measures: dict[ListedPeak, ByChannel] = {peak: {} for peak in listed}
+    skimmed = {samples[index]: index for tail in tails for index in (tail.host, tail.guest)}
     for channel in channels:
+        way, whole = sample_sign(channel.signal_name, method), channel.trace(aligned)
+        for peak in listed:
+            own, trace = rows[peak], whole[rows[peak]]
+            if peak in skimmed:
+                own, trace = own_trace(way * whole, skimmed[peak], own, tails)
+                trace = way * trace
+            measures[peak][channel.name] = _measure(channel, aligned.rows(own), trace)
         _compare([measures[peak] for peak in samples], channel.name, with_shares=grade == "final")
     fields = {peak: _main_fields(peak, measures[peak], main, method) for peak in listed}
+    for peak in skimmed:
+        fields[peak]["flags"].append("skimmed")
     if grade == "final":
         for number, peak in enumerate(samples, 1):
             fields[peak]["peak_number"] = number
@@ -49,7 +64,7 @@ def peak_quantities(
     marker = next((peak for peak in listed if peak.system_flag == FLOW_MARKER), None)
     marker_s = marker.extent.apex_s if marker else None
     for peak in samples:
-        _add_column_masses(fields[peak], windows[peak], main, method, marker_s, grade)
+        _add_column_masses(fields[peak], aligned.rows(rows[peak]), main, method, marker_s, grade)
     return fields
 
 
@@ -70,16 +85,18 @@ def with_shares_and_checks(run: RunResult, method: Method) -> RunResult:
     return run.model_copy(update={"checks": tuple(checks)})
 
 
-def _window(aligned: Aligned, peak: ListedPeak) -> Aligned:
+def _rows(aligned: Aligned, peak: ListedPeak) -> slice:
     """Both limits belong to it, so that the areas of neighbours add up."""
-    return aligned.between(peak.extent.start_s - 1e-6, peak.extent.end_s + 1e-6)
+    return slice(
+        *aligned.time_s.searchsorted([peak.extent.start_s - 1e-6, peak.extent.end_s + 1e-6])
+    )
 
 
-def _measure(channel: MeasuredChannel, window: Aligned) -> ChannelMeasures:
+def _measure(channel: MeasuredChannel, window: Aligned, trace: FloatArray) -> ChannelMeasures:
     if len(window) < 3:
         return ChannelMeasures()
     noise = channel.noise_sd(window), channel.correlation_slices(window)
-    found = measure(window.time_s, channel.trace(window), *noise)
+    found = measure(window.time_s, trace, *noise)
     return found.model_copy(update={"unit": channel.unit or None})
 
 

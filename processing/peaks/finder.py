@@ -37,6 +37,9 @@ class Extent:
         """In LS, what is both far lower and far narrower than the main peak is a few particles."""
         return 5 * self.prominence < largest.prominence and 5 * self.width_s < largest.width_s
 
+    def holds(self, time_s: float) -> bool:
+        return self.start_s <= time_s <= self.end_s
+
     def touches(self, other: "Extent") -> bool:
         return min(self.end_s, other.end_s) - max(self.start_s, other.start_s) > -1e-6
 

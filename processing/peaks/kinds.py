@@ -1,19 +1,24 @@
 """Tells sample peaks from solvent peaks and from what the injection stirs up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal, SignalName, trace_of
+from peakwire.processing.detectors import kind_of
 from peakwire.processing.mass.optics import optical_constant
 from peakwire.processing.method import Method, sample_sign
 from peakwire.processing.peaks.finder import Extent
+from peakwire.processing.peaks.traces import refraction_signal, searched_together
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.statistics import mean_of_finite, moving_mean
 
 SOLVENT = "solvent_peak"
 INJECTION = "injection_artefact"
+NEGATIVE = "negative_peak"
+BUBBLE = "bubble_peak"
 FLOW_MARKER = "flow_marker"
 
 MIN_MOLAR_MASS_G_MOL = 1000.0
@@ -22,6 +27,16 @@ MIN_AU_PER_RIU = 200.0
 """Per cm. A protein has over 2000, a salt peak with its blip in UV well under 100."""
 INJECTION_S = 20.0
 """Nothing passes a size-exclusion column this soon."""
+SOLVENT_REACH = 1.5
+"""The solvent's peaks are over by this many times the retention of its dip."""
+_AT_ONCE_S = 3.0
+_BLIP_SHARE = 0.1
+"""Of the run. In a file of half a minute, a peak at 15 s is no blip."""
+_BROADEST_SOLVENT = 0.25
+"""Of its retention, at half height: 90 plates."""
+_STRAY_SHARE = 0.1
+_BUBBLE_PLATES = 20_000
+_BUBBLE_NARROWNESS = 4.0
 BURST_ASYMMETRY = 4.0
 CLEAR_SD = 4.0
 STRONG_SD = 30.0
@@ -36,11 +51,14 @@ _MIN_UV_SHARE = 0.03
 class RunContext:
     """What else the run has shown."""
 
-    deepest_dip_riu: float = 0.0
-    """Among the dips that came before the peak."""
+    solvent_dip: float = 0.0
+    """The depth of the solvent's dip, in the signal's unit, if that came before the peak."""
     is_first: bool = True
-    auxiliary_only: bool = False
-    """The concentration detectors show no peak here."""
+    """Nothing of a tenth of its height came before it."""
+    seen_only_in: SignalName | None = None
+    """A signal that is not among the concentration signals, which show no peak here."""
+    run_s: float = math.inf
+    """The run's length, where it is known."""
 
 
 @dataclass(frozen=True)
@@ -59,24 +77,86 @@ def system_flag(
     aligned: Aligned, extent: Extent, method: Method, context: RunContext
 ) -> str | None:
     """Why a positive peak is no sample peak; `None` if it is one."""
-    solvent_after_s = method.peaks.solvent_after_s
-    if solvent_after_s is not None and extent.apex_s > solvent_after_s:
-        return SOLVENT
-    traces = _traces(aligned.between(extent.start_s, extent.end_s), method)
-    if set(traces) == {"ls"} or context.auxiliary_only:
+    if flag := flag_by_time(extent, method, context.run_s):
+        return flag
+    peak = aligned.between(extent.start_s, extent.end_s)
+    traces = _traces(peak, method)
+    if set(traces) == {"ls"} or context.seen_only_in == "ls":
         return INJECTION if _is_burst(traces.get("ls", np.zeros(1)), extent, context) else None
-    if "ri" not in traces or _absorbs(aligned, extent, traces, method):
+    if context.seen_only_in:
+        return SOLVENT if kind_of(context.seen_only_in).name == "conductivity" else None
+    refraction = refraction_signal(aligned.signals)
+    if not method.peaks.size_exclusion or refraction not in traces:
         return None
-    if 0 <= extent.apex_s < INJECTION_S:
-        return INJECTION
+    if refraction != "ri":
+        return SOLVENT if _follows_solvent(float(np.nanmax(traces[refraction])), context) else None
+    if _absorbs(aligned, extent, traces, method) or _escapes_ri(peak, traces, method):
+        return None
     return None if _is_macromolecule(aligned, extent, traces, method, context) else SOLVENT
 
 
-def dip_depth_riu(aligned: Aligned, start_s: float, end_s: float, method: Method) -> float:
-    ri = aligned.between(start_s, end_s).ri
-    if ri is None:
+def flag_by_time(extent: Extent, method: Method, run_s: float) -> str | None:
+    """For a peak of either sign."""
+    solvent_after_s = method.peaks.solvent_after_s
+    if solvent_after_s is not None and extent.apex_s > solvent_after_s:
+        return SOLVENT
+    if extent.apex_s < 0 or extent.apex_s > _BLIP_SHARE * run_s:
+        return None
+    at_once = extent.start_s < _AT_ONCE_S and extent.end_s < 3 * INJECTION_S
+    too_soon = method.peaks.size_exclusion and extent.apex_s < INJECTION_S
+    return INJECTION if at_once or too_soon else None
+
+
+def dip_depth(aligned: Aligned, start_s: float, end_s: float, method: Method) -> float:
+    """In the unit of the signal that shows the solvent."""
+    name = refraction_signal(aligned.signals)
+    if name is None:
         return 0.0
-    return -float(np.nanmin(sample_sign("ri", method) * ri.values, initial=0.0))
+    values = aligned.between(start_s, end_s).signals[name].values
+    return -float(np.nanmin(sample_sign(name, method) * values, initial=0.0))
+
+
+def may_be_solvent(dip: Extent) -> bool:
+    """Solvent is one species, so its band is narrow. A broad dip is the baseline's."""
+    return dip.apex_s > 3 * INJECTION_S and dip.width_s < _BROADEST_SOLVENT * dip.apex_s
+
+
+def ends_the_separation(dip: Extent, peaks: Sequence[Extent]) -> bool:
+    """On a size-exclusion column the sample elutes before the solvent, and little long after.
+
+    Otherwise the dip is another separation's solvent front, or is left from the run before.
+    """
+    before = sum(p.area for p in peaks if p.apex_s < dip.apex_s)
+    long_after = sum(p.area for p in peaks if p.apex_s > SOLVENT_REACH * dip.apex_s)
+    return may_be_solvent(dip) and long_after <= max(before, _STRAY_SHARE * dip.area)
+
+
+def is_bubble(aligned: Aligned, extent: Extent, largest: Extent, method: Method) -> bool:
+    """Gas passes every cell as a band far sharper than any that a column can make."""
+    if not method.peaks.size_exclusion or aligned.ls is None or extent.width_s <= 0:
+        return False
+    plates = 5.54 * (extent.apex_s / extent.width_s) ** 2
+    if plates < _BUBBLE_PLATES or _BUBBLE_NARROWNESS * extent.width_s > largest.width_s:
+        return False
+    reach_s = 2 * extent.width_s
+    ls = aligned.between(extent.apex_s - reach_s, extent.apex_s + reach_s).ls or aligned.ls
+    trace = trace_of("ls", ls.values)
+    return np.isfinite(trace).sum() > 2 and _own_peak(trace, ls).score > CLEAR_SD
+
+
+def _follows_solvent(height: float, context: RunContext) -> bool:
+    return context.solvent_dip > 0.5 * height
+
+
+def _escapes_ri(peak: Aligned, traces: dict[SignalName, FloatArray], method: Method) -> bool:
+    """Whether it is another detector's peak, such as a fluorescent trace, with none in RI."""
+    scores = {}
+    for name in searched_together(traces):
+        noise_sd = float(mean_of_finite(peak.signals[name].noise_sd.ravel(), axis=0))
+        size = float(np.nanmax(np.abs(traces[name]) if name == "ri" else traces[name]))
+        scores[name] = size / noise_sd if noise_sd > 0 else 0.0
+    in_ri = scores.pop("ri")
+    return max(scores.values(), default=0.0) > max(method.peaks.threshold_sd, STRONG_SD * in_ri)
 
 
 def _traces(peak: Aligned, method: Method) -> dict[SignalName, FloatArray]:
@@ -123,7 +203,7 @@ def _is_macromolecule(
     height_riu = float(np.nanmax(traces["ri"]))
     if height_riu <= 0:
         return False
-    after_solvent = context.deepest_dip_riu > 0.5 * height_riu
+    after_solvent = _follows_solvent(height_riu, context)
     if aligned.ls is not None and "ls" in traces:
         ls = _response(traces["ls"], traces["ri"], aligned.ls.correlation_slices)
         least = _least_scattering(aligned, height_riu, method)
@@ -139,14 +219,17 @@ def _is_macromolecule(
     elif "uv" in traces and method.sample.extinction_at(method.detectors.uv.wavelength_nm):
         # With no LS to ask: the sample absorbs, and this does not.
         return method.sample.modifier is not None and not after_solvent
-    return not after_solvent and not _leads_into_deeper_dip(aligned, extent, height_riu, method)
+    if after_solvent:
+        return False
+    # Salt leads into the dip, but so does a light standard. That is the first peak of its run.
+    return context.is_first or not _leads_into_deeper_dip(aligned, extent, height_riu, method)
 
 
 def _leads_into_deeper_dip(
     aligned: Aligned, extent: Extent, height_riu: float, method: Method
 ) -> bool:
     at_once_riu, later_riu = (
-        dip_depth_riu(aligned, extent.end_s, extent.end_s + widths * extent.width_s, method)
+        dip_depth(aligned, extent.end_s, extent.end_s + widths * extent.width_s, method)
         for widths in (0.3, 2.0)
     )
     return at_once_riu > 0.02 * height_riu and later_riu > height_riu

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, trace_of
+from peakwire.processing.method import Method
 from peakwire.processing.peaks.finder import Extent
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.statistics import moving_mean
@@ -61,6 +62,30 @@ def parted(aligned: Aligned, extent: Extent) -> Extent:
     start_s, end_s = parting_s(aligned, extent.start_s), parting_s(aligned, extent.end_s)
     inside = start_s < extent.apex_s < end_s
     return replace(extent, start_s=start_s, end_s=end_s) if inside else extent
+
+
+def switched_on(extent: Extent, method: Method) -> Extent | None:
+    """What is left of a peak outside the ranges in which integration is off."""
+    if method.peaks.mode_at(extent.apex_s) == "off":
+        return None
+    off = [r for r in method.peaks.integration if r.mode == "off"]
+    start_s = max([extent.start_s, *(r.end_s for r in off if r.end_s < extent.apex_s)])
+    end_s = min([extent.end_s, *(r.start_s for r in off if r.start_s > extent.apex_s)])
+    return replace(extent, start_s=start_s, end_s=end_s)
+
+
+def cut_out(
+    time_s: FloatArray, host: Extent, host_score: FloatArray, guest: Extent, score: FloatArray
+) -> Extent:
+    """The host, up to where each of the two has the same share of its height."""
+    rows = slice(*time_s.searchsorted(sorted([host.apex_s, guest.apex_s])))
+    misfit = np.abs(host_score[rows] / host.height - score[rows] / guest.height)
+    if not np.isfinite(misfit).any():
+        return host
+    cut_s = float(time_s[rows][np.nanargmin(misfit)])
+    return (
+        replace(host, end_s=cut_s) if guest.apex_s > host.apex_s else replace(host, start_s=cut_s)
+    )
 
 
 def with_tails(

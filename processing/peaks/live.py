@@ -12,9 +12,9 @@ from peakwire.processing.baseline.causal import Line, Step
 from peakwire.processing.baseline.live import LiveBaselines
 from peakwire.processing.method import Method
 from peakwire.processing.peaks.finder import MIN_WIDTH_POINTS, Extent, PeakFinder, valley_fraction
-from peakwire.processing.peaks.kinds import INJECTION_S, RunContext
+from peakwire.processing.peaks.kinds import SOLVENT_REACH, RunContext, may_be_solvent
 from peakwire.processing.peaks.roughness import RunningRoughness
-from peakwire.processing.peaks.traces import combined_score
+from peakwire.processing.peaks.traces import combined_score, refraction_signal, searched_together
 from peakwire.processing.signals import Block
 
 PATIENCE_S = 7.0
@@ -75,6 +75,11 @@ class LivePeakFinder:
         self._count = 0
         self._earlier: deque[Extent] = deque(maxlen=MAX_EARLIER_PEAKS + 1)
         self._context = RunContext()
+        self._solvent_until_s = math.inf
+        self._refraction = refraction_signal(self._trackers)
+        self._dipping = [self._refraction] if self._refraction else []
+        if method.peaks.negative:
+            self._dipping = searched_together(self._trackers)
         self._largest: Extent | None = None
 
     def push(self, slices: Block) -> Iterator[EndedPeak]:
@@ -109,10 +114,9 @@ class LivePeakFinder:
             self._pass_manual_limits(now_s)
             return
         self._note(peak, is_dip=False)
-        if "ri" in scores:
-            self._note(
-                self._dips.push(now_s, -float(scores["ri"][0]), self._threshold), is_dip=True
-            )
+        if self._dipping:
+            depth = float(combined_score({name: -scores[name] for name in self._dipping})[0])
+            self._note(self._dips.push(now_s, depth, self._threshold), is_dip=True)
 
     def _across_gaps(self, name: SignalName, now_s: float, score: float) -> float:
         """A short gap in one detector must not end a peak."""
@@ -131,7 +135,7 @@ class LivePeakFinder:
             return True
         if set(self._trackers) == {"ls"} and extent.is_dust_beside(self._largest):
             return False
-        return extent.prominence >= self._method.peaks.min_height_fraction * self._largest.height
+        return extent.prominence >= self._method.peaks.least_fraction * self._largest.height
 
     def _note(self, extent: Extent | None, is_dip: bool) -> None:
         if extent is None or not self._is_worth_reporting(extent):
@@ -142,14 +146,17 @@ class LivePeakFinder:
         self._end(self._count, extent, is_dip)
 
     def _end(self, peak_id: int, extent: Extent, is_dip: bool) -> None:
+        if extent.apex_s > self._solvent_until_s:
+            self._context = replace(self._context, solvent_dip=0.0)
         earlier, context = tuple(self._earlier), self._context
         self._ended.append(EndedPeak(peak_id, extent, is_dip, self._lines_before, earlier, context))
         if not is_dip:
             self._earlier.append(extent)
             self._context = replace(context, is_first=False)
-        elif extent.apex_s > 3 * INJECTION_S:
-            depth_riu = max(context.deepest_dip_riu, extent.height * self._trackers["ri"].noise)
-            self._context = replace(context, deepest_dip_riu=depth_riu)
+        elif self._refraction and may_be_solvent(extent):
+            depth = extent.height * self._trackers[self._refraction].noise
+            self._context = replace(context, solvent_dip=max(context.solvent_dip, depth))
+            self._solvent_until_s = SOLVENT_REACH * extent.apex_s
 
     def _pass_manual_limits(self, now_s: float) -> None:
         while self._manual and self._manual[0][1][1] <= now_s:

@@ -8,11 +8,18 @@ FLAGS: dict[str, str] = {
     "solvent_peak": "Solvent or salt: a negative peak, one after the solvent's dip, or one that "
     "scatters too little light to be a macromolecule.",
     "injection_artefact": "A disturbance from the injection, such as particles shed by the column.",
+    "negative_peak": "A negative peak. To count it as sample, set peaks.negative.",
+    "bubble_peak": "Far sharper than the column can make a band, in every detector: a bubble. "
+    "Degas the eluent.",
+    "skimmed": "Its area was parted from a neighbour's along the curve of the tail, not by a "
+    "vertical line. peaks.integration can change that.",
     "flow_marker": "The flow marker of the column calibration.",
     "amount_out_of_range": "The area lies beyond those of the external standards. Dilute the "
     "sample, or add a standard.",
     "no_amount": "The run has no area in the channel of this peak's external standards.",
 }
+SHAPE = ("width_half_s", "plates", "tailing", "asymmetry", "resolution")
+AREA = ("area", "area_percent", "amount")
 
 
 class Measures(Result):

@@ -1,6 +1,7 @@
 """The search for peaks in a whole run, in traces that are in units of their noise."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,12 +11,17 @@ from peakwire.processing.detectors import kind_of
 from peakwire.processing.method import Method
 from peakwire.processing.peaks.finder import MIN_WIDTH_POINTS, Extent, PeakFinder, valley_fraction
 from peakwire.processing.peaks.roughness import roughness
-from peakwire.processing.peaks.traces import combined_score
+from peakwire.processing.peaks.traces import combined_score, refraction_signal, searched_together
 from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.statistics import moving_mean
 
-_ALONE_SD = 100.0
-_ALONE_FRACTION = 0.2
+TALL_SHARE = 0.1
+"""A peak is tall in a signal if it has this share of the tallest one there."""
+_TALL_SD = 30.0
+_AUXILIARY_SD = 100.0
+"""LS has bumps of its own, which no concentration detector can confirm."""
+_FEW_STEPS, _FEW_STEPS_PER_SD = 0.1, 0.178
+"""A tenth of the steps of white noise are under this many sd."""
 _CORNER_FRACTION = 0.3
 _SMOOTHING_PER_WIDTH = 1 / 6
 _SHARED_PEAK_SD = 20.0
@@ -29,31 +35,69 @@ class Found:
 
     score: FloatArray
     """The trace in which the peaks were found."""
-    peaks: list[Extent]
-    dips: list[Extent]
+    scores: dict[SignalName, FloatArray] = field(default_factory=dict)
+    """The same for each signal alone."""
+    peaks: list[Extent] = field(default_factory=list)
+    dips: list[Extent] = field(default_factory=list)
     """Negative peaks in RI."""
-    auxiliary_peaks: list[Extent]
-    """Strong peaks, as in LS, that the concentration detectors do not show."""
+    negative_peaks: list[Extent] = field(default_factory=list)
+    """Those in the other concentration signals, where there is no other peak."""
+    lone_peaks: list[tuple[SignalName, Extent]] = field(default_factory=list)
+    """Peaks that are tall in one signal, such as LS, and do not show in `score`."""
+    is_flat: bool = True
+    """Every signal is noise on a gentle curve, whatever its baseline was taken to be."""
 
 
 def search(
     time_s: FloatArray, traces: dict[SignalName, Chromatogram], smoothing: int, method: Method
 ) -> Found:
     if not traces:
-        return Found(np.full(len(time_s), np.nan), [], [], [])
+        return Found(np.full(len(time_s), np.nan))
     threshold = method.peaks.threshold_sd
     scores = {name: _bridge_gaps(trace.score(time_s, smoothing)) for name, trace in traces.items()}
-    peaks = _find_peaks(time_s, scores, smoothing, threshold)
-    dips = (
-        _find_peaks(time_s, {"ri": -scores["ri"]}, smoothing, threshold) if "ri" in scores else []
-    )
-    if not scores.keys() & {"ls", "ri"}:
-        peaks = _without_corners(time_s, [trace.levels for trace in traces.values()], peaks)
-    auxiliary: list[Extent] = []
-    for name, score in scores.items():
-        if kind_of(name).role == "auxiliary" and len(scores) > 1:
-            auxiliary += _seen_alone(time_s, {name: score}, smoothing, peaks + dips + auxiliary)
-    return Found(_smoothed(scores, smoothing), peaks, dips, auxiliary)
+    together, refraction = searched_together(scores), refraction_signal(scores)
+
+    def standing_out(names: Sequence[SignalName], sign: int, least: float) -> list[Extent]:
+        found = _find_peaks(time_s, {n: sign * scores[n] for n in names}, smoothing, least)
+        if {"ls", "ri"} & set(names):
+            return found
+        return _without_corners(time_s, [sign * traces[name].levels for name in names], found)
+
+    stand_ins = [name for name in scores if kind_of(name).role == "auxiliary"][:1]
+    peaks = standing_out(together + stand_ins, 1, threshold)
+    dips = standing_out([refraction], -1, threshold) if refraction else []
+    others = [name for name in together if name != refraction]
+    negative = [
+        extent
+        for extent in (standing_out(others, -1, threshold) if others else [])
+        if not any(known.holds(extent.apex_s) for known in peaks + dips)
+    ]
+    lone: list[tuple[SignalName, Extent]] = []
+    for name in scores if len(scores) > 1 else ():
+        found = standing_out([name], 1, _TALL_SD if name in together else _AUXILIARY_SD)
+        tallest = max((extent.height for extent in found), default=0.0)
+        lone += [(name, extent) for extent in found if extent.prominence > TALL_SHARE * tallest]
+    smooth = {name: moving_mean(score, smoothing) for name, score in scores.items()}
+    lone = [(name, e) for name, e in lone if not any(_is_same(e, known) for known in peaks)]
+    is_flat = not peaks and all(_is_flat(traces[name].levels) for name in together or traces)
+    return Found(combined_score(smooth), smooth, peaks, dips, negative, lone, is_flat)
+
+
+def _is_flat(levels: FloatArray) -> bool:
+    """The noise is taken from the smallest steps, which even a crowded trace has."""
+    rows = np.flatnonzero(np.isfinite(levels))
+    steps = np.abs(np.diff(levels[rows]))
+    if len(rows) < 5 or not steps.any():
+        return True
+    noise_sd = float(np.quantile(steps[steps > 0], _FEW_STEPS)) / _FEW_STEPS_PER_SD
+    bumps = levels[rows] - np.polynomial.Polynomial.fit(rows, levels[rows], 2)(rows)
+    return bool(np.ptp(bumps) < _TALL_SD * noise_sd)
+
+
+def _is_same(one: Extent, other: Extent) -> bool:
+    """One band's apex differs between detectors by less than its width."""
+    near = abs(one.apex_s - other.apex_s) < max(one.width_s, other.width_s)
+    return near and other.holds(one.apex_s)
 
 
 def smoothing_rows(time_s: FloatArray, traces: dict[SignalName, Chromatogram]) -> int:
@@ -91,7 +135,7 @@ def rows_in_peaks(
         )
         tallest = max((extent.height for extent in found), default=0.0)
         for extent in found:
-            if extent.prominence >= method.peaks.min_height_fraction * tallest:
+            if extent.prominence >= method.peaks.least_fraction * tallest:
                 margin_s = _SHARED_MARGIN * (extent.end_s - extent.start_s)
                 limits_s = [extent.start_s - margin_s, extent.end_s + margin_s]
                 busy[slice(*time_s.searchsorted(limits_s))] = True
@@ -145,20 +189,6 @@ def _is_corner(time_s: FloatArray, trace: FloatArray, extent: Extent) -> bool:
     levels = moving_mean(levels, len(levels) // 20 * 2 + 1)
     above_chord = np.max(levels - np.linspace(levels[0], levels[-1], len(levels)))
     return bool(levels.max() - max(levels[0], levels[-1]) < _CORNER_FRACTION * above_chord)
-
-
-def _seen_alone(
-    time_s: FloatArray, scores: dict[SignalName, FloatArray], smoothing: int, known: list[Extent]
-) -> list[Extent]:
-    found = _find_peaks(time_s, scores, smoothing, _ALONE_SD)
-    tallest = max((extent.height for extent in found), default=0.0)
-    peaks = []
-    for extent in found:
-        start_s = max([extent.start_s, *(k.end_s for k in known if k.start_s < extent.apex_s)])
-        end_s = min([extent.end_s, *(k.start_s for k in known if k.end_s > extent.apex_s)])
-        if extent.prominence > _ALONE_FRACTION * tallest and start_s < extent.apex_s < end_s:
-            peaks.append(replace(extent, start_s=start_s, end_s=end_s))
-    return peaks
 
 
 def _bridge_gaps(score: FloatArray) -> FloatArray:

@@ -1,25 +1,31 @@
 """Which peaks of a whole run are reported, of what kind, and under which number."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from peakwire.processing.aligned import Aligned
+from peakwire.processing.baseline.live import STEP_S
 from peakwire.processing.method import Method
+from peakwire.processing.peaks import kinds
 from peakwire.processing.peaks.finder import Extent
-from peakwire.processing.peaks.kinds import (
-    INJECTION_S,
-    SOLVENT,
-    RunContext,
-    dip_depth_riu,
-    system_flag,
+from peakwire.processing.peaks.kinds import RunContext, system_flag
+from peakwire.processing.peaks.limits import (
+    cut_out,
+    parted,
+    parting_s,
+    switched_on,
+    with_apex,
+    with_tails,
 )
-from peakwire.processing.peaks.limits import parted, parting_s, with_apex, with_tails
 from peakwire.processing.peaks.live import EndedPeak
-from peakwire.processing.peaks.search import Found
-from peakwire.processing.peaks.traces import score_of
+from peakwire.processing.peaks.search import TALL_SHARE, Found
+from peakwire.processing.peaks.small import SizeRule
+from peakwire.processing.peaks.traces import refraction_signal, score_of, searched_together
 from peakwire.processing.results import PeakLimits
+from peakwire.processing.units import S_PER_MIN
 
 MIN_SAMPLES_PER_WIDTH = 4.5
 """At half height. With fewer, interpolation lowers a peak by more than 2%."""
@@ -51,96 +57,199 @@ def list_peaks(
     provisional: Sequence[PeakLimits],
     slowest_interval_s: float,
 ) -> Listing:
-    if not method.peaks.limits_s:
-        least_width_s = MIN_SAMPLES_PER_WIDTH * slowest_interval_s
-        listed = [
-            replace(peak, undersampled=0 < peak.extent.width_s < least_width_s)
-            for peak in _automatic_peaks(aligned, found, method)
-        ]
-        return Listing(_numbered(listed, provisional))
-    extents = [Extent(start, (start + end) / 2, end) for start, end in method.peaks.limits_s]
-    return Listing(
-        [
-            ListedPeak(with_apex(aligned, extent, found.score), peak_id=peak_id)
-            for peak_id, extent in enumerate(extents, 1)
-        ]
-    )
+    marker = _flow_marker(aligned, found, method)
+    if method.peaks.limits_s:
+        extents = [Extent(start, (start + end) / 2, end) for start, end in method.peaks.limits_s]
+        listed = [ListedPeak(_manual(aligned, extent, found, method)) for extent in extents]
+        listed += [ListedPeak(marker, kinds.FLOW_MARKER)] if marker else []
+        return Listing([replace(peak, peak_id=number) for number, peak in enumerate(listed, 1)])
+    listed, small_peaks = _automatic_peaks(aligned, found, method, marker)
+    least_width_s = MIN_SAMPLES_PER_WIDTH * slowest_interval_s
+    listed = [replace(p, undersampled=0 < p.extent.width_s < least_width_s) for p in listed]
+    return Listing(_numbered(listed, provisional), small_peaks)
 
 
 def list_ended_peak(aligned: Aligned, ended: EndedPeak, method: Method) -> list[ListedPeak]:
     """The peak that has just ended, after those before it that its analysis must know of."""
+    manual = method.peaks.limits_s
+    extent = ended.extent if manual else switched_on(ended.extent, method)
+    if extent is None:
+        return []
     if ended.is_dip:
-        return [ListedPeak(ended.extent, SOLVENT, ended.peak_id)]
-    extent, manual = (
-        with_apex(aligned, ended.extent, score_of(aligned, method)),
-        method.peaks.limits_s,
-    )
-    if not manual and (flag := system_flag(aligned, extent, method, ended.context)):
-        return [ListedPeak(extent, flag, ended.peak_id)]
+        return [ListedPeak(extent, _dip_flag(extent, method, math.inf), ended.peak_id)]
+    extent = with_apex(aligned, extent, score_of(aligned, method))
+    if not manual:
+        if extent.apex_s <= extent.start_s + STEP_S / 2:
+            # With the baseline of hindsight it has no summit: it was the foot of the one before.
+            return []
+        flag = kinds.FLOW_MARKER if _is_near_marker(extent, method) else None
+        if flag := flag or system_flag(aligned, extent, method, ended.context):
+            return [ListedPeak(extent, flag, ended.peak_id)]
     cluster = [*ended.cluster[:-1], extent]
     apart = [other for other in ended.earlier if other not in cluster]
     *before, extent = apart + (cluster if manual else [parted(aligned, one) for one in cluster])
     return [*map(ListedPeak, before), ListedPeak(extent, None, ended.peak_id)]
 
 
-def _automatic_peaks(aligned: Aligned, found: Found, method: Method) -> list[ListedPeak]:
+def _manual(aligned: Aligned, extent: Extent, found: Found, method: Method) -> Extent:
+    score = found.score
+    if method.peaks.negative and found.scores:
+        together = searched_together(found.scores) or list(found.scores)
+        score = np.nansum([np.abs(found.scores[name]) for name in together], axis=0)
+    return with_apex(aligned, extent, score)
+
+
+def _is_near_marker(extent: Extent, method: Method) -> bool:
+    if method.column is None or method.column.marker is None:
+        return False
+    flow_ml_min = method.column.assumed_flow_ml_min or method.flow_ml_min or math.nan
+    return method.column.marker.is_near(extent.apex_s * flow_ml_min / S_PER_MIN)
+
+
+def _flow_marker(aligned: Aligned, found: Found, method: Method) -> Extent | None:
+    """The tallest peak in its window, or else the deepest dip."""
+    if near := [extent for extent in found.peaks if _is_near_marker(extent, method)]:
+        return with_apex(aligned, max(near, key=lambda extent: extent.height), found.score)
+    near = [extent for extent in found.dips if _is_near_marker(extent, method)]
+    return max(near, key=lambda extent: extent.height, default=None)
+
+
+def _automatic_peaks(
+    aligned: Aligned, found: Found, method: Method, marker: Extent | None
+) -> tuple[list[ListedPeak], int]:
+    if not len(aligned):
+        return [], 0
     prominent = sorted(found.peaks, key=lambda extent: -extent.prominence)[:MAX_PEAKS]
-    dips = [
-        (dip, dip_depth_riu(aligned, dip.start_s, dip.end_s, method))
-        for dip in found.dips
-        if dip.apex_s > 3 * INJECTION_S
-    ]
-    listed = []
-    for extent in prominent:
-        context = RunContext(
-            max((depth for dip, depth in dips if dip.apex_s < extent.apex_s), default=0.0),
-            is_first=not any(
-                other.apex_s < extent.apex_s and other.height > 0.1 * extent.height
-                for other in prominent
-            ),
-        )
-        extent = with_apex(aligned, extent, found.score)
-        listed.append(ListedPeak(extent, system_flag(aligned, extent, method, context)))
-    samples = [c.extent.height for c in listed if not c.system_flag]
-    least = method.peaks.min_height_fraction * max(samples, default=0.0)
-    deepest = max((dip.height for dip in found.dips), default=0.0)
-    least_dip = max(least, method.peaks.min_height_fraction * deepest)
-    listed = _absorb_minor(sorted(listed, key=lambda c: c.extent.apex_s), least)
+    extents = [with_apex(aligned, extent, found.score) for extent in prominent]
+    listed = _with_kinds(aligned, sorted(extents, key=lambda e: e.apex_s), found, method, marker)
+    rule = SizeRule(aligned, found, method, [p.extent for p in listed if not p.system_flag])
+    listed, small_peaks = _absorb_minor(listed, rule)
     apart = _part_neighbours(aligned, listed)
     listed = []
     for peak in apart:
         others = [other.extent for other in apart if other is not peak] + found.dips
         if not peak.system_flag:
-            peak = replace(
-                peak, extent=with_tails(aligned.time_s, found.score, peak.extent, others)
-            )
+            extent = with_tails(aligned.time_s, found.score, peak.extent, others)
+            peak = replace(peak, extent=extent)
         listed.append(peak)
-    listed += [ListedPeak(dip, SOLVENT) for dip in found.dips if dip.prominence >= least_dip]
-    for extent in found.auxiliary_peaks:
-        context = RunContext(is_first=extent is found.auxiliary_peaks[0], auxiliary_only=True)
-        listed.append(ListedPeak(extent, system_flag(aligned, extent, method, context)))
-    return sorted(listed, key=lambda peak: peak.extent.apex_s)
+    listed += _negative_peaks(aligned, found, method, rule, marker)
+    listed = _with_lone_peaks(aligned, listed, found, method)
+    listed = [replace(p, extent=on) for p in listed if (on := switched_on(p.extent, method))]
+    listed.sort(key=lambda peak: peak.extent.apex_s)
+    return listed, small_peaks + len(found.peaks) - len(extents)
 
 
-def _absorb_minor(listed: list[ListedPeak], least: float) -> list[ListedPeak]:
-    """A ripple on a peak's flank is part of that peak; one on the baseline is dropped."""
-    kept = list(listed)
-    while minor := [i for i, c in enumerate(kept) if c.extent.prominence < least]:
+def _with_kinds(
+    aligned: Aligned, extents: list[Extent], found: Found, method: Method, marker: Extent | None
+) -> list[ListedPeak]:
+    dips = [
+        (dip, kinds.dip_depth(aligned, dip.start_s, dip.end_s, method))
+        for dip in found.dips
+        if kinds.ends_the_separation(dip, extents)
+    ]
+    largest = max(extents, key=lambda extent: extent.area, default=None)
+    listed: list[ListedPeak] = []
+    for extent in extents:
+        earlier = [peak.extent for peak in listed if peak.system_flag != kinds.INJECTION]
+        context = RunContext(
+            max((depth for dip, depth in dips if dip.apex_s < extent.apex_s), default=0.0),
+            is_first=not any(other.height > 0.1 * extent.height for other in earlier),
+            run_s=float(aligned.time_s[-1]),
+        )
+        if extent == marker:
+            flag: str | None = kinds.FLOW_MARKER
+        elif largest and kinds.is_bubble(aligned, extent, largest, method):
+            flag = kinds.BUBBLE
+        else:
+            flag = system_flag(aligned, extent, method, context)
+        listed.append(ListedPeak(extent, flag))
+    return listed
+
+
+def _dip_flag(
+    dip: Extent, method: Method, run_s: float, otherwise: str = kinds.SOLVENT
+) -> str | None:
+    return kinds.flag_by_time(dip, method, run_s) or (None if method.peaks.negative else otherwise)
+
+
+def _negative_peaks(
+    aligned: Aligned, found: Found, method: Method, rule: SizeRule, marker: Extent | None
+) -> list[ListedPeak]:
+    """RI's dips are the solvent. Elsewhere only a deep one is more than an uneven baseline."""
+    in_ri = found.dips if refraction_signal(found.scores) == "ri" else []
+    beside_sample = found.dips if rule.tallest else []
+    dips = sorted(found.dips + found.negative_peaks, key=lambda dip: -dip.prominence)[:MAX_PEAKS]
+    tallest = max([rule.tallest, *(dip.height for dip in dips)])
+    listed = []
+    for dip in dips:
+        is_expected = dip in in_ri or method.peaks.negative
+        if dip == marker:
+            listed.append(ListedPeak(dip, kinds.FLOW_MARKER))
+        elif (
+            dip.prominence >= (method.peaks.least_fraction if is_expected else TALL_SHARE) * tallest
+        ):
+            otherwise = kinds.SOLVENT if dip in in_ri or dip in beside_sample else kinds.NEGATIVE
+            listed.append(ListedPeak(dip, _dip_flag(dip, method, aligned.time_s[-1], otherwise)))
+    return listed
+
+
+def _with_lone_peaks(
+    aligned: Aligned, listed: list[ListedPeak], found: Found, method: Method
+) -> list[ListedPeak]:
+    """A concentration signal's peak on the foot of another signal's is cut out of it."""
+    listed, together = list(listed), searched_together(found.scores)
+    added: list[Extent] = []
+    for name, extent in found.lone_peaks:
+        extent = with_apex(aligned, extent, found.scores[name])
+        host = next((peak for peak in listed if peak.extent.holds(extent.apex_s)), None)
+        if host:
+            if name not in together or host.system_flag or host.extent in added:
+                continue
+            rest = cut_out(aligned.time_s, host.extent, found.score, extent, found.scores[name])
+            listed[listed.index(host)] = replace(host, extent=rest)
+        known = [peak.extent for peak in listed]
+        start_s = max([extent.start_s, *(k.end_s for k in known if k.start_s < extent.apex_s)])
+        end_s = min([extent.end_s, *(k.start_s for k in known if k.end_s > extent.apex_s)])
+        if start_s < extent.apex_s < end_s:
+            extent = replace(extent, start_s=start_s, end_s=end_s)
+            context = RunContext(
+                is_first=not added,
+                seen_only_in=None if name in together else name,
+                run_s=float(aligned.time_s[-1]),
+            )
+            added.append(extent)
+            listed.append(ListedPeak(extent, system_flag(aligned, extent, method, context)))
+    return listed
+
+
+def _absorb_minor(listed: list[ListedPeak], rule: SizeRule) -> tuple[list[ListedPeak], int]:
+    """A ripple or a bubble on a peak's flank is part of that peak. The others are counted."""
+    kept, dropped = list(listed), 0
+
+    def hosts_of(index: int) -> list[int]:
+        beside = [i for i in (index - 1, index + 1) if 0 <= i < len(kept)]
+        return [i for i in beside if kept[i].extent.touches(kept[index].extent)]
+
+    def is_minor(index: int) -> bool:
+        peak = kept[index]
+        if peak.system_flag == kinds.BUBBLE and hosts_of(index):
+            return True
+        return peak.system_flag != kinds.FLOW_MARKER and rule.is_small(peak.extent)
+
+    while minor := list(filter(is_minor, range(len(kept)))):
         index = min(minor, key=lambda i: kept[i].extent.prominence)
-        ripple = kept.pop(index).extent
-        hosts = [
-            i
-            for i in (index - 1, index)
-            if 0 <= i < len(kept) and kept[i].extent.touches(ripple) and ripple.height > 2 * least
-        ]
-        if hosts:
+        ripple, hosts = kept[index].extent, hosts_of(index)
+        if hosts and ripple.height > 2 * rule.least:
             host = max(hosts, key=lambda i: kept[i].extent.height)
             extent = kept[host].extent
             start_s, end_s = min(extent.start_s, ripple.start_s), max(extent.end_s, ripple.end_s)
             prominence = max(extent.prominence, extent.height - ripple.height)
             merged = replace(extent, start_s=start_s, end_s=end_s, prominence=prominence)
             kept[host] = replace(kept[host], extent=merged)
-    return kept
+        else:
+            dropped += not kept[index].system_flag
+        del kept[index]
+    return kept, dropped
 
 
 def _part_neighbours(aligned: Aligned, listed: list[ListedPeak]) -> list[ListedPeak]:

@@ -83,8 +83,9 @@ class PeakSettings(Settings):
     """Start and end of each peak, in place of automatic limits."""
     threshold_sd: float = Field(8.0, ge=3.0)
     """How far a peak must stand out, in standard deviations of the measured noise."""
-    min_height_fraction: float = Field(0.002, ge=0.0, lt=1.0)
-    """Peaks that stand out less than this share of the tallest sample peak are only counted."""
+    min_height_fraction: float | None = Field(None, ge=0.0, lt=1.0)
+    """Peaks that stand out less than this share of the tallest sample peak are only counted.
+    By default 0.002, and 0.0005 for a peak on the baseline with 100 times the noise."""
     solvent_after_s: PositiveFloat | None = None
     """Peaks with a later apex are system peaks."""
     size_exclusion: bool = True
@@ -116,6 +117,10 @@ class PeakSettings(Settings):
         if sum(peak.main for peak in named) > 1:
             raise ValueError("only one peak can be the main one")
         return named
+
+    @property
+    def least_fraction(self) -> float:
+        return 0.002 if self.min_height_fraction is None else self.min_height_fraction
 
     def mode_at(self, time_s: float) -> str | None:
         """Where ranges overlap, the last one holds."""

@@ -1,5 +1,6 @@
 """What a run's list of peaks does not show."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,10 +8,17 @@ import numpy as np
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.method import Method
 from peakwire.processing.peaks.channels import measured_channels, stated_channel
+from peakwire.processing.peaks.kinds import NEGATIVE
 from peakwire.processing.peaks.search import Found
+from peakwire.processing.peaks.traces import refraction_signal
 from peakwire.processing.results import Peak
 
 _UNFINISHED_SHARE = 0.2
+_CHECK_WITH_LS = (
+    "check that the laser is on, the LS and RI constants and the sign of sample.dndc_ml_g, or give "
+    "the peak's limits."
+)
+_CHECK_WITHOUT_LS = "set peaks.size_exclusion: false or peaks.negative: true, or give the limits."
 
 
 def peak_warnings(
@@ -44,10 +52,23 @@ def _missed_peak_warnings(
 ) -> list[str]:
     """Where the sample may be, if it is not among the sample peaks."""
     warnings = []
-    if found.peaks and not any(peak.kind == "sample" for peak in peaks):
+    samples = [peak for peak in peaks if peak.kind == "sample"]
+    tallest = max((abs(peak.height or 0.0) for peak in samples), default=0.0)
+    negative = [p for p in peaks if NEGATIVE in p.flags and abs(p.height or math.inf) > tallest]
+    if negative and not (samples and refraction_signal(found.scores)):
         warnings.append(
-            "Only system peaks were found. If this is no blank, check that the laser is on, the "
-            "LS and RI constants and the sign of sample.dndc_ml_g, or give the peak's limits."
+            f"The negative peak at {negative[0].apex_s:.0f} s is larger than any sample peak. If "
+            "it is the sample, set peaks.negative: true."
+        )
+    elif not peaks and not found.is_flat:
+        warnings.append(
+            "The signal is not flat, but no peak could be told from its baseline. If this is no "
+            "blank, give the baseline and the limits with --baseline and --peak."
+        )
+    elif peaks and not samples:
+        warnings.append(
+            "Only system peaks were found. If this is no blank, "
+            + (_CHECK_WITH_LS if aligned.ls else _CHECK_WITHOUT_LS)
         )
     known = np.flatnonzero(np.isfinite(found.score))
     if len(known):
