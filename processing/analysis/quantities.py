@@ -166,9 +166,8 @@ def _add_column_masses(
         return
     trace = main.trace(window) * (1 if fields["area"] > 0 else -1)
     apex_s = apex_s or float(window.time_s[np.nanargmax(trace)])
-    result, doubts = peak_masses(
-        window.time_s * flow, trace, main.baseline_sd(window), apex_s * flow, calibration
-    )
+    errors = main.baseline_sd(window), main.noise_sd(window)
+    result, doubts = peak_masses(window.time_s * flow, trace, *errors, apex_s * flow, calibration)
     marker = calibration.marker
     if grade == "final" and marker and not (marker.found_ml or marker_s):
         doubts["no_flow_marker"] = COLUMN_MASSES

@@ -16,8 +16,10 @@ OUTSIDE_SHARE = 0.05
 UNSTEADY_SHARE = 0.1
 """Or if the baseline and the limits move it by this share."""
 DISTRIBUTION_POINTS = 80
-_LIMIT_SHIFT = 0.05
-"""How far limits differ between analysts, as a share of the distance between them."""
+HIGH_LIMIT = 0.05
+"""Of the height. A limit above this has cut the peak, and is not merely on its faint end."""
+_TAIL_REACH = 0.25
+"""How far a tail may go on beyond a limit, as a share of the distance between the limits."""
 _LARGEST_LOG_MASS = 12.0
 
 
@@ -31,6 +33,7 @@ def peak_masses(
     volume_ml: FloatArray,
     trace: FloatArray,
     baseline_sd: FloatArray,
+    noise_sd: float,
     apex_ml: float,
     calibration: ColumnCalibration,
 ) -> tuple[ColumnResult, dict[str, tuple[str, ...]]]:
@@ -44,7 +47,8 @@ def peak_masses(
     masses = _masses(logs)
     averages = _averages(trace, masses)
     by_curve = _spread([_averages(trace, _masses(logs + way * log_u95)) for way in (1, -1)])
-    by_signal = _signal_u95(trace, masses, np.nan_to_num(baseline_sd))
+    by_signal = _signal_u95(curve, volume_ml, trace, np.nan_to_num(baseline_sd), noise_sd)
+    is_cut = max(trace[0], trace[-1]) > HIGH_LIMIT * trace.max()
     apex = np.array([apex_ml])
     apex_log, apex_u95 = curve.log_mass(apex), curve.log_u95(apex)
     outside = ~curve.covers(volume_ml)
@@ -53,7 +57,7 @@ def peak_masses(
     beyond = np.maximum(shares[:-1], shares[1:]) > OUTSIDE_SHARE
     doubts = {
         "outside_calibration": _named(beyond) + ("column_mp_g_mol",) * (not curve.covers(apex)[0]),
-        "column_tails": _named(by_signal > UNSTEADY_SHARE * averages),
+        "column_cut" if is_cut else "column_tails": _named(by_signal > UNSTEADY_SHARE * averages),
         "column_curve_rises": () if curve.falls else COLUMN_MASSES,
     }
     doubts = {flag: fields for flag, fields in doubts.items() if fields}
@@ -93,13 +97,26 @@ def _spread(pair: list[FloatArray]) -> FloatArray:
     return np.asarray(np.abs(pair[0] - pair[1]) / 2)
 
 
-def _signal_u95(trace: FloatArray, masses: FloatArray, baseline_sd: FloatArray) -> FloatArray:
-    """What the averages owe to the baseline and to each limit."""
+def _signal_u95(
+    curve: Curve, volume_ml: FloatArray, trace: FloatArray, baseline_sd: FloatArray, noise_sd: float
+) -> FloatArray:
+    """What the averages owe to the baseline, and to a tail that goes on beyond each limit.
+
+    That tail falls straight from the level at the limit, or from one that the noise could hide.
+    """
+    masses = _masses(curve.log_mass(volume_ml))
     averages = _averages(trace, masses)
-    cut = max(1, round(_LIMIT_SHIFT * len(trace)))
     moves = [_spread([_averages(trace + way * 2 * baseline_sd, masses) for way in (1, -1)])]
-    for rows in (slice(cut, None), slice(-cut)):
-        moves.append(_averages(trace[rows], masses[rows]) - averages)
+    steps = np.arange(1, max(2, round(_TAIL_REACH * len(trace))))
+    for edge, inner in ((0, 1), (-1, -2)):
+        beyond_ml = volume_ml[edge] + steps * (volume_ml[edge] - volume_ml[inner])
+        # Nothing is known to be heavier than both the first standard and the limit.
+        beyond_ml = beyond_ml.clip(min(volume_ml[0], curve.range_ml[0]))
+        level = max(trace[edge], noise_sd, 2 * baseline_sd[edge])
+        longer = np.append(trace, level * (1 - steps / (len(steps) + 1)))
+        moves.append(
+            _averages(longer, np.append(masses, _masses(curve.log_mass(beyond_ml)))) - averages
+        )
     return np.asarray(np.sqrt(np.nansum(np.square(moves), axis=0)))
 
 

@@ -39,7 +39,8 @@ class Tail:
         shape = np.exp(-abs(self.decay) * np.arange(len(levels)))
         first = max(1, round(_SMOOTHING_PER_LENGTH * len(levels) / 2))
         level = float(np.nan_to_num(mean_of_finite(levels[:first] / shape[:first], axis=0)))
-        return np.fmin(max(level, 0.0) * shape, levels.clip(0.0))[:: 1 if self.decay > 0 else -1]
+        under: FloatArray = np.fmin(max(level, 0.0) * shape, levels.clip(0.0))
+        return under[:: 1 if self.decay > 0 else -1]
 
 
 def find_tails(

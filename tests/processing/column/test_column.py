@@ -16,7 +16,7 @@ VOLUME_ML = np.arange(7, 13, 0.01)
 def masses(apex_ml=10.0, baseline_sd=0.0, volume_ml=VOLUME_ML, **changes):
     calibration = ColumnCalibration.model_validate(LINE | changes)
     sd = np.full(len(volume_ml), baseline_sd)
-    return peak_masses(volume_ml, bell(volume_ml, apex_ml, 0.5), sd, apex_ml, calibration)
+    return peak_masses(volume_ml, bell(volume_ml, apex_ml, 0.5), sd, 0.0, apex_ml, calibration)
 
 
 def fitted(volumes_ml, logs, **settings):
@@ -60,8 +60,16 @@ def test_the_interval_holds_the_curve_and_the_baseline():
     found, _ = masses(error_percent=2)
     assert found.column_mw_g_mol_u95 / found.column_mw_g_mol == pytest.approx(0.039, abs=0.001)
     found, doubts = masses(baseline_sd=0.005, volume_ml=np.arange(8.5, 14, 0.01))
-    assert doubts == {"column_tails": ("column_mn_g_mol", "column_dispersity")}
+    assert "column_mn_g_mol" in doubts["column_tails"]
+    assert "column_mw_g_mol" not in doubts["column_tails"]
     assert found.column_mn_g_mol_u95 > 0.1 * found.column_mn_g_mol
+
+
+def test_a_limit_on_a_high_signal_puts_that_end_in_doubt():
+    found, doubts = masses(volume_ml=np.arange(7, 10.4, 0.01))
+    assert "column_mn_g_mol" in doubts["column_cut"]
+    assert "column_mz_g_mol" not in doubts["column_cut"]
+    assert found.column_mn_g_mol - found.column_mn_g_mol_u95 < masses()[0].column_mn_g_mol
 
 
 def test_a_standard_that_is_left_out_is_foretold_by_the_others():
