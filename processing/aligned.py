@@ -68,6 +68,8 @@ class Aligned:
     """Absorbance in mAU at each wavelength."""
     others: Mapping[SignalName, Signal] = field(default_factory=dict)
     """The signals that no mass or purity is taken from."""
+    bubbles_s: tuple[tuple[float, float], ...] = ()
+    """The start and end of each bubble that was bridged. `rows` does not pass them on."""
 
     @classmethod
     def of(cls, time_s: FloatArray, signals: Mapping[SignalName, Signal]) -> "Aligned":

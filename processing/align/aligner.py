@@ -62,10 +62,12 @@ class _Route:
 
 
 class Aligner:
-    """Gives rows of all signals side by side, with their baselines still in."""
+    """Gives rows of all signals side by side, with their baselines still in.
 
-    def __init__(self, method: Method, streams: Sequence[Stream], whole_run: bool = False) -> None:
-        """With `whole_run`, it also keeps what `unbroadened_signals` needs."""
+    After its `width` columns, a row holds the signals that can clip once more, before broadening.
+    """
+
+    def __init__(self, method: Method, streams: Sequence[Stream]) -> None:
         self.plans, self.warnings = plan_signals(method, streams)
         self._seconds_per_ml = 60 / method.flow_ml_min if method.flow_ml_min else 0.0
         resamplers = {plan.name: _resamplers(plan) for plan in self.plans}
@@ -73,16 +75,12 @@ class Aligner:
         self.interval_s = min(intervals_s, default=1.0)
         self.delay_s = max((self._delay_s(plan) for plan in self.plans), default=0.0)
         self.columns: list[Columns] = []
-        self.width = 0
+        self.width = self.unbroadened_width = 0
         self._routes: list[_Route] = []
         self._lead_in = 0
         for plan in self.plans:
             self._add(plan, resamplers[plan.name])
-        self._unbroadened = {
-            route.resampler: RunBuffer(route.resampler.width)
-            for route in self._routes
-            if whole_run and kind_of(route.resampler.plan.name).has_ceiling
-        }
+        self._unbroadened: dict[SignalName, Unbroadened] = {}
         self._next: int | None = None
         self._first = 0
         self._end_s = math.inf
@@ -128,34 +126,47 @@ class Aligner:
 
     def collect(self, blocks: Iterable[Block]) -> Block:
         """All the slices of a whole run."""
-        slices = RunBuffer(self.width)
+        slices = RunBuffer(self.width + self.unbroadened_width)
         for block in blocks:
             for rows in self.push(block):
                 slices.append(rows)
         for rows in self.flush():
             slices.append(rows)
-        return slices.close()
+        rows, self._unbroadened = self.split(slices.close())
+        return rows
 
     def unbroadened_signals(self) -> dict[SignalName, Unbroadened]:
-        """Those that can clip, to be asked for after `flush`."""
-        signals = {}
+        """To be asked for after `collect`."""
+        return self._unbroadened
+
+    def slices_of(self, rows: Block) -> Block:
+        own = slice(self.width)
+        return Block("", rows.time_s, rows.values[:, own], rows.at_limit[:, own])
+
+    def split(
+        self, rows: Block, slices_per_row: int = 1
+    ) -> tuple[Block, dict[SignalName, Unbroadened]]:
+        """The slices, and the signals before broadening. A row may be a mean of several slices."""
+        signals, start, interval_s = {}, self.width, slices_per_row * self.interval_s
         for plan in self.plans:
-            if resamplers := [
-                resampler for resampler in self._unbroadened if resampler.plan is plan
-            ]:
-                values = np.hstack(
-                    [self._unbroadened[resampler].close().values for resampler in resamplers]
+            if kind_of(plan.name).has_ceiling:
+                values = rows.values[:, start : start + len(plan.positions)]
+                start += len(plan.positions)
+                kernel = self._kernel(plan, interval_s)
+                lead = kernel.ahead - round(
+                    self._kernel(plan, self.interval_s).ahead / slices_per_row
                 )
-                rows = round(
-                    max(resampler.interval_s for resampler in resamplers) / self.interval_s
-                )
-                signals[plan.name] = Unbroadened(values, self._kernel(plan), self.interval_s, rows)
-        return signals
+                if lead:
+                    values = values.take(np.arange(len(values)) + lead, axis=0, mode="clip")
+                own = [route.resampler for route in self._routes if route.resampler.plan is plan]
+                per_sample = max(1, round(max(one.interval_s for one in own) / interval_s))
+                signals[plan.name] = Unbroadened(values, kernel, interval_s, per_sample)
+        return self.slices_of(rows), signals
 
     def _delay_s(self, plan: SignalPlan) -> float:
         return plan.cell.delay_ml * self._seconds_per_ml
 
-    def _kernel(self, plan: SignalPlan) -> Kernel:
+    def _kernel(self, plan: SignalPlan, interval_s: float) -> Kernel:
         sigma_s = plan.cell.broadening.sigma_ul / UL_PER_ML * self._seconds_per_ml
         tau_s = plan.cell.broadening.tau_ul / UL_PER_ML * self._seconds_per_ml
         if max(sigma_s, tau_s) > MAX_BLUR_S or self._delay_s(plan) > MAX_DELAY_S:
@@ -165,10 +176,10 @@ class Aligner:
                 f"{max(sigma_s, tau_s):.3g} s (at most {MAX_BLUR_S:g}). Check the units: "
                 "flow_ml_min, delay_ml, sigma_ul and tau_ul."
             )
-        return blur_kernel(sigma_s, tau_s, self.interval_s)
+        return blur_kernel(sigma_s, tau_s, interval_s)
 
     def _add(self, plan: SignalPlan, resamplers: list[Resampler]) -> None:
-        kernel = self._kernel(plan)
+        kernel = self._kernel(plan, self.interval_s)
         lead_s = self._delay_s(plan) + kernel.ahead * self.interval_s
         self._routes += [
             _Route(resampler, Broadener(kernel, resampler.width), lead_s)
@@ -177,6 +188,7 @@ class Aligner:
         self._lead_in = max(self._lead_in, kernel.ahead)
         span = slice(self.width, self.width + len(plan.positions))
         self.width = span.stop
+        self.unbroadened_width += len(plan.positions) * kind_of(plan.name).has_ceiling
         slices_per_sample = max(resampler.interval_s for resampler in resamplers) / self.interval_s
         correlation = math.hypot(
             1 / float(kernel.weights @ kernel.weights), 1.5 * (slices_per_sample - 1)
@@ -226,12 +238,13 @@ class Aligner:
 
     def _slices(self, start: int, stop: int) -> Block:
         time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
-        parts = []
+        parts, before = [], []
         for route in self._routes:
             unbroadened = route.resampler.resample(time_s + route.lead_s)
-            if store := self._unbroadened.get(route.resampler):
-                store.append(unbroadened)
             parts.append(route.broadener.push(unbroadened))
+            if kind_of(route.resampler.plan.name).has_ceiling:
+                before.append(unbroadened)
+        parts += before
         values = np.concatenate([part.values for part in parts], axis=1)
         return Block("", time_s, values, np.concatenate([part.at_limit for part in parts], axis=1))
 

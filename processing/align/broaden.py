@@ -7,6 +7,7 @@ import numpy as np
 
 from peakwire.processing.blocks import join
 from peakwire.processing.signals import Block, FloatArray
+from peakwire.processing.units import FWHM_PER_SIGMA
 
 _SIGMAS = 4.0
 _TAUS = 9.0
@@ -21,15 +22,28 @@ class Kernel:
     ahead: int
     """How many of them come after the slice that is computed."""
 
+    @property
+    def width_rows(self) -> float:
+        """At half height, of a Gaussian with the same variance."""
+        lags = np.arange(len(self.weights)) - self.weights @ np.arange(len(self.weights))
+        return FWHM_PER_SIGMA * math.sqrt(self.weights @ lags**2)
+
 
 @dataclass(frozen=True)
 class Unbroadened:
-    """A signal of a whole run as it was before broadening. It ends with the last slice."""
+    """A signal as it was before broadening. Each row is `kernel.ahead` rows ahead of its slice."""
 
     values: FloatArray
     kernel: Kernel
     interval_s: float
     rows_per_sample: int
+
+    def broadened(self, values: FloatArray) -> FloatArray:
+        rows = Block("", np.zeros(len(values)), values)
+        padded = join(
+            [Block("", np.zeros(self.kernel.ahead), values[:1].repeat(self.kernel.ahead, 0)), rows]
+        )
+        return Broadener(self.kernel, values.shape[1]).push(padded).values[self.kernel.ahead :]
 
 
 def blur_kernel(sigma_s: float, tau_s: float, interval_s: float) -> Kernel:

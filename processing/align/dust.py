@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
-from peakwire.processing.align.broaden import Broadener, Unbroadened
-from peakwire.processing.signals import Block, BoolArray, FloatArray
+from peakwire.processing.align.broaden import Unbroadened
+from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.statistics import robust_sd, stretches
-from peakwire.processing.units import FWHM_PER_SIGMA
 
 _WIDEST_BAND_S = 25.0
 """A wider band counts as this wide, since no speck stays in the beam for many seconds."""
@@ -25,39 +24,38 @@ _MISFIT_SHARE = 0.005
 """Of the nearby rise: how closely the smooth curve follows a real band."""
 _FLANK_SHARE = 0.03
 """Of a speck's height: how closely the curve must follow the signal on both sides of it."""
-_FOOT_WIDTHS = 1.5
-_LONGEST_BRIDGE_SHARE = 0.6
+_FOOT_WIDTHS = 1.8
+_LONGEST_BRIDGE_SPECKS = 5
 _MOST_ROUNDS = 12
 _THIRD_DIFFERENCE = (1.0, -3.0, 3.0, -1.0)
 
 
-def dust_in(ls: Unbroadened, band_width_s: float) -> FloatArray:
-    """What specks add to each row after broadening, given a broadened band's width."""
-    weights = ls.kernel.weights
-    lags = np.arange(len(weights)) - weights @ np.arange(len(weights))
-    blur_rows = FWHM_PER_SIGMA * math.sqrt(weights @ lags**2)
-    band_rows = math.sqrt(max((band_width_s / ls.interval_s) ** 2 - blur_rows**2, 0.0))
+def dust_in(ls: Unbroadened, band_rows: float) -> FloatArray:
+    """What specks add to each row, given a band's width in a concentration detector."""
+    band_rows = math.sqrt(max(band_rows**2 - ls.kernel.width_rows**2, 0.0))
     band_rows = min(band_rows, _WIDEST_BAND_S / ls.interval_s)
-    dust = np.column_stack([_specks(column, band_rows) for column in ls.values.T])
-    rows = Block("", np.zeros(len(dust)), dust)
-    return Broadener(ls.kernel, dust.shape[1]).push(rows).values
+    return np.column_stack([specks_in(column, band_rows, _SPECK_SHARE) for column in ls.values.T])
 
 
-def _specks(readings: FloatArray, band_rows: float) -> FloatArray:
+def bridged_by_smoother(trace: FloatArray, left_out: BoolArray, band_rows: float) -> FloatArray:
+    return _smooth(trace, left_out, _BRIDGING_SHARE * band_rows)
+
+
+def specks_in(readings: FloatArray, band_rows: float, widest_share: float) -> FloatArray:
     """The excess of each speck over a smooth curve through the readings around it."""
     dust = np.zeros(len(readings))
     known = np.flatnonzero(np.isfinite(readings))
-    if _SPECK_SHARE * band_rows < 1 or len(known) < 4 * band_rows:
+    if widest_share * band_rows < 1 or len(known) < 4 * band_rows:
         return dust
     rows = np.arange(known[0], known[-1] + 1)
     trace = np.interp(rows, known, readings[known] - readings[known[0]])
     margin = math.ceil(band_rows)
-    excess = _excess_of_specks(np.pad(trace, margin, mode="reflect"), band_rows)
+    excess = _excess_of_specks(np.pad(trace, margin, mode="reflect"), band_rows, widest_share)
     dust[rows] = excess[margin:-margin]
     return np.where(np.isfinite(readings), dust, 0.0)
 
 
-def _excess_of_specks(trace: FloatArray, band_rows: float) -> FloatArray:
+def _excess_of_specks(trace: FloatArray, band_rows: float, widest_share: float) -> FloatArray:
     reach = round(band_rows / 2)
     dusty = np.zeros(len(trace), bool)
     found = dusty
@@ -67,13 +65,13 @@ def _excess_of_specks(trace: FloatArray, band_rows: float) -> FloatArray:
         excess = trace - smooth
         rise = _nearby_highest(smooth, reach) + _nearby_highest(-smooth, reach)
         tolerance = _THRESHOLD_SD * robust_sd(excess) + _MISFIT_SHARE * rise
-        found = _next_specks(excess, tolerance, dusty, band_rows)
+        found = _next_specks(excess, tolerance, dusty, band_rows, widest_share)
         if not found.any():
             break
     dust = np.zeros(len(trace))
     if not dusty.any():
         return dust
-    bridged = _smooth(trace, dusty, _BRIDGING_SHARE * band_rows)
+    bridged = bridged_by_smoother(trace, dusty, band_rows)
     misfit = _nearby_highest(np.where(dusty, 0.0, np.abs(excess)), reach // 2)
     for start, stop in stretches(dusty):
         height = excess[start:stop].max()
@@ -84,13 +82,17 @@ def _excess_of_specks(trace: FloatArray, band_rows: float) -> FloatArray:
 
 
 def _next_specks(
-    excess: FloatArray, tolerance: FloatArray, dusty: BoolArray, band_rows: float
+    excess: FloatArray,
+    tolerance: FloatArray,
+    dusty: BoolArray,
+    band_rows: float,
+    widest_share: float,
 ) -> BoolArray:
     """Only the tallest in each neighbourhood, as it bends the curve for the others."""
     found = np.zeros(len(excess), bool)
     unexplained = np.where(dusty, 0.0, excess)
     tallest = unexplained >= _nearby_highest(unexplained, round(band_rows / 2))
-    widest = math.ceil(_SPECK_SHARE * band_rows)
+    widest = math.ceil(widest_share * band_rows)
     for top in np.flatnonzero(tallest & (unexplained > tolerance)):
         before = excess[max(top - widest, 0) : top][::-1] < excess[top] / 2
         after = excess[top + 1 : top + widest + 1] < excess[top] / 2
@@ -102,7 +104,7 @@ def _next_specks(
             found[max(top - foot, 0) : top + foot + 1] = True
     # A long bridge would be a guess, and could take a whole band away.
     for start, stop in stretches(dusty | found):
-        if stop - start > _LONGEST_BRIDGE_SHARE * band_rows:
+        if stop - start > _LONGEST_BRIDGE_SPECKS * widest_share * band_rows:
             found[start:stop] = False
     return found
 

@@ -1,11 +1,13 @@
 """The pipeline on a whole run, with baselines from both sides."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from peakwire.processing.align.aligner import Aligner
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.analysis.acquisition import ChannelTally, acquisition_warnings
+from peakwire.processing.analysis.cleaning import clean
 from peakwire.processing.analysis.peaks import analyse_peaks
 from peakwire.processing.analysis.quantities import with_shares_and_checks
 from peakwire.processing.analysis.separation import separate
@@ -14,6 +16,7 @@ from peakwire.processing.baseline.blank import Blank
 from peakwire.processing.blocks import gather
 from peakwire.processing.mass.levels import level_warnings
 from peakwire.processing.method import Method
+from peakwire.processing.peaks.search import Found
 from peakwire.processing.peaks.selection import list_peaks
 from peakwire.processing.peaks.warnings import peak_warnings
 from peakwire.processing.results import FLAGS, Analysis, PeakLimits, RunResult, Slices
@@ -27,9 +30,8 @@ def align(
     method: Method, streams: Sequence[Stream], blocks: Iterable[Block], blank: Blank | None = None
 ) -> Aligned:
     """The signals of a run on one time axis, less their baselines."""
-    aligner = Aligner(method, streams, whole_run=True)
-    rows = aligner.collect(blocks)
-    return separate(blank.subtract(rows, aligner.columns) if blank else rows, aligner, method)[0]
+    aligner = Aligner(method, streams)
+    return _separated(aligner.collect(blocks), aligner, method, blank)[0]
 
 
 def analyze(
@@ -44,15 +46,18 @@ def analyze(
 
     A peak keeps the id of its `provisional` one. The others are numbered in order of elution.
     """
-    aligner = Aligner(method, streams, whole_run=True)
+    aligner = Aligner(method, streams)
     tally = ChannelTally(streams)
     rows = aligner.collect(_tallied(gather(iter(blocks), _VALUES_PER_PASS), tally))
     warnings = list(aligner.warnings)
     if blank and len(rows):
-        blank.subtract(rows, aligner.columns)
         warnings += blank.warnings(aligner.columns, rows.time_s[-1])
-    aligned, found = separate(rows, aligner, method)
+    aligned, found = _separated(rows, aligner, method, blank)
     listing = list_peaks(aligned, found, method, provisional, aligner.slowest_interval_s)
+    warnings += [
+        f"A bubble at {(a + b) / 2:.0f} s was bridged. Degas the eluent."
+        for a, b in aligned.bubbles_s
+    ]
     warnings += [
         *acquisition_warnings(aligned, aligner.plans, method),
         *level_warnings(aligned),
@@ -75,6 +80,16 @@ def analyze(
     )
     run = with_shares_and_checks(run, method)
     return Analysis(run, aligned, partial(_slices, aligned, aligner.width, method))
+
+
+def _separated(
+    rows: Block, aligner: Aligner, method: Method, blank: Blank | None
+) -> tuple[Aligned, Found]:
+    bubbles_s = clean(rows, aligner.columns, aligner.unbroadened_signals(), method)
+    if blank:
+        blank.subtract(rows, aligner.columns)
+    aligned, found = separate(rows, aligner, method)
+    return replace(aligned, bubbles_s=bubbles_s), found
 
 
 def _tallied(blocks: Iterable[Block], tally: ChannelTally) -> Iterator[Block]:

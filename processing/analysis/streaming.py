@@ -48,13 +48,14 @@ class StreamingPipeline:
         self._run_id = run_id
         self._stream_names = [stream.name for stream in streams]
         self._aligner = aligner = Aligner(method, streams)
+        self._width = aligner.width + aligner.unbroadened_width
         self._baselines = LiveBaselines(method, aligner.columns, aligner.interval_s)
         self._finder = LivePeakFinder(method, self._baselines)
         self._tracer = PurityTracer(method)
-        self._open_step = Block.empty(aligner.width)
+        self._open_step = Block.empty(self._width)
         self._step_times = Ring(_HISTORY_STEPS, 1, np.float64)
-        self._step_values = Ring(_HISTORY_STEPS, aligner.width, np.float64)
-        self._step_saturated = Ring(_HISTORY_STEPS, aligner.width, np.bool_)
+        self._step_values = Ring(_HISTORY_STEPS, self._width, np.float64)
+        self._step_saturated = Ring(_HISTORY_STEPS, self._width, np.bool_)
         self.delay_s = aligner.delay_s
         """From the first detector to the last."""
         self.look_ahead_s = aligner.look_ahead_s
@@ -96,7 +97,7 @@ class StreamingPipeline:
         while len(rows):
             room = self._baselines.slices_per_step - len(self._open_step)
             part, rows = rows[:room], rows[room:]
-            parts.append(self._baselines.less_baselines(part))
+            parts.append(self._baselines.less_baselines(self._aligner.slices_of(part)))
             self._open_step = join([self._open_step, part])
             if len(part) == room:
                 ended += self._close_step()
@@ -104,10 +105,12 @@ class StreamingPipeline:
         return Aligned.of(time_s, signals), ended
 
     def _close_step(self) -> list[ProvisionalPeak]:
-        step, self._open_step = self._open_step, Block.empty(self._aligner.width)
-        peaks = list(self._finder.push(step))
+        step, self._open_step = self._open_step, Block.empty(self._width)
+        peaks = list(self._finder.push(self._aligner.slices_of(step)))
         self._step_times.append(step.time_s.mean(keepdims=True))
-        self._step_values.append(step.values.mean(axis=0) - self._baselines.zero)
+        means = step.values.mean(axis=0)
+        means[: self._aligner.width] -= self._baselines.zero
+        self._step_values.append(means)
         self._step_saturated.append(np.asarray(step.at_limit.any(axis=0)))
         return [self._provisional(peak) for peak in peaks]
 
@@ -124,4 +127,7 @@ class StreamingPipeline:
         )
         columns = tuple(self._aligner.columns)
         per_step = self._baselines.slices_per_step
-        return ProvisionalPeak(self._method, self._run_id, peak, steps, columns, per_step)
+        steps, unbroadened = self._aligner.split(steps, per_step)
+        return ProvisionalPeak(
+            self._method, self._run_id, peak, steps, unbroadened, columns, per_step
+        )

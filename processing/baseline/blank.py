@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from peakwire.processing.align.aligner import Aligner, Columns
-from peakwire.processing.align.buffers import RunBuffer
 from peakwire.processing.align.dust import dust_in
 from peakwire.processing.aligned import SignalName
 from peakwire.processing.detectors import kind_of
@@ -32,19 +31,14 @@ class Blank:
 
     @classmethod
     def of(cls, method: Method, streams: Sequence[Stream], blocks: Iterable[Block]) -> Self:
-        aligner = Aligner(method, streams, whole_run=True)
-        store = RunBuffer(aligner.width)
-        for block in blocks:
-            for part in aligner.push(block):
-                store.append(part)
-        for part in aligner.flush():
-            store.append(part)
-        rows, columns = store.close(), {signal.name: signal for signal in aligner.columns}
+        aligner = Aligner(method, streams)
+        rows, columns = aligner.collect(blocks), {signal.name: signal for signal in aligner.columns}
         if len(rows) < 2 or not np.isfinite(rows.values).any():
             raise InputError("The blank holds no readings. Give another as baseline.blank.")
         if "ls" in columns:
-            dust = dust_in(aligner.unbroadened_signals()["ls"], BLANK_WIDTH_S)
-            rows.values[:, columns["ls"].span] -= dust[-len(rows) :]
+            ls = aligner.unbroadened_signals()["ls"]
+            dust = dust_in(ls, BLANK_WIDTH_S / ls.interval_s)
+            rows.values[:, columns["ls"].span] -= ls.broadened(dust)
         for column in rows.values.T:
             known = np.isfinite(column)
             if known.any() and not known.all():
