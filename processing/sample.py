@@ -25,6 +25,8 @@ def _checked_dndc(dndc_ml_g: float) -> float:
 
 Dndc = Annotated[float, AfterValidator(_checked_dndc)]
 AminoAcids = Annotated[str, Field(max_length=100_000), AfterValidator(amino_acids.clean_sequence)]
+Heading = Annotated[str, Field(max_length=200)]
+Remark = Annotated[str, Field(max_length=2000)]
 
 
 class Modifier(Settings):
@@ -43,7 +45,10 @@ class Sample(Settings):
     """The refractive index of the solvent that `dndc_ml_g` holds for, if not the run's."""
     specific_volume_ml_g: PositiveFloat = 0.73
     """The partial specific volume, which moves dn/dc from one solvent to another."""
+    dndc_u95_percent: NonNegativeFloat = Field(2.5, le=100)
+    """How well dn/dc is known: half the width of its 95% interval."""
     extinction_ml_mg_cm: PositiveFloat | None = None
+    extinction_u95_percent: NonNegativeFloat = Field(5.0, le=100)
     sequence_mass_g_mol: PositiveFloat | None = None
     """The known molar mass of the monomer, without any modifier."""
     sequence: AminoAcids | None = None
@@ -53,6 +58,12 @@ class Sample(Settings):
     rg_nm: NonNegativeFloat | None = None
     """The known radius of gyration of a standard."""
     injected_mass_ug: PositiveFloat | None = None
+    concentration_mg_ml: PositiveFloat | None = None
+    injection_volume_ul: PositiveFloat | None = None
+    """With the concentration, it gives the injected mass where that is not stated."""
+    vial: str | None = Field(None, max_length=200)
+    extra: dict[Heading, Remark] = Field(default_factory=dict, max_length=200)
+    """Any other columns of a sample sheet, by heading."""
     modifier: Modifier | None = None
     standard: bool = False
     """Check the calibration against this run, and raise an alarm on drift."""
@@ -66,7 +77,7 @@ class Sample(Settings):
         return self
 
     def dndc_in(self, solvent_index: float) -> float | None:
-        """dn/dc in mL/g in a solvent of this refractive index (eq. 6)."""
+        """dn/dc in mL/g in a solvent of this refractive index."""
         if self.dndc_ml_g is None or self.dndc_solvent_index is None:
             return self.dndc_ml_g
         step = solvent_index - self.dndc_solvent_index
@@ -79,6 +90,12 @@ class Sample(Settings):
             return self.extinction_ml_mg_cm
         bridges = self._disulfide_count()
         return amino_acids.sequence_extinction_ml_mg_cm(self.sequence, bridges) or None
+
+    def injected_ug(self) -> float | None:
+        """As stated, else from the concentration and the volume."""
+        if self.injected_mass_ug or not (self.concentration_mg_ml and self.injection_volume_ul):
+            return self.injected_mass_ug
+        return self.concentration_mg_ml * self.injection_volume_ul
 
     def monomer_mass(self) -> float | None:
         """In g/mol: as stated, else from the sequence."""

@@ -107,13 +107,14 @@ def _reference(
 def _recovery(monomer: Monomer, detector: str) -> Estimate | None:
     method = monomer.run.method
     response = responses_ml_g(monomer)[detector]
-    if not (method.sample.injected_mass_ug and method.flow_ml_min and response):
+    injected_ug = method.sample.injected_ug()
+    if not (injected_ug and method.flow_ml_min and response):
         return None
     areas = monomer.with_oligomers[detector]
     eluted_ug = UG_PER_G * float(areas.values[0]) / response * method.flow_ml_min / S_PER_MIN
     if not eluted_ug > 0:
         raise PoorStandardError("samples are missing among the oligomers. Run the standard again.")
-    return Estimate(eluted_ug / method.sample.injected_mass_ug, float(areas.relative_sd[0]))
+    return Estimate(eluted_ug / injected_ug, float(areas.relative_sd[0]))
 
 
 def expected_forward(monomer: Monomer, concentration: Estimate) -> Estimate:

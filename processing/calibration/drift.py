@@ -63,7 +63,7 @@ def _known_values(peak: Peak, method: Method, tolerance: float) -> list[str]:
 
 def _recovery(peaks: list[Peak], method: Method) -> list[str]:
     eluted_ug = sum(peak.mass_ug or 0.0 for peak in peaks)
-    injected_ug = method.sample.injected_mass_ug
+    injected_ug = method.sample.injected_ug()
     if not (eluted_ug and injected_ug) or abs(eluted_ug / injected_ug - 1) <= RECOVERY_TOLERANCE:
         return []
     return [

@@ -139,7 +139,7 @@ def _used(monomer: Monomer, size: Size | None) -> StandardUsed:
         molar_mass_g_mol=method.sample.monomer_mass(),
         dndc_ml_g=method.sample.dndc_in(method.solvent.refractive_index),
         extinction_ml_mg_cm=method.sample.extinction_at(method.detectors.uv.wavelength_nm),
-        injected_mass_ug=method.sample.injected_mass_ug,
+        injected_mass_ug=method.sample.injected_ug(),
         rg_nm=round(size.rg_nm, 2) if size else None,
         start_s=round(monomer.region.start_s, 1),
         end_s=round(monomer.region.end_s, 1),

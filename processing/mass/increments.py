@@ -63,7 +63,7 @@ def increment_fields(
     if is_near or not known:
         fields["dndc_by_molar_mass_ml_g"] = by_molar_mass
         fields["extinction_by_molar_mass_ml_mg_cm"] = by_molar_mass * uv_per_ri
-    if is_near and not method.sample.injected_mass_ug:
+    if is_near and not method.sample.injected_ug():
         fields.setdefault("dndc_measured_ml_g", by_molar_mass)
         fields.setdefault("extinction_measured_ml_mg_cm", by_molar_mass * uv_per_ri)
     return fields, flags

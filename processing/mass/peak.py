@@ -85,12 +85,11 @@ def analyse_mass(aligned: Aligned, start_s: float, end_s: float, method: Method)
         draft.flags.add("implausible_level")
     result = draft.result()
     sample = method.sample
-    awaits = sample.injected_mass_ug and not (sample.modifier or dndc_of(method))
+    awaits = sample.injected_ug() and not (sample.modifier or dndc_of(method))
     if not (awaits and result.ri_area_riu_ml and result.concentration_source is None):
         return result
-    trial_sample = sample.model_copy(
-        update={"dndc_ml_g": TRIAL_DNDC_ML_G, "dndc_solvent_index": None, "injected_mass_ug": None}
-    )
+    unset = dict.fromkeys(("dndc_solvent_index", "injected_mass_ug", "injection_volume_ul"))
+    trial_sample = sample.model_copy(update={"dndc_ml_g": TRIAL_DNDC_ML_G, **unset})
     trial_method = method.model_copy(update={"sample": trial_sample})
     return AwaitingDndc(**dict(result), trial=analyse_mass(aligned, start_s, end_s, trial_method))
 

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from peakwire.processing.doubts import AMOUNT, COMPOSITION, INCREMENTS, MOLAR_MASS, SIZE, Doubts
 from peakwire.processing.mass.settings import FitName
 from peakwire.processing.models import Result
 
@@ -48,6 +49,14 @@ FLAGS: dict[str, str] = {
     "association_unclear": "The protein mass is no whole multiple of the sequence mass: a mixture "
     "of states, or a wrong extinction.",
 }
+DOUBTS: Doubts = {
+    "implausible_level": (*MOLAR_MASS, *SIZE, *AMOUNT, *INCREMENTS, *COMPOSITION),
+    "fit_out_of_range": MOLAR_MASS,
+    "shape_uncertain": SIZE,
+    "dndc_mismatch": (*MOLAR_MASS, *AMOUNT),
+    "association_unclear": ("modifier_units",),
+}
+"""The other flags put a field in doubt only where their measured effect on it is large."""
 
 
 class MassSlice(Result):
@@ -72,6 +81,7 @@ class SizeResult(Result):
     rg_nm: float | None = None
     """The z-average radius of gyration."""
     rg_nm_sd: float | None = None
+    rg_nm_u95: float | None = None
     diameter_nm: float | None = None
     """Of the sphere, where that is the fit."""
     excluded_angles_deg: tuple[float, ...] = ()
@@ -85,13 +95,24 @@ class SizeResult(Result):
     """The fitted P(θ) at each of `fit_curve_angles_deg`."""
 
 
+class SliceFit(SizeResult):
+    """The angular fit of one slice."""
+
+    time_s: float
+    m_g_mol: float | None = None
+    m_g_mol_sd: float | None = None
+
+
 class MomentsResult(Result):
     mw_g_mol: float | None = None
     mw_g_mol_sd: float | None = None
+    mw_g_mol_u95: float | None = None
     mn_g_mol: float | None = None
     mn_g_mol_sd: float | None = None
+    mn_g_mol_u95: float | None = None
     mz_g_mol: float | None = None
     mz_g_mol_sd: float | None = None
+    mz_g_mol_u95: float | None = None
     mp_g_mol: float | None = None
     """The molar mass where the concentration is highest."""
     dispersity: float | None = None
@@ -108,15 +129,19 @@ class AmountResult(Result):
     concentration_source: Literal["ri", "uv", "uv_ri"] | None = None
     mass_ug: float | None = None
     mass_ug_sd: float | None = None
+    mass_ug_u95: float | None = None
     mass_fraction: float | None = None
     """Of all the run's sample peaks."""
     recovery: float | None = None
     """The mass of all the run's sample peaks over the injected mass."""
     aggregate_fraction: float | None = None
     """The share of the run's eluted mass in aggregates; on the main peak only."""
+    aggregate_fraction_u95: float | None = None
+    """Beside a share of 0, this is the limit of detection."""
     dndc_measured_ml_g: float | None = None
     """From UV and RI; else from the injected mass; else from the known molar mass."""
     dndc_measured_ml_g_sd: float | None = None
+    dndc_measured_ml_g_u95: float | None = None
     dndc_by_injected_mass_ml_g: float | None = None
     dndc_by_molar_mass_ml_g: float | None = None
     extinction_measured_ml_mg_cm: float | None = None
@@ -130,12 +155,14 @@ class AmountResult(Result):
 
 class ConjugateResult(Result):
     protein_mass_g_mol: float | None = None
-    """From LS, UV and RI (eq. 15)."""
+    """From LS, UV and RI."""
     protein_mass_g_mol_sd: float | None = None
+    protein_mass_g_mol_u95: float | None = None
     association_state: int | None = None
     conjugate_mass_g_mol: float | None = None
-    """By eq. 19 where the association state is known, else by eq. 21."""
+    """From UV, RI and the sequence mass if the association state is known, else from LS."""
     conjugate_mass_g_mol_sd: float | None = None
+    conjugate_mass_g_mol_u95: float | None = None
     conjugate_mass_eq19_g_mol: float | None = None
     """From UV, RI and the sequence mass."""
     conjugate_mass_eq20_g_mol: float | None = None
@@ -145,6 +172,7 @@ class ConjugateResult(Result):
     modifier_fraction: float | None = None
     """By weight."""
     modifier_fraction_sd: float | None = None
+    modifier_fraction_u95: float | None = None
     modifier_units: float | None = None
     """In the whole complex; not rounded."""
     purest_start_s: float | None = None
@@ -154,3 +182,5 @@ class ConjugateResult(Result):
 
 class MassResult(ConjugateResult, SizeResult, AmountResult, MomentsResult):
     flags: tuple[str, ...] = ()
+    doubtful: tuple[str, ...] = ()
+    """The names of the fields that a flag puts in doubt."""

@@ -22,7 +22,7 @@ _BY_DNDC = [
 def compare_peaks(results: Sequence[MassResult], method: Method) -> list[MassResult]:
     """Add shares, recovery and aggregates to a run's sample peaks, given in order of elution."""
     peaks = list(results)
-    injected_ug = method.sample.injected_mass_ug
+    injected_ug = method.sample.injected_ug()
     if injected_ug and not method.sample.modifier:
         peaks = _by_injected_mass(peaks, injected_ug / UG_PER_G)
     total_ug = sum(peak.mass_ug or 0 for peak in peaks)

@@ -103,7 +103,7 @@ def analyse_scattering(
         size_sd=math.hypot(size_sd, _z_size(inner_fit) - _z_size(segment_fit)),
         r0_scatter=r0_scatter,
         flags=tuple(flag for flag, raised in flags.items() if raised),
-        description=_describe(shape, angles_deg, readable, readings, whole),
+        description=describe_fit(shape, angles_deg, readable, readings, whole),
     )
 
 
@@ -195,7 +195,7 @@ def _errors(whole: AngularFit, excess_sd: float, blended_x: float) -> tuple[floa
     )
 
 
-def _describe(
+def describe_fit(
     shape: Shape, angles_deg: FloatArray, shown: BoolArray, readings: Readings, fit: AngularFit
 ) -> SizeResult:
     curve = shape.expand(fit.parameters, sin2_half(_CURVE_ANGLES_DEG))[0, :, 0]

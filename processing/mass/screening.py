@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peakwire.processing.aligned import Signal
+from peakwire.processing.errors import InputError
 from peakwire.processing.mass.angular import (
     BERRY,
     COIL,
@@ -45,6 +46,17 @@ def allowed_angles(angles_deg: FloatArray, settings: MassSettings) -> BoolArray:
     for excluded_deg in settings.exclude_angles_deg:
         allowed &= np.abs(angles_deg - excluded_deg) > _SAME_ANGLE_DEG
     return allowed
+
+
+def check_exclusions(angles_deg: FloatArray, settings: MassSettings) -> None:
+    """An excluded angle that matches none is a slip, which would leave a bad angle in the fit."""
+    known = angles_deg[np.isfinite(angles_deg)]
+    for excluded_deg in settings.exclude_angles_deg:
+        if len(known) and np.abs(known - excluded_deg).min() > _SAME_ANGLE_DEG:
+            raise InputError(
+                f"mass.exclude_angles_deg: there is no detector at {excluded_deg:g}°. The angles "
+                f"are {', '.join(f'{angle:.4g}' for angle in known)}."
+            )
 
 
 def without_dead(readings: Readings) -> Readings:

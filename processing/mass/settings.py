@@ -17,8 +17,10 @@ class MassSettings(Settings):
     exclude_angles_deg: tuple[float, ...] = ()
     """Dead and outlying angles are found without this."""
     concentration: Literal["auto", "ri", "uv"] = "auto"
-    """`auto` takes RI where it and dn/dc are known, else UV."""
+    """`auto` takes RI, unless UV has much the smaller error in that peak."""
     a2_mol_ml_g2: float = 0.0
     """The second virial coefficient."""
+    calibration_u95_percent: float = Field(2.0, ge=0, le=100)
+    """How well the detectors' constants are known: half the width of the 95% interval."""
     rg_limit_nm: NonNegativeFloat | None = None
     """The smallest radius to report. By default that at which the angles differ by 1%."""

@@ -5,6 +5,7 @@ import numpy as np
 from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.mass import screening
 from peakwire.processing.mass.angular import BERRY, SPHERE, AngularFit, Readings, Shape
+from peakwire.processing.mass.areas import Starts
 from peakwire.processing.mass.concentration import (
     Concentration,
     Response,
@@ -15,6 +16,8 @@ from peakwire.processing.mass.concentration import (
 from peakwire.processing.mass.conjugate import composition
 from peakwire.processing.mass.levels import LARGEST_DNDC_ML_G
 from peakwire.processing.mass.optics import Optics, sin2_half
+from peakwire.processing.mass.results import SliceFit
+from peakwire.processing.mass.scattering import describe_fit
 from peakwire.processing.mass.settings import MassSettings
 from peakwire.processing.method import Method
 from peakwire.processing.results import Slices
@@ -107,19 +110,57 @@ def _sensitivity(
     return variance
 
 
+def slice_fit(aligned: Aligned, time_s: float, method: Method) -> SliceFit | None:
+    """The measured and fitted P(θ) of the slice nearest `time_s`; none where LS is unclear."""
+    if aligned.ls is None or not len(aligned):
+        return None
+    row = int(np.abs(aligned.time_s - time_s).argmin())
+    one = aligned.rows(slice(row, row + 1))
+    assert one.ls
+    angles_deg = screening.angles_of(one.ls)
+    readings = _readings(one.ls, method.mass, slice(None))
+    if not readings.used.any():
+        return None
+    requested = _requested(one.ls, method.mass)
+    fit, largest = _fit(readings, requested)
+    if not fit.r0[0] > CLEAR_SIGMAS * fit.r0_sd[0]:
+        return None
+    shape = requested or (SPHERE if largest == SPHERE.largest_qrg_squared else BERRY)
+    shown = np.isfinite(one.ls.values[0] + angles_deg)
+    found = describe_fit(shape, angles_deg, shown, readings.using(fit.used), fit)
+    masses = {
+        name: float(values[0])
+        for name, values in slice_masses(one, method).items()
+        if name in SliceFit.model_fields and np.isfinite(values[0])
+    }
+    return SliceFit.model_validate({**dict(found), **masses, "time_s": one.time_s[0]})
+
+
+def _requested(ls: Signal, settings: MassSettings) -> Shape | None:
+    angles_deg = screening.angles_of(ls)
+    allowed = screening.allowed_angles(angles_deg, settings)
+    return screening.requested_shape(settings, angles_deg[allowed])
+
+
+def _readings(ls: Signal, settings: MassSettings, rows: slice | Starts) -> Readings:
+    angles_deg = screening.angles_of(ls)
+    sd = np.hypot(ls.noise_sd[rows], ls.baseline_sd[rows])
+    readings = Readings.of(sin2_half(np.nan_to_num(angles_deg)), ls.values[rows], sd)
+    allowed = screening.allowed_angles(angles_deg, settings) & ~ls.saturated[rows]
+    return screening.without_dead(readings.using(allowed))
+
+
 def _scattering(ls: Signal, optics: Optics, settings: MassSettings) -> FloatArray:
     """Three rows: R(0), its sd, and (q Rg)² at 180°."""
     found = np.full((3, len(ls.values)), np.nan)
-    angles_deg = screening.angles_of(ls)
-    allowed = screening.allowed_angles(angles_deg, settings)
-    values = np.where(ls.saturated, np.nan, ls.values)[:, allowed]
-    sd = np.hypot(ls.noise_sd, ls.baseline_sd)[:, allowed]
-    lit = np.flatnonzero((values > 4 * sd).any(axis=1))
+    allowed = screening.allowed_angles(screening.angles_of(ls), settings)
+    is_lit = (ls.values > 4 * np.hypot(ls.noise_sd, ls.baseline_sd)) & allowed & ~ls.saturated
+    lit = np.flatnonzero(is_lit.any(axis=1))
     for first in range(0, len(lit), _ROWS_AT_ONCE):
         rows = lit[first : first + _ROWS_AT_ONCE]
-        x = sin2_half(angles_deg[allowed])
-        readings = screening.without_dead(Readings.of(x, values[rows], sd[rows]))
-        fit, largest = _fit(readings, screening.requested_shape(settings, angles_deg[allowed]))
+        readings = _readings(ls, settings, rows)
+        fit, largest = _fit(readings, _requested(ls, settings))
+        x = readings.x[allowed]
         r0 = np.where(fit.r0 > CLEAR_SIGMAS * fit.r0_sd, fit.r0, np.nan)
         shown = optics.shows_size(fit.size, fit.size_sd, x) & (fit.size * x.max() <= largest)
         found[:, rows] = r0, fit.r0_sd, np.where(shown & np.isfinite(r0), fit.size, np.nan)

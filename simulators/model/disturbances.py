@@ -1,10 +1,10 @@
-"""Drift and dust. Both depend on the seed and the time alone, and stay bounded for ever."""
+"""Drift, dust and the like. They depend on the seed and the time alone, and stay bounded."""
 
 import zlib
 
 import numpy as np
 
-from peakwire.simulators.model.truth import FloatArray, Ls
+from peakwire.simulators.model.truth import Disturbance, FloatArray, Ls
 
 DUST_EPOCH_S = 60.0
 
@@ -17,6 +17,25 @@ def generator(seed: int, name: str, index: int = 0) -> np.random.Generator:
 def forward_excess(angle_deg: float) -> float:
     """How much more dust scatters at this angle than at 90 degrees."""
     return float(1.1 / (0.1 + 2 * np.sin(np.radians(angle_deg) / 2) ** 2))
+
+
+def shape_of(disturbance: Disturbance, time_s: FloatArray, seed: int) -> FloatArray:
+    """For a height of 1, at these times from injection."""
+    x = (time_s - disturbance.at_s) / disturbance.duration_s
+    if disturbance.kind == "pulse":
+        return np.exp(-(x**2) / 2)
+    if disturbance.kind == "step":
+        return (x >= 0).astype(np.float64)
+    if disturbance.kind == "ramp":
+        return x.clip(0, 1)
+    if disturbance.kind == "decay":
+        return np.asarray((x >= 0) * np.exp(-np.abs(x)))
+    if disturbance.kind == "wave":
+        return np.sin(2 * np.pi * x)
+    random = generator(seed, f"wander {disturbance.detector}")
+    rates, phases = 2 ** random.uniform(-1.5, 1, 6), random.uniform(0, 1, 6)
+    amplitudes = np.sqrt(2 / rates**2 / (1 / rates**2).sum())
+    return np.asarray(np.sin(2 * np.pi * (np.outer(x, rates) + phases)) @ amplitudes)
 
 
 class Drift:

@@ -26,7 +26,9 @@ class Elution:
     ri_riu: FloatArray
 
 
-def elute(scenario: Experiment) -> Elution:
+def elute(scenario: Experiment, widening: float = 1.0) -> Elution:
+    wider = [one.model_copy(update={"sigma_s": one.sigma_s * widening}) for one in scenario.species]
+    scenario = scenario.model_copy(update={"species": tuple(wider)})
     rig = scenario.rig
     time_s = _grid_s(scenario)
     rayleigh = np.zeros((len(rig.ls.angles_deg), len(time_s)))
@@ -88,5 +90,8 @@ def _band(species: Species, rig: Rig, time_s: FloatArray) -> tuple[FloatArray, F
         c_g_ml += fraction
         molar_mass = mass * species.total_molar_mass_g_mol
         c_m_p += np.outer(molar_mass * form_factor(rig, species.form, rg_nm), fraction)
+    if species.dimer_kd_g_ml:
+        unpaired = 2 / (1 + np.sqrt(1 + 8 * c_g_ml / species.dimer_kd_g_ml))
+        c_m_p *= 2 - unpaired
     contrast = contrast_mol_cm2_g2(rig, species.total_dndc_ml_g)
     return c_g_ml, contrast * c_m_p / (1 + 2 * species.a2_mol_ml_g2 * c_m_p)

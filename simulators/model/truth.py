@@ -34,7 +34,7 @@ class Peak(Section):
     apex_s: float = Field(ge=0, le=LONGEST_RUN_S)
     sigma_s: float = Field(8.0, ge=0.05, le=1000)
     shape: Shape = "fraser_suzuki"
-    skew: float = Field(0.3, ge=-3, le=3)
+    skew: float = Field(0.3, ge=-3, le=8)
     """0 is a Gaussian whatever the shape; above 0 the peak tails, below 0 it fronts."""
 
 
@@ -82,6 +82,8 @@ class Species(Peak):
     """The z-average."""
     form: Form = "sphere"
     a2_mol_ml_g2: float = 0.0
+    dimer_kd_g_ml: PositiveFloat | None = None
+    """It pairs up reversibly, and half of it is paired at this concentration."""
     modifier: Modifier | None = None
     dispersity: float = Field(1.0, ge=1.0, le=20.0)
     """Mw / Mn of a log-normal distribution."""
@@ -209,12 +211,33 @@ class Rig(Section):
         return tuple(name for detector in self.detectors for name in names[detector])
 
 
+class Disturbance(Section):
+    """Something that one detector adds to its signal in every run."""
+
+    kind: Literal["pulse", "step", "ramp", "decay", "wave", "wander"]
+    """A speck or a bubble, an autozero, a gradient, shedding, a pump's strokes, the room."""
+    detector: Detector
+    height: float
+    """In 1/cm at 90 degrees, mAU or RIU. Of `wander`, the standard deviation."""
+    at_s: NonNegativeFloat = 0.0
+    """From injection: the apex of a pulse, else the start."""
+    duration_s: PositiveFloat = 1.0
+    """A pulse's sigma, a ramp's length, a decay's time constant, or a typical period."""
+    forward: float = Field(0.0, ge=0, le=2)
+    """In LS: 0 if all angles see the same, 1 if it scatters forwards as dust does."""
+    flicker: float = Field(0.0, ge=0, le=1)
+    """Noise, as a share of the disturbance itself."""
+
+
 class Experiment(Section):
     seed: NonNegativeInt = 1
     injection_interval_s: float = Field(690.0, ge=2, le=LONGEST_RUN_S)
     rig: Rig = Rig()
     species: tuple[Species, ...] = Field((), max_length=100)
     solvent_peaks: tuple[SolventPeak, ...] = Field((), max_length=100)
+    disturbances: tuple[Disturbance, ...] = Field((), max_length=100)
+    widening_per_run: float = Field(0.0, ge=0, le=10)
+    """A column that wears: each run adds this share of the first run's widths, up to five times."""
 
     @property
     def run_s(self) -> float:

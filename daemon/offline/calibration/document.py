@@ -81,12 +81,14 @@ def calibrated(
     return {**data, "calibration": {"format": record.format, "steps": steps}}
 
 
-def write_config(data: dict[str, Any], out: Path, like: Path | None) -> Path | None:
+def write_config(
+    data: dict[str, Any], out: Path, like: Path | None, heading: str = HEADING
+) -> Path | None:
     """Whole or not at all, and no more readable than the file it came from.
 
     Returns where the file that stood at `out` is kept.
     """
-    text = config_text(data, HEADING)
+    text = config_text(data, heading)
     Layers(parse_yaml(text, str(out))).resolve()
     backup = out.with_name(f"{out.name}.bak") if out.is_file() else None
     with replacing(out.resolve() if backup else out) as draft:

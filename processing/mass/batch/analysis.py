@@ -108,6 +108,7 @@ def _measured_dndc(series: Series) -> tuple[float | None, float | None]:
 
 
 def _grid(series: Series, constant: float, settings: MassSettings) -> Grid:
+    screening.check_exclusions(series.angles_deg, settings)
     rayleigh = np.where(series.rayleigh_per_cm == 0, np.nan, series.rayleigh_per_cm)
     allowed = np.tile(screening.allowed_angles(series.angles_deg, settings), (len(rayleigh), 1))
     kc_over_r = constant * series.c_g_ml[:, None] / rayleigh
