@@ -64,6 +64,8 @@ class Sample(Settings):
     vial: str | None = Field(None, max_length=200)
     extra: dict[Heading, Remark] = Field(default_factory=dict, max_length=200)
     """Any other columns of a sample sheet, by heading."""
+    uncertain: str | None = Field(None, max_length=500)
+    """Why the run may be of another sample. The daemon sets it if it may have missed one."""
     modifier: Modifier | None = None
     standard: bool = False
     """Check the calibration against this run, and raise an alarm on drift."""
