@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from peakwire.processing.analysis.run import analyze
-from peakwire.processing.blocks import interleave
 from peakwire.processing.live import LivePipeline
 from peakwire.simulators.model.table import simulate_table
 from peakwire.simulators.scenario import Scenario
@@ -351,7 +350,7 @@ def final_peaks(run):
 
 def provisional_peaks(run):
     pipeline = LivePipeline(run.method, run.streams, "run")
-    updates = [*map(pipeline.push, interleave([list(run.blocks())[0]], 4000)), pipeline.flush()]
+    updates = [*map(pipeline.push, run.blocks()), pipeline.flush()]
     peaks = [peak for update in updates for ended in update.ended for peak in ended.analyse()]
     return [peak.to_dict() for peak in peaks if peak.kind == "sample"]
 
