@@ -9,7 +9,7 @@ from peakwire.processing.signals import Block
 
 def join(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks of one stream as one."""
-    blocks = [block for block in blocks if len(block)] or blocks[:1]
+    blocks = [block for block in blocks if block.time_s.size] or blocks[:1]
     if len(blocks) == 1:
         return blocks[0]
     saturated = None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -12,6 +12,7 @@ from peakwire.processing.align.buffers import RunBuffer
 from peakwire.processing.align.layout import SignalPlan, plan_signals
 from peakwire.processing.align.resample import Resampler
 from peakwire.processing.aligned import Signal, SignalName
+from peakwire.processing.blocks import join
 from peakwire.processing.detectors import kind_of
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
@@ -22,6 +23,7 @@ MAX_BLUR_S = 60.0
 MAX_DELAY_S = 3600.0
 _VALUES_PER_PASS = 2**16
 _EMPTY_SLICES = 4096
+_MOST_PENDING_ROWS = 64
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,17 @@ class _Route:
     broadener: Broadener
     lead_s: float
     """From a slice's time to that of the newest sample in it."""
+    pending: list[Block] = field(default_factory=list)
+    """Blocks that no slice waits for yet."""
+
+    @property
+    def known_s(self) -> float:
+        return self.resampler.known_s - self.lead_s
+
+    def catch_up(self) -> None:
+        if self.pending:
+            self.resampler.push(join(self.pending))
+            self.pending.clear()
 
 
 class Aligner:
@@ -102,22 +115,29 @@ class Aligner:
         return max(((x.last_s - x.first_s) / (x.samples - 1) for x in resamplers), default=0.0)
 
     def push(self, block: Block) -> Iterator[Block]:
-        resamplers = [
-            route.resampler for route in self._routes if route.resampler.stream == block.stream
-        ]
+        routes = [route for route in self._routes if route.resampler.stream == block.stream]
         rows_per_pass = max(_VALUES_PER_PASS // max(block.values.shape[1], 1), 1)
         for start in range(0, len(block), rows_per_pass):
-            for resampler in resamplers:
-                resampler.push(block.rows(start, start + rows_per_pass))
+            part = block.rows(start, start + rows_per_pass)
+            for route in routes:
+                route.pending.append(part)
+                if sum(map(len, route.pending)) > _MOST_PENDING_ROWS:
+                    route.catch_up()
+            # Upstream detectors are ahead, so they are converted in batches, off the urgent path.
+            while routes and (last := min(self._routes, key=lambda one: one.known_s)).pending:
+                last.catch_up()
             yield from self._drain()
 
     def skip_to(self, stream_name: str, time_s: float) -> Iterator[Block]:
         for route in self._routes:
+            route.catch_up()
             if route.resampler.stream == stream_name:
                 route.resampler.skip_to(time_s)
         yield from self._drain()
 
     def flush(self) -> Iterator[Block]:
+        for route in self._routes:
+            route.catch_up()
         ends_s = [route.resampler.last_s for route in self._routes]
         self._end_s = max(ends_s, default=-math.inf) - self.delay_s
         for route in self._routes:
@@ -202,7 +222,7 @@ class Aligner:
         if self._next is None and not self._begin():
             return
         assert self._next is not None
-        known_s = min(route.resampler.known_s - route.lead_s for route in self._routes)
+        known_s = min(route.known_s for route in self._routes)
         if math.isinf(known_s) and math.isinf(self._end_s):
             return
         stop = math.floor(min(known_s / self.interval_s, self._end_s / self.interval_s + 1e-3)) + 1
@@ -223,6 +243,8 @@ class Aligner:
 
     def _begin(self) -> bool:
         """Slices start at the earliest sample, once no stream can still have an earlier one."""
+        for route in self._routes:
+            route.catch_up()
         resamplers = [route.resampler for route in self._routes]
         first_s = min((resampler.first_s for resampler in resamplers), default=math.inf)
         if math.isinf(first_s) or any(resampler.known_s < first_s for resampler in resamplers):
