@@ -8,6 +8,7 @@ from typing import Literal
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.baseline.results import DetectorBaseline
 from peakwire.processing.column import results as column
+from peakwire.processing.doubts import AMOUNT, COMPOSITION, INCREMENTS, MOLAR_MASS, SPREAD, Doubts
 from peakwire.processing.mass import results as mass
 from peakwire.processing.models import Result
 from peakwire.processing.peaks import results as peaks
@@ -32,6 +33,14 @@ FLAGS: dict[str, str] = {
     **spectral.FLAGS,
 }
 """Every flag that a peak can carry, with its meaning in words."""
+
+DOUBTS: Doubts = {
+    "cut_short": (*MOLAR_MASS, *AMOUNT, "area", "area_percent"),
+    "undersampled": (*SPREAD, "height", "width_half_s", "plates", "tailing", "asymmetry"),
+    "not_aligned": SPREAD,
+    "sample_uncertain": (*MOLAR_MASS, *AMOUNT, *COMPOSITION, *INCREMENTS),
+    **mass.DOUBTS,
+}
 
 
 class Slice(column.ColumnSlice, spectral.SpectralSlice, mass.MassSlice):

@@ -6,13 +6,14 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned, trace_of
 from peakwire.processing.analysis.quantities import Fields, peak_quantities
-from peakwire.processing.mass.peak import analyse_mass
+from peakwire.processing.doubts import doubtful_fields
+from peakwire.processing.mass.cluster import analyse_masses
 from peakwire.processing.mass.results import MassResult
 from peakwire.processing.mass.run import compare_peaks
 from peakwire.processing.method import Method, lacks_flow
 from peakwire.processing.peaks.finder import Extent
 from peakwire.processing.peaks.selection import ListedPeak
-from peakwire.processing.results import Grade, Peak
+from peakwire.processing.results import DOUBTS, Grade, Peak
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.cluster import analyse_cluster
 from peakwire.processing.spectral.results import SpectralResult
@@ -29,15 +30,12 @@ def analyse_peaks(
     """If provisional, only the last of `listed` is analysed: the others are its neighbours."""
     wanted = listed if grade == "final" else listed[-1:]
     samples = sorted((p for p in listed if not p.system_flag), key=lambda p: p.extent.start_s)
-    masses = {
-        peak: analyse_mass(aligned, peak.extent.start_s, peak.extent.end_s, method)
-        for peak in samples
-        if peak in wanted
-    }
+    limits = [(peak.extent.start_s, peak.extent.end_s) for peak in samples]
+    masses = analyse_masses(aligned, limits, method) if set(wanted) & set(samples) else []
     if grade == "final":
-        masses = dict(zip(masses, compare_peaks(list(masses.values()), method), strict=True))
+        masses = compare_peaks(masses, method)
     results: dict[ListedPeak, list[MassResult | SpectralResult]] = {p: [] for p in listed}
-    for peak, mass in masses.items():
+    for peak, mass in zip(samples, masses, strict=False):
         results[peak].append(mass)
     for cluster in _clusters(samples):
         if any(peak in wanted for peak in cluster):
@@ -92,8 +90,10 @@ def _published(
     flags += _acquisition_flags(aligned, extent, method)
     fields = dict(quantities)
     flags += fields.get("flags", ())
+    doubted = [*fields.get("doubtful", ())]
     for result in results:
         fields |= result.model_dump(exclude_none=True)
+        doubted += getattr(result, "doubtful", ())
         flags += result.flags
     if fields.get("mw_g_mol") and fields.get("column_mw_g_mol"):
         fields["ls_to_column_ratio"] = fields["mw_g_mol"] / fields["column_mw_g_mol"]
@@ -101,6 +101,7 @@ def _published(
         {
             **fields,
             "flags": tuple(dict.fromkeys(flags)),
+            "doubtful": doubtful_fields(fields, flags, DOUBTS, doubted),
             "run_id": run_id,
             "peak_id": peak.peak_id,
             "grade": grade,
@@ -124,6 +125,7 @@ def _acquisition_flags(aligned: Aligned, extent: Extent, method: Method) -> list
         "saturated": any(s.saturated.any() for name, s in signals.items() if name != "spectra"),
         "cut_short": at_edge and any(_is_cut(trace, start == 0) for trace in traces),
         "not_aligned": lacks_flow(method),
+        "sample_uncertain": bool(method.sample.uncertain),
     }
     return [flag for flag, is_raised in raised.items() if is_raised]
 

@@ -14,7 +14,9 @@ from peakwire.processing.analysis.separation import separate
 from peakwire.processing.analysis.slices import join_slices, make_slices
 from peakwire.processing.baseline.blank import Blank
 from peakwire.processing.blocks import gather
+from peakwire.processing.errors import InputError
 from peakwire.processing.mass.levels import level_warnings
+from peakwire.processing.mass.screening import check_exclusions
 from peakwire.processing.method import Method
 from peakwire.processing.peaks.search import Found
 from peakwire.processing.peaks.selection import list_peaks
@@ -61,6 +63,7 @@ def analyze(
     warnings += [
         *acquisition_warnings(aligned, aligner.plans, method),
         *level_warnings(aligned),
+        *_setting_warnings(aligned, method),
     ]
     peaks = tuple(analyse_peaks(aligned, listing.peaks, method, run_id, "final"))
     warnings += peak_warnings(aligned, found, peaks, method)
@@ -90,6 +93,16 @@ def _separated(
         blank.subtract(rows, aligner.columns)
     aligned, found = separate(rows, aligner, method)
     return replace(aligned, bubbles_s=bubbles_s), found
+
+
+def _setting_warnings(aligned: Aligned, method: Method) -> Iterator[str]:
+    if method.sample.uncertain:
+        yield f"This may be another sample than {method.sample.name}: {method.sample.uncertain}"
+    try:
+        if aligned.ls:
+            check_exclusions(aligned.ls.positions, method.mass)
+    except InputError as slip:
+        yield str(slip)
 
 
 def _tallied(blocks: Iterable[Block], tally: ChannelTally) -> Iterator[Block]:
