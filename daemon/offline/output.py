@@ -1,11 +1,13 @@
 """Files that appear whole or not at all."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 
 from peakwire.daemon.store.reader import is_run_file
 from peakwire.processing.errors import InputError
+from peakwire.processing.units import MS_PER_S
 
 
 def check_output(option: str, path: Path, inputs: Iterable[Path | None]) -> None:
@@ -45,3 +47,19 @@ def replacing(path: Path) -> Iterator[Path]:
         if not direct:
             with suppress(OSError):
                 draft.unlink()
+
+
+def suffix_of(option: str, path: Path, suffixes: Sequence[str]) -> str:
+    """The ending that chooses a file's format."""
+    suffix = path.suffix.lower().replace(".html", ".htm").replace(".htm", ".html")
+    if suffix not in suffixes:
+        endings = " or ".join(filter(None, (", ".join(suffixes[:-1]), suffixes[-1])))
+        raise InputError(f"{option} {path}: end its name in {endings}.")
+    return suffix
+
+
+def local_date(unix_ms: int | None) -> datetime | None:
+    with suppress(ValueError, OverflowError, OSError):
+        if unix_ms is not None:
+            return datetime.fromtimestamp(unix_ms // MS_PER_S).astimezone()
+    return None

@@ -33,7 +33,12 @@ class Chromatogram:
 
 
 def write_andi(
-    trace: Chromatogram, peaks: Sequence[Peak], sample_name: str, injected: datetime, path: Path
+    trace: Chromatogram,
+    peaks: Sequence[Peak],
+    sample_name: str,
+    injected: datetime | None,
+    path: Path,
+    comment: str = "",
 ) -> None:
     rows = _peak_rows(trace, peaks)
     attributes = {
@@ -43,7 +48,8 @@ def write_andi(
         "languages": "English",
         "dataset_origin": "peakwire",
         "separation_experiment_type": "liquid chromatography",
-        "injection_date_time_stamp": injected.strftime("%Y%m%d%H%M%S%z"),
+        "injection_date_time_stamp": injected.strftime("%Y%m%d%H%M%S%z") if injected else "",
+        "sample_id_comments": comment,
         "sample_name": sample_name,
         "detector_name": trace.channel.name,
         "detector_unit": _UNIT_NAMES.get(trace.channel.unit, trace.channel.unit),
@@ -104,13 +110,20 @@ def _peak_rows(trace: Chromatogram, peaks: Sequence[Peak]) -> list[dict[str, flo
             baseline = np.asarray(np.interp(grid_s, ends_s, levels))
             excess = np.interp(grid_s, time_s, values) - baseline
             apex_s = peak.apex_s + trace.delay_s
+            area = float(np.trapezoid(excess, grid_s))
+            height = float(np.interp(apex_s, grid_s, excess))
+            own = peak.by_channel.get(trace.channel.name)
+            if own and own.area is not None and own.height is not None:
+                # The line is moved to where it encloses the area of the result.
+                baseline += (area - own.area) / (end_s - start_s)
+                area, height = own.area, own.height
             rows.append(
                 {
                     "peak_retention_time": apex_s,
                     "peak_start_time": start_s,
                     "peak_end_time": end_s,
-                    "peak_area": float(np.trapezoid(excess, grid_s)),
-                    "peak_height": float(np.interp(apex_s, grid_s, excess)),
+                    "peak_area": area,
+                    "peak_height": height,
                     "peak_amount": np.nan if peak.mass_ug is None else peak.mass_ug,
                     "baseline_start_time": start_s,
                     "baseline_start_value": baseline[0],

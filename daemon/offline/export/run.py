@@ -1,69 +1,90 @@
 """Every export of one run, in one folder."""
 
 import re
-from collections.abc import Iterator, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 
 from peakwire.config.cells import quoted
 from peakwire.config.schema import Config
-from peakwire.daemon.offline.analysis import FileAnalysis
+from peakwire.daemon.offline.analysis import sample_peaks
 from peakwire.daemon.offline.export.andi import Chromatogram, write_andi
 from peakwire.daemon.offline.export.tables import write_peaks, write_signals, write_slices
+from peakwire.daemon.offline.index import row_of
+from peakwire.daemon.offline.output import local_date
+from peakwire.daemon.offline.review import Reviewed
 from peakwire.daemon.offline.sources import Source, plain_name
+from peakwire.daemon.offline.summary import run_record
 from peakwire.daemon.store.reader import RunFile, is_run_file
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import LASER_MONITOR, Stream
 
+_OF_THE_RUN = (
+    *("injected", "hmw_percent", "main_percent", "lmw_percent", "checks"),
+    *("result", "edited", "edited_by", "edited_at", "reason"),
+)
 _MAX_WAVELENGTHS = 8
 """A stream with more is a spectrum, of which one wavelength is exported by default."""
 
 
+NewPath = Callable[[str, str], Path]
+"""Takes what a file holds and its suffix."""
+
+
 class Names:
-    """Paths in a folder that differ from each other, also where letter case is ignored."""
+    """Paths in a folder that differ from each other and from the inputs, in any letter case."""
 
     def __init__(self, folder: Path, inputs: Sequence[Path]) -> None:
         self._folder = folder
-        self._taken = {str(path.resolve()).lower() for path in inputs}
+        beside = {
+            parent
+            for parent in {path.parent for path in inputs}
+            if parent.resolve() == folder.resolve()
+        }
+        self._inputs = {path.name.casefold() for path in inputs if path.parent in beside}
+        self._stems: dict[Path, str] = {}
+        taken: set[str] = set()
+        for path in dict.fromkeys(inputs):
+            self._stems[path] = _unused(plain_name(_run_id(path)), "", taken)
 
-    def new(self, run_id: str, part: str, suffix: str) -> Path:
-        stem = f"{plain_name(run_id)}.{re.sub(r'[^A-Za-z0-9_.]+', '-', part).strip('-.')[:60]}"
-        path, count = self._folder / f"{stem}{suffix}", 1
-        while str(path.resolve()).lower() in self._taken:
-            count += 1
-            path = self._folder / f"{stem}-{count}{suffix}"
-        self._taken.add(str(path.resolve()).lower())
-        return path
+    def of(self, run: Path) -> NewPath:
+        taken = set(self._inputs)
+
+        def new(part: str, suffix: str) -> Path:
+            name = re.sub(r"[^A-Za-z0-9_.]+", "-", part).strip("-.")[:60]
+            return self._folder / _unused(f"{self._stems[run]}.{name}", suffix, taken)
+
+        return new
 
 
-def export_tables(found: FileAnalysis, names: Names) -> Iterator[Path]:
-    source = found.source
-    path = names.new(source.run_id, "peaks", ".csv")
-    write_peaks(found.analysis.run.peaks, found.config.sample.name, path)
+def export_tables(found: Reviewed, new_path: NewPath) -> Iterator[Path]:
+    source, run = found.source, found.analysis.run
+    path = new_path("peaks", ".csv")
+    record = run_record(row_of(found.opened, run))
+    of_run = {name: record[name] for name in _OF_THE_RUN if record.get(name) not in (None, "")}
+    write_peaks(run.peaks, found.config.sample.name, path, of_run)
     yield path
-    path = names.new(source.run_id, "slices", ".csv")
+    path = new_path("slices", ".csv")
     write_slices(found.analysis.slices, path)
     yield path
     for stream in source.streams:
-        part = "signals" if len(source.streams) == 1 else f"signals-{stream.name}"
-        path = names.new(source.run_id, part, ".csv")
+        path = new_path("signals" if len(source.streams) == 1 else f"signals-{stream.name}", ".csv")
         write_signals(stream, (b for b in source.blocks() if b.stream == stream.name), path)
         yield path
 
 
-def export_andi(
-    found: FileAnalysis, injected: datetime, wanted: Sequence[str], names: Names
-) -> Iterator[Path]:
+def export_andi(found: Reviewed, wanted: Sequence[str], new_path: NewPath) -> Iterator[Path]:
     """A file for each channel in `wanted`, or for each detector signal if that is empty."""
-    source, config = found.source, found.config
-    peaks = [peak for peak in found.analysis.run.peaks if peak.kind == "sample"]
+    source, config, base = found.source, found.config, found.opened.base
+    peaks, injected = sample_peaks(found.analysis.run.peaks), local_date(source.injected_ts)
+    comment = f"Result {base.number}, edited. {base.reason}"[:255] if found.opened.edited else ""
     for stream in source.streams:
-        columns = _columns(stream, wanted, config)
-        for trace in _chromatograms(source, stream, columns):
-            path = names.new(source.run_id, trace.channel.name, ".cdf")
-            write_andi(trace, peaks, config.sample.name, injected, path)
+        for trace in _chromatograms(source, stream, _columns(stream, wanted, config)):
+            path = new_path(trace.channel.name, ".cdf")
+            write_andi(trace, peaks, config.sample.name, injected, path, comment)
             yield path
 
 
@@ -75,12 +96,19 @@ def check_channels(source: Source, wanted: Sequence[str]) -> None:
             raise InputError(f"--channel {quoted(name)}: the run has no such channel, but {some}.")
 
 
-def injection_time(path: Path) -> datetime:
-    """As a run file records it. For other files, when they were last written."""
-    if not is_run_file(path):
-        return datetime.fromtimestamp(path.stat().st_mtime).astimezone()
-    with RunFile(path) as run_file:
-        return datetime.fromtimestamp(run_file.header.started_ts / 1000).astimezone()
+def _run_id(path: Path) -> str:
+    with suppress(InputError):
+        if is_run_file(path):
+            with RunFile(path) as run_file:
+                return run_file.run_id
+    return path.stem
+
+
+def _unused(stem: str, suffix: str, taken: set[str]) -> str:
+    names = (f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+    name = next(name for name in names if name.casefold() not in taken)
+    taken.add(name.casefold())
+    return name
 
 
 def _columns(stream: Stream, wanted: Sequence[str], config: Config) -> list[int]:

@@ -2,7 +2,8 @@
 
 import csv
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +19,18 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 def write_slices(slices: Slices, path: Path) -> None:
     names = ["time_s", *(name for name in slices if name != "time_s")]
     rows = zip(*(slices.get(name, np.empty(0)) for name in names), strict=True)
-    _write(path, names, rows)
+    write_table(path, names, rows)
 
 
-def write_peaks(peaks: Sequence[Peak], sample_name: str, path: Path) -> None:
-    """A row for each peak, with every single-valued field that any of them has."""
-    rows = [{"sample": sample_name, **_flat(peak.to_dict())} for peak in peaks]
-    order = ["sample", *PeakLimits.model_fields, *Peak.model_fields]
+def write_peaks(
+    peaks: Sequence[Peak], sample_name: str, path: Path, of_run: Mapping[str, Any] | None = None
+) -> None:
+    """A row for each peak, with every single-valued field that any of them has, then `of_run`."""
+    rows = [{"sample": sample_name, **_flat(peak.to_dict()), **(of_run or {})} for peak in peaks]
+    order = ["sample", *PeakLimits.model_fields, *Peak.model_fields, *(of_run or ())]
     used = {"sample", *PeakLimits.model_fields, *(name for row in rows for name in row)}
     names = [name for name in dict.fromkeys(order) if name in used]
-    _write(path, names, ([row.get(name) for name in names] for row in rows))
+    write_table(path, names, ([row.get(name) for name in names] for row in rows))
 
 
 def write_signals(stream: Stream, blocks: Iterable[Block], path: Path) -> None:
@@ -38,7 +41,7 @@ def write_signals(stream: Stream, blocks: Iterable[Block], path: Path) -> None:
             for time_s, values in zip(block.time_s.tolist(), block.values, strict=True):
                 yield [time_s, *values.tolist()]
 
-    _write(path, ["time_s", *map(_heading, stream.channels)], rows())
+    write_table(path, ["time_s", *map(_heading, stream.channels)], rows())
 
 
 def _heading(channel: Channel) -> str:
@@ -48,10 +51,10 @@ def _heading(channel: Channel) -> str:
 
 def _flat(fields: dict[str, Any]) -> dict[str, Any]:
     flat = {name: value for name, value in fields.items() if not isinstance(value, list | dict)}
-    return {**flat, "flags": " ".join(fields.get("flags", ()))}
+    return flat | {name: " ".join(fields.get(name, ())) for name in ("flags", "doubtful")}
 
 
-def _write(path: Path, names: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+def write_table(path: Path, names: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, names))
@@ -63,6 +66,8 @@ def _cell(value: object) -> str:
         return repr(float(value)) if math.isfinite(value) else ""
     if isinstance(value, str):
         return _inert(value)
+    if isinstance(value, datetime):
+        return value.isoformat()
     return "" if value is None else str(value).lower()
 
 

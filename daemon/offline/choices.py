@@ -1,0 +1,134 @@
+"""What a person chose for every run of a command: files, options, stretches and a result."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from peakwire.config.loader import Layers
+from peakwire.daemon.offline.review import OpenRun, open_run, with_edits
+from peakwire.daemon.offline.sources import Source, Stretches
+from peakwire.daemon.store.reader import is_run_file
+from peakwire.drivers.files.finding import list_runs
+from peakwire.processing.errors import InputError
+from peakwire.processing.units import S_PER_MIN
+
+VENDOR = "vendor"
+_END = r"\s*([^:]*?)\s*(s|min|ml)?\s*"
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """As typed after `option`: START:END with a unit or none, or `vendor`."""
+
+    option: str
+    text: str
+    start: float = 0.0
+    end: float = 0.0
+    unit: str = VENDOR
+
+    @classmethod
+    def parse(cls, option: str, text: str) -> Self:
+        if text.lower() == VENDOR:
+            return cls(option, text)
+        match = re.fullmatch(f"{_END}:{_END}", text.lower()[:200])
+        try:
+            start, end = (float(match[1]), float(match[3])) if match else (0, 0)
+        except ValueError:
+            start = end = 0
+        units = {match[2], match[4]} - {None} if match else set()
+        if not -math.inf < start < end < math.inf or len(units) > 1:
+            raise InputError(
+                f"{option} {text}: write START:END in seconds, minutes or mL, such as 288:353.7, "
+                "4.8:5.9min or 9.6:11.8mL."
+            )
+        return cls(option, text, start, end, units.pop() if units else "")
+
+    def in_seconds(self, flow_ml_min: float | None) -> list[float]:
+        if self.unit == VENDOR:
+            raise InputError(f"{self.option} {self.text}: this command takes START:END only.")
+        if self.unit == "ml" and not flow_ml_min:
+            raise InputError(f"{self.option} {self.text}: mL take the flow. Set flow_ml_min.")
+        factor = {"min": S_PER_MIN, "ml": S_PER_MIN / (flow_ml_min or 1)}.get(self.unit, 1)
+        return [round(self.start * factor, 6), round(self.end * factor, 6)]
+
+
+@dataclass(frozen=True)
+class Choices:
+    layers: Layers = field(default_factory=Layers)
+    peaks: tuple[Stretch, ...] = ()
+    baselines: tuple[Stretch, ...] = ()
+    result: int | None = None
+    """The number of a kept result; by default the latest."""
+
+    def open(self, path: Path) -> OpenRun:
+        opened = open_run(path, self.layers, self.result)
+        return with_edits(opened, self.edits(opened.source))
+
+    def edits(self, source: Source) -> dict[str, Any]:
+        """Volumes and the vendor's stretches differ from run to run."""
+        edits = {}
+        if self.peaks:
+            _refuse_minutes_as_seconds(self.peaks, source)
+            edits["peaks.limits_s"] = _in_seconds(self.peaks, source, source.vendor_peaks_s)
+        if self.baselines:
+            if len(self.baselines) > 1:
+                _refuse_minutes_as_seconds(self.baselines, source)
+            stretches_s = _in_seconds(self.baselines, source, source.vendor_baseline_s)
+            edits |= {"baseline.stretches_s": stretches_s}
+        return edits
+
+
+def runs_in(
+    paths: Iterable[Path],
+    layers: Layers | None = None,
+    known: Callable[[Path], bool] = is_run_file,
+    apart_from: Path | None = None,
+) -> list[Path]:
+    """The files as they are named, and the runs in each folder, less the blank.
+
+    `known` vouches for a file. The subfolder `apart_from` holds a command's own output.
+    """
+    found: list[Path] = []
+    for path in paths:
+        if not path.is_dir():
+            found.append(path)
+            continue
+        given = (layers or Layers()).only("files", "baseline")
+        blank = given.baseline.blank and Path(given.baseline.blank).resolve()
+        runs = [
+            run
+            for run in list_runs(path, known, given.files)
+            if not blank or run.resolve() != blank
+        ]
+        if apart_from and apart_from.resolve() != path.resolve():
+            runs = [run for run in runs if not run.resolve().is_relative_to(apart_from.resolve())]
+        if not runs:
+            raise InputError(f"{path}: the folder holds no run that peakwire can read.")
+        found += runs
+    return found
+
+
+def _in_seconds(typed: Iterable[Stretch], source: Source, vendors: Stretches) -> list[list[float]]:
+    stretches_s = []
+    for stretch in typed:
+        if stretch.unit != VENDOR:
+            stretches_s.append(stretch.in_seconds(source.config.flow_ml_min))
+        elif vendors:
+            stretches_s += [list(pair) for pair in vendors]
+        else:
+            raise InputError(f"{stretch.option} {stretch.text}: the file holds none of its own.")
+    return stretches_s
+
+
+def _refuse_minutes_as_seconds(typed: tuple[Stretch, ...], source: Source) -> None:
+    """Nothing elutes in the first sixtieth of a run."""
+    if all(not one.unit and 0 < one.end * S_PER_MIN <= source.end_s * 1.1 for one in typed):
+        option, text = typed[0].option, typed[0].text
+        raise InputError(
+            f"{option} {text}: without a unit these are seconds, at the very start of a run of "
+            f"{source.end_s:.0f} s. For minutes write {text}min, for volumes {text}mL, and "
+            f"{text}s if you do mean seconds."
+        )
