@@ -19,8 +19,10 @@ from peakwire.daemon.cli.commands.replay import replay
 from peakwire.daemon.cli.commands.report import report
 from peakwire.daemon.cli.commands.run import run
 from peakwire.daemon.cli.commands.simulate import simulate
+from peakwire.daemon.cli.commands.summary import summary
 from peakwire.daemon.cli.commands.zimm import zimm
 from peakwire.daemon.cli.common.streams import BAD_INPUT, accept_any_text, print_error
+from peakwire.daemon.offline.parallel import one_blas_thread
 from peakwire.processing.errors import InputError
 
 # In the order in which a user meets them.
@@ -33,8 +35,9 @@ _COMMANDS = (
     (ctl, "Steer a running daemon."),
     (calibrate, "Find the rig's constants from a standard."),
     (analyze, "Analyse recorded runs."),
-    (report, "Write a run as a web page."),
-    (export, "Write runs as CSV and ANDI netCDF."),
+    (summary, "Put many runs in one table, with their replicates."),
+    (report, "Write a run or a sequence as PDF or as a web page."),
+    (export, "Write runs as CSV, ANDI netCDF and figures."),
     (replay, "Play a recorded run through the daemon."),
     (dashboard, "Serve the dashboard alone."),
     (library, "Learn a library of spectra from pure peaks."),
@@ -77,14 +80,15 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for group, commands in ((app, _COMMANDS), (tof_app, _TOF_COMMANDS)):
-        for command, summary in commands:
-            group.command(short_help=summary)(command)
+        for command, words in commands:
+            group.command(short_help=words)(command)
     app.add_typer(tof_app, name="tof")
     return app
 
 
 def main() -> None:
     accept_any_text()
+    one_blas_thread()
     try:
         build_app()(prog_name="peakwire")
     except InputError as error:

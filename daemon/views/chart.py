@@ -1,4 +1,4 @@
-"""Descriptions of what to show: plain data, which web/plots/chart.js draws."""
+"""Descriptions of what to show: plain data for a browser, a figure, a page or a terminal."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
@@ -17,14 +17,18 @@ class Curve(Result):
     x: Sequence[float] | Sequence[str]
     y: Sequence[float]
     sd: Sequence[float] = ()
-    style: Literal["line", "points", "bars", "reference", "excluded", "text"] = "line"
-    colour: int | None = None
-    """A place in the palette, for curves that belong together. By default each has its own."""
+    style: Literal["line", "points", "bars", "reference", "excluded", "text", "map"] = "line"
+    colour: int | str | None = None
+    """A place in the palette, or #rrggbb. By default each curve has its own."""
     width: float | None = None
     labels: Sequence[str] = ()
     """One for each point: what `text` writes beside it, and what the pointer shows of others."""
+    right: bool = False
+    """Against the chart's right axis."""
+    z: Sequence[Sequence[float]] = ()
+    """The shades of a `map`, from 0 to 1: a row for each of `y`."""
 
-    @field_validator("x", "y", "sd", mode="before")
+    @field_validator("x", "y", "z", "sd", mode="before")
     @classmethod
     def _from_array(cls, values: object) -> object:
         return values.tolist() if isinstance(values, np.ndarray) else values
@@ -39,6 +43,12 @@ class Chart(Result):
     x_range: tuple[float, float] | None = None
     x_ticks: Sequence[tuple[float, str]] = ()
     y_range: tuple[float, float] | None = None
+    y_log: bool = False
+    right_title: str = ""
+    right_range: tuple[float, float] | None = None
+    """The right axis is logarithmic, as suits molar masses."""
+    bands: Sequence[tuple[float, float, str]] = ()
+    """Stretches of x that are shaded, each with its label."""
     large: bool = False
     """Takes the page's whole width."""
     note: str = ""
@@ -47,6 +57,17 @@ class Chart(Result):
 class Section(Result):
     title: str
     rows: Sequence[tuple[str, str]]
+
+
+class Table(Result):
+    title: str = ""
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 0
+    """So many columns hold words. The numbers after them are aligned to the right."""
+    files: Sequence[str] = ()
+    """The run that each of the first rows is of."""
+    note: str = ""
 
 
 class Details(Result):
@@ -71,3 +92,18 @@ def charts(candidates: Iterable[Chart]) -> list[Chart]:
         for chart in candidates
     )
     return [chart for chart in trimmed if chart.traces]
+
+
+def filled_table(
+    title: str, rows: Sequence[Mapping[str, str]], words: Iterable[str] = (), note: str = ""
+) -> Table:
+    """Without the columns that are empty in every row. Those in `words` come first."""
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    used = [heading for heading in headings if any(row.get(heading) for row in rows)]
+    return Table(
+        title=title,
+        headings=used,
+        rows=[[row.get(heading, "") for heading in used] for row in rows],
+        text_columns=len(set(words).intersection(used)),
+        note=note,
+    )

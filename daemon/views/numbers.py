@@ -1,8 +1,8 @@
 """Numbers as text, with no more digits than their uncertainty supports."""
 
 import math
-from datetime import datetime
 
+from peakwire.daemon.offline.output import local_date
 from peakwire.processing.units import S_PER_MIN
 
 _PLAIN_RANGE = (1e-4, 1e9)
@@ -53,11 +53,14 @@ def minutes(time_s: float) -> str:
     return f"{time_s / S_PER_MIN:.2f}"
 
 
-def local_time(unix_ms: int) -> str:
-    try:
-        return str(datetime.fromtimestamp(unix_ms // 1000))
-    except (ValueError, OverflowError, OSError):
-        return "an unknown time"
+def local_time(unix_ms: int | None) -> str:
+    date = local_date(unix_ms)
+    return f"{date:%Y-%m-%d %H:%M:%S}" if date else "an unknown time"
+
+
+def printable(text: str) -> str:
+    """Users' text with no control characters."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
 
 
 def _decimals(value: float, digits: int) -> int:

@@ -1,35 +1,84 @@
-"""A peak's row in the table, its large readouts and its details."""
+"""A peak's row in the table, its large readouts and its details; and what is said of all peaks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
+from peakwire.daemon.offline.analysis import peak_size as peak_size
+from peakwire.daemon.offline.analysis import sample_peaks
 from peakwire.daemon.views.chart import Details, Tone, sections
-from peakwire.daemon.views.numbers import (
-    degrees,
-    kg_mol,
-    minutes,
-    number,
-    percent,
-    with_unit,
+from peakwire.daemon.views.fields import (
+    FIELDS,
+    IN_DOUBT,
+    MASS_COLUMNS,
+    MINUTES,
+    SHAPE_COLUMNS,
+    Axis,
+    Values,
+    cell,
+    cells,
+    facts,
+    field_of,
 )
+from peakwire.daemon.views.numbers import kg_mol, number, with_unit
 from peakwire.daemon.views.peak_charts import fit_name, named_components, peak_charts
 from peakwire.processing.models import Result
-from peakwire.processing.results import FLAGS, Peak
+from peakwire.processing.results import FLAGS, Peak, RunResult, Slices
 from peakwire.processing.spectral.results import Component
 
 MOST_FLAGS = 32
 _PURITY: dict[str | None, tuple[str, Tone]] = {
-    "no_impurity_detected": ("✓ No impurity detected", "good"),
-    "impure": ("⚠ Impure", "warn"),
-    "unknown": ("? Unknown", "soft"),
+    "no_impurity_detected": ("✓", "good"),
+    "impure": ("⚠", "warn"),
+    "unknown": ("?", "soft"),
     None: ("", "soft"),
 }
 _REMARKS = {
-    *("aggregate", "free_modifier", "solvent_peak", "injection_artefact"),
+    *("aggregate", "free_modifier", "solvent_peak", "injection_artefact", "angles_excluded"),
     *("rg_below_limit", "rg_needs_angles", "no_light_scattering", "no_concentration"),
+    *("dndc_from_injected_mass", "spectra_too_weak"),
 }
 """Flags that cast no doubt on a number. As warnings they would bury those that do."""
-_SPELLINGS = {"rg": "Rg", "dndc": "dn/dc", "coelution": "co-elution"}
-_CONCENTRATION_SOURCES = {"ri": "RI", "uv": "UV", "uv_ri": "UV and RI", None: ""}
+_SPELLINGS = {
+    "rg": "Rg",
+    "dndc": "dn/dc",
+    "coelution": "co-elution",
+    "ls": "LS",
+    "uv": "UV",
+    "ri": "RI",
+}
+_SECTIONS = {
+    "Molar mass and size": (
+        *("mw_g_mol", "mn_g_mol", "mz_g_mol", "mp_g_mol", "dispersity", "rg_nm", "diameter_nm"),
+        "conformation_slope",
+    ),
+    "By the column's calibration": (
+        *(name for name in FIELDS if name.startswith("column_")),
+        *("partition_coefficient", "ls_to_column_ratio"),
+    ),
+    "Amount": (
+        *("mass_ug", "mass_fraction", "amount", "concentration_source", "recovery"),
+        *("aggregate_fraction", "dndc_measured_ml_g", "dndc_by_injected_mass_ml_g"),
+        *("dndc_by_molar_mass_ml_g", "extinction_measured_ml_mg_cm"),
+    ),
+    "Conjugate": (
+        *("conjugate_mass_g_mol", "protein_mass_g_mol", "association_state", "modifier_fraction"),
+        *("modifier_units", *(f"conjugate_mass_eq{n}_g_mol" for n in (19, 20, 21))),
+    ),
+    "Elution and shape": (
+        *("apex_ml", "channel", "height", "area", "width_half_s", "plates", "tailing"),
+        *("asymmetry", "resolution", "signal_to_noise"),
+    ),
+    "Spectral purity": ("purity", "purity_angle_deg", "purity_threshold_deg", "match_factor"),
+}
+_READOUTS = {
+    "Molar mass, Mw": "mw_g_mol",
+    "Column Mw": "column_mw_g_mol",
+    "dn/dc": "dndc_measured_ml_g",
+    "Spectral purity": "purity",
+    "Eluted mass": "mass_ug",
+    "Area share": "area_percent",
+    "Apex": "apex_s",
+    "Plates": "plates",
+}
 
 
 class Flag(Result):
@@ -47,6 +96,9 @@ class Readout(Result):
 
 class PeakView(Details):
     peak_id: int
+    peak_number: int | None
+    label: str
+    """Its number and name; empty for a system peak."""
     grade: str
     kind: str
     start_s: float
@@ -55,155 +107,149 @@ class PeakView(Details):
     size: float
     """Largest for a run's main peak."""
     flags: list[Flag]
+    doubtful: list[str]
+    """The labels of the values in doubt. Their text is marked too."""
     cells: dict[str, str]
-    """The text under every heading of the peak table; empty where there is none."""
+    """The text under every heading of the table of masses; empty where there is none."""
+    shape_cells: dict[str, str]
+    """The same for the table of areas and shapes."""
     readouts: dict[str, Readout]
 
 
-def peak_view(peak: Peak) -> PeakView:
-    name = "Peak" if peak.kind == "sample" else "System peak"
+def peak_view(peak: Peak, slices: Slices | None = None, axis: Axis = MINUTES) -> PeakView:
+    """A polymer's `slices` add the plot of Rg against its molar mass."""
+    values = peak.to_dict()
+    name = f"Peak {peak.peak_number or peak.peak_id}" if peak.kind == "sample" else "System peak"
+    name += f", {peak.name}," if peak.name else ""
     return PeakView(
-        **peak.model_dump(include={"peak_id", "grade", "kind", "start_s", "apex_s", "end_s"}),
-        title=f"{name} {peak.peak_id} at {minutes(peak.apex_s)} min, {peak.grade}",
+        **peak.model_dump(
+            include={"peak_id", "peak_number", "grade", "kind", "start_s", "apex_s", "end_s"}
+        ),
+        title=f"{name} at {axis.text(peak.apex_s)} {axis.unit}"
+        + ", provisional" * (peak.grade == "provisional"),
+        label=f"{peak.peak_number or peak.peak_id} {peak.name or ''}".strip()
+        * (peak.kind == "sample"),
         size=peak_size(peak),
-        flags=[_flag(flag) for flag in peak.flags[:MOST_FLAGS]],
-        cells=_cells(peak),
-        readouts=_readouts(peak),
-        sections=sections(_facts(peak)),
-        charts=peak_charts(peak),
+        flags=[_flag(flag, values) for flag in peak.flags[:MOST_FLAGS]],
+        doubtful=_in_doubt(values),
+        cells=cells(values, ("name", "apex_s", *MASS_COLUMNS), [values], axis),
+        shape_cells=cells(values, ("name", "apex_s", *SHAPE_COLUMNS), [values], axis),
+        readouts=_readouts(peak, values, axis),
+        sections=sections(_facts(peak, values, axis)),
+        charts=peak_charts(peak, slices),
     )
-
-
-def peak_size(peak: Peak) -> float:
-    area_mau_s = sum(part.area_mau_s or 0 for part in peak.components)
-    return peak.mass_ug or peak.ri_area_riu_ml or peak.uv_area_au_ml or area_mau_s
 
 
 def main_peak_text(peaks: Iterable[Peak]) -> str:
     """The largest sample peak in a few words."""
-    main = max((peak for peak in peaks if peak.kind == "sample"), key=peak_size, default=None)
-    if main is None:
-        return ""
-    mass = kg_mol(main.mw_g_mol, main.mw_g_mol_sd)
-    remarks = ["provisional"] if main.grade == "provisional" else []
-    remarks += ["⚠ flagged"] if _is_doubtful(main) else []
-    return ", ".join([f"{mass} at {minutes(main.apex_s)} min".strip(), *remarks])
+    main = max(sample_peaks(peaks), key=peak_size, default=None)
+    return peak_text(main.to_dict()) if main else ""
 
 
-def _flag(flag: str) -> Flag:
+def peak_text(peak: Values, axis: Axis = MINUTES) -> str:
+    column = cell(peak, "column_mw_g_mol", unit=True)
+    mass = cell(peak, "mw_g_mol", unit=True) or (column and f"{column} by the column")
+    text = f"{mass} at {axis.text(peak['apex_s'])} {axis.unit}".strip()
+    return f"{text}, provisional" if peak.get("grade") == "provisional" else text
+
+
+def run_facts(run: RunResult, axis: Axis = MINUTES) -> dict[str, str]:
+    """What holds for the run as a whole."""
+    samples = sample_peaks(run.peaks)
+    main = max(samples, key=lambda p: (p.peak_id == run.main_peak_id, peak_size(p)), default=None)
+    shown: dict[str, str] = {}
+    if main:
+        values, fields = main.to_dict(), run.to_dict()
+        shown["Main peak"] = f"Peak {samples.index(main) + 1}: {peak_text(values, axis)}"
+        names = {"hmw_percent": "HMW", "main_percent": "main", "lmw_percent": "LMW"}
+        shares = (with_unit(cell(fields, name, unit=True), word) for name, word in names.items())
+        shown["Shares by area"] = ", ".join(filter(None, shares)) if len(samples) > 1 else ""
+        shown |= facts(values, ("aggregate_fraction", "recovery"))
+    others = [axis.text(peak.apex_s) for peak in run.peaks if peak.kind != "sample"]
+    shown["System peaks"] = with_unit(", ".join(others), axis.unit)
+    shown["Too small to list"] = f"{run.small_peaks} peaks" if run.small_peaks else ""
+    return {label: text.replace("1 peaks", "1 peak") for label, text in shown.items() if text}
+
+
+def flag_notes(peaks: Sequence[Values]) -> tuple[list[str], list[str]]:
+    """Of a run's sample peaks: the warnings, and the remarks that cast no doubt."""
+    numbers: dict[Flag, list[str]] = {}
+    doubts = []
+    for place, peak in enumerate(peaks, 1):
+        for flag in peak.get("flags", ())[:MOST_FLAGS]:
+            numbers.setdefault(_flag(flag, peak), []).append(str(place))
+        if labels := _in_doubt(peak):
+            doubts.append(f"Peak {place}, in doubt: {', '.join(labels)}.")
+    notes = {
+        flag: f"Peak{'s' * (len(places) > 1)} {', '.join(places)}, {flag.name}: {flag.meaning}"
+        for flag, places in numbers.items()
+    }
+    warnings = [text for flag, text in notes.items() if flag.warns]
+    return [*doubts, *warnings], [text for flag, text in notes.items() if not flag.warns]
+
+
+def flag_name(flag: str) -> str:
+    return " ".join(_SPELLINGS.get(word, word) for word in flag.split("_"))
+
+
+def _flag(flag: str, peak: Values) -> Flag:
     meaning = FLAGS.get(flag, "This version of peakwire does not know this flag.")
-    name = " ".join(_SPELLINGS.get(word, word) for word in flag.split("_"))
-    return Flag(name=name, meaning=meaning.replace("`", ""), warns=flag not in _REMARKS)
+    warns = flag not in FLAGS or (bool(peak.get("doubtful")) and flag not in _REMARKS)
+    return Flag(name=flag_name(flag), meaning=meaning.replace("`", ""), warns=warns)
 
 
-def _is_doubtful(peak: Peak) -> bool:
-    return not _REMARKS.issuperset(peak.flags)
+def _in_doubt(peak: Values) -> list[str]:
+    names = (name for name in FIELDS if name in peak.get("doubtful", ()))
+    return list(dict.fromkeys(FIELDS[name].label for name in names))
 
 
-def _cells(peak: Peak) -> dict[str, str]:
+def _readouts(peak: Peak, values: Values, axis: Axis) -> dict[str, Readout]:
+    note = f"peak {peak.peak_number or peak.peak_id}, {peak.grade}"
+
+    def measured(name: str) -> Readout:
+        text, unit = cell(values, name, axis), field_of(name, (), axis).unit
+        value, _, interval = text.removesuffix(f" {IN_DOUBT}").partition(" ± ")
+        is_doubtful = text.endswith(IN_DOUBT)
+        return Readout(
+            value=value,
+            unit=f"± {interval} {unit}" if interval else unit,
+            note=value and note + f", {IN_DOUBT} in doubt" * is_doubtful,
+            tone="warn" if is_doubtful else "soft",
+        )
+
+    sign, tone = _PURITY[peak.purity]
+    verdict = with_unit(sign, cell(values, "purity"))
+    purity = Readout(value=verdict, tone=tone, note=verdict and note)
     return {
-        "Apex (min)": minutes(peak.apex_s),
-        "Mw (kg/mol)": number(peak.mw_g_mol, peak.mw_g_mol_sd, 1e-3),
-        "Mw/Mn": number(peak.dispersity),
-        "Protein (kg/mol)": number(peak.protein_mass_g_mol, peak.protein_mass_g_mol_sd, 1e-3),
-        "Modifier (%)": number(peak.modifier_fraction, peak.modifier_fraction_sd, 100, 3),
-        "Rg (nm)": number(peak.rg_nm, peak.rg_nm_sd, digits=3),
-        "Mass (µg)": number(peak.mass_ug, peak.mass_ug_sd),
-        "Share (%)": number(peak.mass_fraction, scale=100, digits=3),
-        "dn/dc (mL/g)": number(peak.dndc_measured_ml_g, peak.dndc_measured_ml_g_sd),
-        "Spectral purity": _PURITY[peak.purity][0],
+        title: purity if name == "purity" else measured(name) for title, name in _READOUTS.items()
     }
 
 
-def _readouts(peak: Peak) -> dict[str, Readout]:
-    cells = _cells(peak)
-    note = f"peak {peak.peak_id}, {peak.grade}{', ⚠ flagged' if _is_doubtful(peak) else ''}"
-
-    def measured(heading: str, unit: str) -> Readout:
-        value, _, sd = cells[heading].partition(" ± ")
-        return Readout(value=value, unit=f"± {sd} {unit}" if sd else unit, note=value and note)
-
-    verdict, tone = _PURITY[peak.purity]
-    return {
-        "Molar mass, Mw": measured("Mw (kg/mol)", "kg/mol"),
-        "dn/dc": measured("dn/dc (mL/g)", "mL/g"),
-        "Spectral purity": Readout(value=verdict, tone=tone, note=verdict and note),
-        "Eluted mass": measured("Mass (µg)", "µg"),
-    }
-
-
-def _facts(peak: Peak) -> dict[str, dict[str, str | None]]:
-    parts, match = named_components(peak), peak.match_factor
-    is_resolved = len(parts) > 1 or any(part.name for _, part in parts)
-    return {
-        "Molar mass and size": _mass_facts(peak),
-        "Amount": _amount_facts(peak),
-        "Conjugate": _conjugate_facts(peak),
-        "Spectral purity": {
-            "Verdict": _PURITY[peak.purity][0],
-            "Purity angle": degrees(peak.purity_angle_deg),
-            "Threshold": degrees(peak.purity_threshold_deg),
-            "Match factor": None if match is None else f"{match:.1f} of 1000",
-        },
-        **{name: _component_facts(part) for name, part in parts if is_resolved},
-    }
-
-
-def _mass_facts(peak: Peak) -> dict[str, str | None]:
+def _facts(peak: Peak, values: Values, axis: Axis) -> Mapping[str, Mapping[str, str]]:
+    found = {title: facts(values, names, axis) for title, names in _SECTIONS.items()}
     degree = "" if peak.fit_degree is None else f", degree {peak.fit_degree}"
-    return {
-        "Mw": kg_mol(peak.mw_g_mol, peak.mw_g_mol_sd),
-        "Mn": kg_mol(peak.mn_g_mol, peak.mn_g_mol_sd),
-        "Mz": kg_mol(peak.mz_g_mol, peak.mz_g_mol_sd),
-        "Mp": kg_mol(peak.mp_g_mol),
-        "Rg, z-average": with_unit(number(peak.rg_nm, peak.rg_nm_sd, digits=3), "nm"),
-        "Sphere diameter": with_unit(number(peak.diameter_nm, digits=3), "nm"),
-        "Slope of Rg on M": number(peak.conformation_slope, peak.conformation_slope_sd, digits=2),
-        "Fit": peak.fit and f"{fit_name(peak)}{degree}",
+    found["Molar mass and size"] |= {
+        "Fit": f"{fit_name(peak)}{degree}" if peak.fit else "",
         "Angles left out": ", ".join(f"{angle:g}°" for angle in peak.excluded_angles_deg),
     }
+    limits = f"{axis.text(peak.start_s)}–{axis.text(peak.end_s)} {axis.unit}"
+    limits += f" ({peak.start_s:.1f}–{peak.end_s:.1f} s)"
+    found["Elution and shape"] = {"Limits": limits, **found["Elution and shape"]}
+    parts = named_components(peak)
+    if len(parts) > 1 or any(part.name for _, part in parts):
+        found |= {name: _component_facts(part, axis) for name, part in parts}
+    return found
 
 
-def _amount_facts(peak: Peak) -> dict[str, str | None]:
-    dndc = number(peak.dndc_measured_ml_g, peak.dndc_measured_ml_g_sd)
-    return {
-        "Limits": f"{minutes(peak.start_s)}–{minutes(peak.end_s)} min",
-        "Limits in seconds": f"{peak.start_s:.1f}–{peak.end_s:.1f}",
-        "Eluted mass": with_unit(number(peak.mass_ug, peak.mass_ug_sd), "µg"),
-        "Concentration from": _CONCENTRATION_SOURCES[peak.concentration_source],
-        "Run's recovery": percent(peak.recovery),
-        "Run's aggregates": percent(peak.aggregate_fraction),
-        "Measured dn/dc": with_unit(dndc, "mL/g"),
-        "dn/dc by injected mass": with_unit(number(peak.dndc_by_injected_mass_ml_g), "mL/g"),
-        "dn/dc by molar mass": with_unit(number(peak.dndc_by_molar_mass_ml_g), "mL/g"),
-        "UV area": with_unit(number(peak.uv_area_au_ml, scale=1e3), "mAU mL"),
-        "Measured extinction": with_unit(number(peak.extinction_measured_ml_mg_cm), "mL/(mg cm)"),
-    }
-
-
-def _conjugate_facts(peak: Peak) -> dict[str, str | None]:
-    state = peak.association_state
-    return {
-        "Conjugate": kg_mol(peak.conjugate_mass_g_mol, peak.conjugate_mass_g_mol_sd),
-        "Protein, from LS": kg_mol(peak.protein_mass_g_mol, peak.protein_mass_g_mol_sd),
-        "Association state": None if state is None else str(state),
-        "Modifier, by weight": percent(peak.modifier_fraction, peak.modifier_fraction_sd),
-        "Modifier units": number(peak.modifier_units, digits=3),
-        "By UV, RI (eq. 19)": kg_mol(peak.conjugate_mass_eq19_g_mol),
-        "By LS, RI (eq. 20)": kg_mol(peak.conjugate_mass_eq20_g_mol),
-        "By dn/dc (eq. 21)": kg_mol(peak.conjugate_mass_eq21_g_mol),
-    }
-
-
-def _component_facts(part: Component) -> dict[str, str | None]:
-    apexes = [minutes(time_s) for time_s in (part.apex_low_s, part.apex_high_s) if time_s]
+def _component_facts(part: Component, axis: Axis) -> dict[str, str]:
+    apexes = [axis.text(time_s) for time_s in (part.apex_low_s, part.apex_high_s) if time_s]
     areas = [number(area, digits=3) for area in (part.area_low_mau_s, part.area_high_mau_s)]
     return {
-        "Apex": f"{minutes(part.apex_s)} min",
-        "Apex, 90% range": with_unit("–".join(apexes), "min"),
+        "Apex": f"{axis.text(part.apex_s)} {axis.unit}",
+        "Apex, 90% range": with_unit("–".join(apexes), axis.unit),
         "Area": with_unit(number(part.area_mau_s, digits=3), "mAU s"),
         "Area, 90% range": with_unit("–".join(filter(None, areas)), "mAU s"),
-        "Mw": kg_mol(part.mw_g_mol, part.mw_g_mol_sd),
+        "Mw": kg_mol(part.mw_g_mol),
         "Eluted mass": with_unit(number(part.mass_ug, digits=3), "µg"),
-        "⚠ Flags": ", ".join(_flag(flag).name for flag in part.flags),
+        "⚠ Flags": ", ".join(map(flag_name, part.flags)),
     }

@@ -2,18 +2,24 @@
 
 import math
 
+import numpy as np
+
 from peakwire.daemon.views.chart import Chart, Curve, charts
-from peakwire.processing.results import Peak
+from peakwire.processing.mass.results import SizeResult
+from peakwire.processing.results import Peak, Slices
 from peakwire.processing.spectral.results import Component
-from peakwire.processing.units import S_PER_MIN
+from peakwire.processing.units import G_PER_KG, S_PER_MIN
 
 MOST_COMPONENTS = 12
+MASS_TITLE = "Molar mass (kg/mol)"
 _SMALLEST_SPAN_OF_P = 0.1
+_LEAST_DISPERSITY = 1.02
+"""A narrower peak is one species, and its distribution would show only noise."""
 
 
-def peak_charts(peak: Peak) -> list[Chart]:
-    makers = (_angular_fit, _composition, _profiles, _spectra, _distribution)
-    return charts(make(peak) for make in makers)
+def peak_charts(peak: Peak, slices: Slices | None = None) -> list[Chart]:
+    makers = (angular_fit, _composition, _profiles, _spectra, _differential, _cumulative)
+    return charts([*(make(peak) for make in makers), _conformation(peak, slices or {})])
 
 
 def named_components(peak: Peak) -> list[tuple[str, Component]]:
@@ -23,7 +29,7 @@ def named_components(peak: Peak) -> list[tuple[str, Component]]:
     ]
 
 
-def fit_name(peak: Peak) -> str:
+def fit_name(peak: SizeResult) -> str:
     name = peak.fit or ""
     return name.upper() if name in ("rals", "lals") else name.capitalize()
 
@@ -32,7 +38,7 @@ def _sin2_half(angle_deg: float) -> float:
     return math.sin(math.radians(angle_deg % 360) / 2) ** 2
 
 
-def _angular_fit(peak: Peak) -> Chart:
+def angular_fit(peak: SizeResult) -> Chart:
     points = list(zip(peak.fit_angles_deg, peak.fit_measured, peak.fit_measured_sd, strict=False))
     excluded = set(peak.excluded_angles_deg)
     used = [point for point in points if point[0] not in excluded]
@@ -43,6 +49,7 @@ def _angular_fit(peak: Peak) -> Chart:
         x=[_sin2_half(angle_deg) for angle_deg, _, _ in used],
         y=[value for _, value, _ in used],
         sd=[sd for _, _, sd in used],
+        labels=[f"{angle_deg:g}°" for angle_deg, _, _ in used],
     )
     fitted = Curve(
         name=f"Fit ({fit_name(peak)})",
@@ -55,6 +62,7 @@ def _angular_fit(peak: Peak) -> Chart:
         style="excluded",
         x=[_sin2_half(angle_deg) for angle_deg, _, _ in left_out],
         y=[value for _, value, _ in left_out],
+        labels=[f"{angle_deg:g}°" for angle_deg, _, _ in left_out],
     )
     # On its own scale, the scatter of a flat line would look like a poor fit.
     is_flat = all(abs(value - 1) < _SMALLEST_SPAN_OF_P / 2 for _, value, _ in points)
@@ -76,11 +84,11 @@ def _composition(peak: Peak) -> Chart:
             "Modifier": modifier_g_mol,
             "Conjugate": peak.conjugate_mass_g_mol,
         }
-    y = [mass_g_mol / 1000 for mass_g_mol in masses_g_mol.values()]
+    y = [mass_g_mol / G_PER_KG for mass_g_mol in masses_g_mol.values()]
     return Chart(
         title="Conjugate composition",
         x_title="",
-        y_title="Molar mass (kg/mol)",
+        y_title=MASS_TITLE,
         traces=[Curve(name="Molar mass", style="bars", x=list(masses_g_mol), y=y)],
     )
 
@@ -112,16 +120,60 @@ def _spectra(peak: Peak) -> Chart:
     )
 
 
-def _distribution(peak: Peak) -> Chart:
-    trace = Curve(
-        name="Distribution",
-        x=[mass_g_mol / 1000 for mass_g_mol in peak.distribution_g_mol],
-        y=[100 * fraction for fraction in peak.distribution_cumulative],
+def _is_polymer(peak: Peak) -> bool:
+    return (peak.dispersity or 1) >= _LEAST_DISPERSITY
+
+
+def _cumulative(peak: Peak) -> Chart:
+    curve = Curve(
+        x=np.divide(peak.distribution_g_mol, G_PER_KG),
+        y=np.multiply(peak.distribution_cumulative, 100),
     )
     return Chart(
-        title="Mass distribution",
-        x_title="Molar mass (kg/mol)",
+        title="Cumulative distribution",
+        x_title=MASS_TITLE,
         y_title="Cumulative weight (%)",
-        traces=[trace],
+        traces=[curve] if _is_polymer(peak) else [],
         x_log=True,
+    )
+
+
+def _differential(peak: Peak) -> Chart:
+    column_kg_mol = np.divide(peak.column_distribution_g_mol, G_PER_KG)
+    curves = [Curve(name="Column", x=column_kg_mol, y=peak.column_distribution_differential)]
+    if _is_polymer(peak) and len(peak.distribution_g_mol) > 2:
+        log_mass = np.log10(peak.distribution_g_mol)
+        middles, weights = (log_mass[1:] + log_mass[:-1]) / 2, np.diff(peak.distribution_cumulative)
+        spread = np.sqrt(np.cov(middles, aweights=weights, ddof=0))
+        # A kernel of a fifth of the spread evens out the slices' noise, and widens by 2%.
+        grid = np.linspace(log_mass[0] - spread / 2, log_mass[-1] + spread / 2, 120)
+        widths = np.hypot(spread / 5, np.diff(log_mass) / 2)
+        kernels = np.exp(-0.5 * ((grid[:, None] - middles) / widths) ** 2) / widths
+        density = kernels @ weights / math.sqrt(2 * math.pi) / weights.sum()
+        curves.insert(0, Curve(name="Light scattering", x=10**grid / G_PER_KG, y=density))
+    return Chart(
+        title="Differential distribution",
+        x_title=MASS_TITLE,
+        y_title="dw / dlog M",
+        traces=curves,
+        x_log=True,
+    )
+
+
+def _conformation(peak: Peak, slices: Slices) -> Chart:
+    curves = []
+    if _is_polymer(peak) and peak.rg_nm and "rg_nm" in slices and "m_g_mol" in slices:
+        mass_kg_mol, rg_nm = slices["m_g_mol"] / G_PER_KG, slices["rg_nm"]
+        inside = (peak.start_s <= slices["time_s"]) & (slices["time_s"] <= peak.end_s)
+        shown = inside & (mass_kg_mol > 0) & (rg_nm > 0)
+        curves = [Curve(x=mass_kg_mol[shown], y=rg_nm[shown], style="points", width=3)]
+    slope = peak.conformation_slope
+    return Chart(
+        title="Rg against molar mass",
+        x_title=MASS_TITLE,
+        y_title="Rg (nm)",
+        traces=curves,
+        x_log=True,
+        y_log=True,
+        note="" if slope is None else f"Slope {slope:.2f}: spheres 0.33, coils 0.5–0.6, rods 1.",
     )

@@ -1,59 +1,107 @@
 """`peakwire analyze`."""
 
 import json
+import sys
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
 from peakwire.daemon.cli.common import options
-from peakwire.daemon.cli.common.streams import BAD_INPUT, print_error
 from peakwire.processing.errors import InputError
+
+if TYPE_CHECKING:
+    from peakwire.daemon.offline.analysis import FileAnalysis
+    from peakwire.daemon.offline.choices import Choices
+    from peakwire.processing.results import RunResult
+
+
+class _Shown(NamedTuple):
+    run: "RunResult"
+    flow_ml_min: float | None
+    """Of a run that is shown against volume."""
+    note: str = ""
 
 
 def analyze(
-    files: Annotated[list[Path], typer.Argument(help="Run files, tables or vendors' files.")],
+    files: options.RunsArgument,
     config: options.ConfigOption = None,
     sample: options.SampleOption = None,
     sets: options.SetOption = None,
     peaks: options.PeakOption = None,
+    baselines: options.BaselineOption = None,
+    blank: options.BlankOption = None,
     slices: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write the slices as a table.")
     ] = None,
     join: Annotated[
         bool, typer.Option("--join", help="The files are the detectors of one run.")
     ] = False,
+    keep: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Keep the result after the earlier ones.")
+    ] = None,
+    who: Annotated[
+        str, typer.Option(metavar="NAME", help="Who keeps it; your login name by default.")
+    ] = "",
     as_json: options.JsonOption = False,
 ) -> None:
     """Analyse recorded runs at full speed, with no broker."""
-    from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.common.layers import with_peaks
-    from peakwire.daemon.offline.analysis import analyze_source
-    from peakwire.daemon.offline.export.tables import write_slices
+    from peakwire.daemon.cli.common.layers import read_choices
+    from peakwire.daemon.cli.common.runs import each_run
+    from peakwire.daemon.offline.choices import runs_in
     from peakwire.daemon.offline.output import check_output
-    from peakwire.daemon.offline.sources import open_source
 
-    layers = with_peaks(Layers.read(config, sample, sets or ()), peaks)
-    runs = [files] if join else [[file] for file in files]
-    if slices and len(runs) > 1:
+    choices = read_choices(config, sample, sets, peaks, baselines, blank)
+    paths = runs_in(files, choices.layers)
+    if slices and len(paths) > 1 and not join:
         raise InputError("--slices holds one run. Give one file, or use `peakwire export`.")
     if slices:
-        check_output("--slices", slices, [*files, config, sample])
-    failed = False
-    for paths in runs:
-        try:
-            analysis = analyze_source(open_source(paths, layers))
-            if slices:
-                write_slices(analysis.slices, slices)
-        except InputError as error:
-            failed = True
-            print_error(error, paths)
-            continue
-        if as_json:
-            print(json.dumps(analysis.run.to_dict()), flush=True)
-        else:
-            from peakwire.daemon.views.terminal.tables import print_run
+        check_output("--slices", slices, [*paths, config, sample, blank])
+    if keep is not None and (join or not keep.strip() or Path(keep[:200]).is_file()):
+        raise InputError('--keep takes a reason, as in --keep "dn/dc corrected", and no --join.')
+    work = partial(_analysed, choices, slices, paths[1:] if join else [])
+    if keep:
+        work = partial(_kept, choices, slices, keep, who)
+    for shown in each_run(work, paths[:1] if join else paths):
+        _print(shown, as_json)
 
-            print_run(analysis.run)
-    if failed:
-        raise typer.Exit(BAD_INPUT)
+
+def _analysed(choices: "Choices", slices: Path | None, others: list[Path], path: Path) -> _Shown:
+    from peakwire.daemon.offline.analysis import FileAnalysis, analyze_source
+    from peakwire.daemon.offline.review import edited_source
+    from peakwire.daemon.offline.sources import open_source
+
+    source = open_source([path, *others], choices.layers)
+    source = edited_source(source, choices.edits(source))
+    return _shown(FileAnalysis(source, analyze_source(source)), slices)
+
+
+def _kept(choices: "Choices", slices: Path | None, reason: str, who: str, path: Path) -> _Shown:
+    from peakwire.daemon.offline.review import keep, open_anew
+
+    opened = open_anew(path, choices.layers)
+    found = keep(opened, choices.edits(opened.source), reason, who)
+    note = f"{path.name}: kept as result {found.opened.base.number}."
+    return _shown(found, slices)._replace(note=note)
+
+
+def _shown(found: "FileAnalysis", slices: Path | None) -> _Shown:
+    if slices:
+        from peakwire.daemon.offline.export.tables import write_slices
+
+        write_slices(found.analysis.slices, slices)
+    flow_ml_min = found.config.flow_ml_min if found.source.volume_axis else None
+    return _Shown(found.analysis.run, flow_ml_min)
+
+
+def _print(shown: _Shown, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(shown.run.to_dict()), flush=True)
+    else:
+        from peakwire.daemon.views.fields import Axis
+        from peakwire.daemon.views.terminal.tables import print_run
+
+        print_run(shown.run, Axis.of(True, shown.flow_ml_min))
+    if shown.note:
+        print(shown.note, file=sys.stderr)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from peakwire.daemon.cli.common import options
-from peakwire.processing.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -39,17 +38,19 @@ def compare(
     as_json: options.JsonOption = False,
 ) -> None:
     """Test whether a peak's shape differs between samples. Repeat an option for each spot."""
+    from peakwire.daemon.offline.output import suffix_of
     from peakwire.daemon.offline.tof.files import compare_files
     from peakwire.daemon.views.terminal.tof import comparison_text
 
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--plot {plot}: the plot is a web page. End its name in .html.")
+    if plot:
+        suffix_of("--plot", plot, (".html", ".pdf"))
     reader = _reader(config, sets, mz=mz, alpha=alpha)
     comparisons = compare_files(reader, a or (), b or (), series or ())
     if plot:
-        from peakwire.daemon.views.report.tof import write_plot
+        from peakwire.daemon.views.report.tof import comparisons_document
+        from peakwire.daemon.views.report.write import write_document
 
-        write_plot(comparisons, plot)
+        write_document(comparisons_document(comparisons), plot)
     results = [compared.result for compared in comparisons]
     _show(results, comparison_text(results), as_json)
 

@@ -25,19 +25,20 @@ def zimm(
         Path | None,
         typer.Option(
             metavar="OUT.html",
-            help="Where the plot goes. By default NAME-zimm.html here, and none with --json.",
+            help="Also .pdf, .svg or .png. By default NAME-zimm.html here, and none with --json.",
         ),
     ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Mw, Rg, A2 and dn/dc from a series of concentrations, with its Zimm plot."""
     from peakwire.config.loader import Layers
+    from peakwire.daemon.offline.output import suffix_of
     from peakwire.daemon.views.terminal.batch import print_batch
 
     if plot and len(files) > 1:
         raise InputError("--plot holds one series. Give one file, or leave --plot out.")
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--plot {plot}: the plot is a web page. End its name in .html.")
+    if plot:
+        suffix_of("--plot", plot, (".html", ".pdf", ".svg", ".png"))
     layers = Layers.read(config, sample, sets or ())
     failed = False
     for path in files:
@@ -69,7 +70,13 @@ def _analyse(path: Path, layers: "Layers") -> "BatchAnalysis":
 
 
 def _write_plot(analysis: "BatchAnalysis", path: Path) -> None:
-    from peakwire.daemon.views.report.zimm import write_plot
+    from peakwire.daemon.views.report.write import write_document
+    from peakwire.daemon.views.report.zimm import zimm_chart, zimm_document
 
-    write_plot(analysis, path)
+    if path.suffix.lower() in (".svg", ".png"):
+        from peakwire.daemon.views.figure import write_figure
+
+        write_figure(zimm_chart(analysis), path)
+    else:
+        write_document(zimm_document(analysis), path)
     print(f"The plot is in {path}.", file=sys.stderr)

@@ -1,17 +1,37 @@
 """The shared options as layers of configuration."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
 from peakwire.config.loader import Layers
-from peakwire.processing.errors import InputError
+from peakwire.daemon.offline.choices import Choices, Stretch
+
+
+def read_choices(
+    config: Path | None,
+    sample: Path | None,
+    sets: Sequence[str] | None,
+    peaks: Sequence[str] | None,
+    baselines: Sequence[str] | None,
+    blank: Path | None,
+    result: int | None = None,
+) -> Choices:
+    return Choices(
+        with_baseline(Layers.read(config, sample, sets or ()), None, blank),
+        tuple(Stretch.parse("--peak", text) for text in peaks or ()),
+        tuple(Stretch.parse("--baseline", text) for text in baselines or ()),
+        result,
+    )
 
 
 def with_peaks(layers: Layers, peaks: Sequence[str] | None) -> Layers:
-    if not peaks:
-        return layers
-    return layers.with_value("peaks.limits_s", [_limits_s(text) for text in peaks], "--peak")
+    return _with_stretches(layers, "peaks.limits_s", "--peak", peaks)
+
+
+def with_baseline(layers: Layers, baselines: Sequence[str] | None, blank: Path | None) -> Layers:
+    if blank:
+        layers = layers.with_value("baseline.blank", str(blank.absolute()), "--blank")
+    return _with_stretches(layers, "baseline.stretches_s", "--baseline", baselines)
 
 
 def with_site(
@@ -26,11 +46,10 @@ def with_site(
     return layers
 
 
-def _limits_s(text: str) -> list[float]:
-    try:
-        start_s, end_s = map(float, text.split(":"))
-    except ValueError:
-        start_s = end_s = math.nan
-    if not -math.inf < start_s < end_s < math.inf:
-        raise InputError(f"--peak {text}: write START:END in seconds, such as 288:353.7.")
-    return [start_s, end_s]
+def _with_stretches(layers: Layers, key: str, option: str, texts: Sequence[str] | None) -> Layers:
+    """Before any file is open, only the configuration can turn volumes into times."""
+    if not texts:
+        return layers
+    flow_ml_min = layers.only("flow_ml_min").flow_ml_min
+    stretches_s = [Stretch.parse(option, text).in_seconds(flow_ml_min) for text in texts]
+    return layers.with_value(key, stretches_s, option)

@@ -34,7 +34,35 @@ SpeedOption = Annotated[
 RunsOption = Annotated[
     int | None, typer.Option("--runs", min=1, metavar="N", help="Exit after this many runs.")
 ]
+RunsArgument = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE_OR_FOLDER...", help="Run files, tables or vendors' files."),
+]
 PeakOption = Annotated[
     list[str] | None,
-    typer.Option("--peak", metavar="START:END", help="A peak's limits in seconds."),
+    typer.Option(
+        "--peak",
+        metavar="START:END",
+        help="A peak's limits: 288:354 in seconds, 4.8:5.9min or 9.6:11.8mL; or `vendor`.",
+    ),
+]
+BaselineOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--baseline", metavar="START:END", help="A stretch that is baseline, written like --peak."
+    ),
+]
+BlankOption = Annotated[
+    Path | None, typer.Option("--blank", metavar="FILE", help="A blank run to subtract.")
+]
+ResultOption = Annotated[
+    int | None,
+    typer.Option("--result", metavar="N", help="This kept result, not the latest; 1 is the first."),
+]
+SearchOption = Annotated[
+    str,
+    typer.Option("--search", metavar="WORDS", help="Only runs with these: sample, date, `failed`."),
+]
+ReplicatesOption = Annotated[
+    bool, typer.Option("--replicates", help="All the runs are replicates, whatever their names.")
 ]

@@ -7,7 +7,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 BAD_INPUT = 2
-_SPELLINGS = {"µ": "u", "±": "+/-", "°": " deg", "²": "2", "×": "x", "Δ": "delta "}
+_SPELLINGS = {
+    "µ": "u",
+    "±": "+/-",
+    "°": " deg",
+    "²": "2",
+    "×": "x",
+    "Δ": "delta ",
+    "⚠": "(!)",
+    "→": "->",
+    "–": "-",
+    "…": "...",
+}
 
 
 def accept_any_text() -> None:

@@ -35,7 +35,7 @@ def virtual_gel(peaks: Sequence[Peak]) -> Chart | None:
     for part in parts:
         apex = part.apex_s / S_PER_MIN
         label_y = max(apex, label_y + step)
-        words = (f"{minutes(part.apex_s)} min", kg_mol(part.mw_g_mol, part.mw_g_mol_sd), part.name)
+        words = (f"{minutes(part.apex_s)} min", kg_mol(part.mw_g_mol), part.name)
         curves += [
             Curve(x=[1.45, 1.7], y=[apex, label_y], style="reference"),
             Curve(x=[1.75], y=[label_y], style="text", labels=[", ".join(filter(None, words))]),

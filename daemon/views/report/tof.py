@@ -1,14 +1,12 @@
 """Comparisons of time-of-flight peak shapes as a page."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peakwire.daemon.views.chart import Chart, Curve
-from peakwire.daemon.views.report.markup import figure, notes, section, table, tag, tiles
-from peakwire.daemon.views.report.scripts import write_page
+from peakwire.daemon.views.chart import Chart, Curve, Table
+from peakwire.daemon.views.report.document import Block, Document, Part, Tiles, Warnings
 from peakwire.daemon.views.terminal.tof import pair_lines, verdict_line
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.tof.compare import Compared
@@ -23,19 +21,17 @@ _FROM_MAXIMUM = "Da from the maximum"
 _SHARE = "Share of the area"
 
 
-def write_plot(comparisons: Sequence[Compared], path: Path) -> None:
+def comparisons_document(comparisons: Sequence[Compared]) -> Document:
     summary = [_all_pairs([one.result for one in comparisons])] if len(comparisons) > 1 else []
-    write_page("Peak shapes", [*summary, *map(_pair, comparisons)], path)
+    return Document("Peak shapes", [*summary, *map(_pair, comparisons)])
 
 
-def _pair(compared: Compared) -> str:
+def _pair(compared: Compared) -> Part:
     result = compared.result
     charts = _test_charts(compared) if compared.a else []
     charts += _paper_charts(result, compared.paper) if compared.paper else []
-    lines = (tag("p", line) for line in pair_lines(result))
-    return section(
-        verdict_line(result), notes(result.warnings), *lines, tiles(*map(figure, charts))
-    )
+    blocks: list[Block] = [Warnings(result.warnings), *pair_lines(result), Tiles(charts)]
+    return Part(verdict_line(result), blocks)
 
 
 def _curve(result: Comparison, side: int, x: ArrayLike, y: FloatArray, width: float = 2) -> Curve:
@@ -96,8 +92,9 @@ def _cell(result: Comparison | None) -> str:
     return f"{text}, different" if result.verdict == "different" else text
 
 
-def _all_pairs(results: Sequence[Comparison]) -> str:
+def _all_pairs(results: Sequence[Comparison]) -> Part:
     by_pair = {(str(result.a), str(result.b)): result for result in results}
     firsts, seconds = (list(dict.fromkeys(names)) for names in zip(*by_pair, strict=True))
-    rows = ([a, *(_cell(by_pair.get((a, b))) for b in seconds)] for a in firsts)
-    return section("Δmax of all pairs", table(["", *seconds], rows))
+    rows = [[a, *(_cell(by_pair.get((a, b))) for b in seconds)] for a in firsts]
+    table = Table(headings=["", *seconds], rows=rows, text_columns=1 + len(seconds))
+    return Part("Δmax of all pairs", [table])

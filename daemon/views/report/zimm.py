@@ -1,20 +1,18 @@
 """The Zimm plot of a concentration series."""
 
-from pathlib import Path
-
 import numpy as np
 
-from peakwire.daemon.views.chart import Chart, Curve, charts
-from peakwire.daemon.views.report.markup import facts, figure, notes
-from peakwire.daemon.views.report.scripts import write_page
+from peakwire.daemon.views.chart import Chart, Curve, Section, charts
+from peakwire.daemon.views.report.document import Document, Part, Warnings
 from peakwire.daemon.views.terminal.batch import batch_notes, batch_rows
 from peakwire.processing.mass.batch.analysis import BatchAnalysis
 
 
-def write_plot(analysis: BatchAnalysis, path: Path) -> None:
+def zimm_document(analysis: BatchAnalysis) -> Document:
     result = analysis.result
-    body = [facts(batch_rows(result)), figure(zimm_chart(analysis)), notes(batch_notes(result))]
-    write_page(f"Zimm plot: {result.name}", body, path)
+    facts = Section(title="", rows=batch_rows(result))
+    part = Part("", [facts, zimm_chart(analysis), Warnings(batch_notes(result))])
+    return Document(f"Zimm plot: {result.name}", [part])
 
 
 def zimm_chart(analysis: BatchAnalysis) -> Chart:

@@ -1,42 +1,29 @@
 """Peaks and runs as text."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console, Group, RenderableType
-from rich.table import Table
+from rich.table import Table as RichTable
 from rich.text import Text
 
-from peakwire.processing.results import FLAGS, Peak, RunResult
+from peakwire.daemon.offline.analysis import sample_peaks
+from peakwire.daemon.views.chart import Table
+from peakwire.daemon.views.fields import MASS_COLUMNS, MINUTES, Axis, facts, legend, peak_tables
+from peakwire.daemon.views.numbers import local_time, printable
+from peakwire.daemon.views.peak import flag_name, flag_notes, run_facts
+from peakwire.processing.results import Peak, RunResult
+
+if TYPE_CHECKING:
+    from peakwire.daemon.offline.index import Row
 
 UNLIMITED_WIDTH = 200
-
-_COLUMNS: dict[str, tuple[Callable[[Peak], object], str]] = {
-    "Peak": (lambda peak: peak.peak_id, ""),
-    "Apex\ns": (lambda peak: peak.apex_s, ".1f"),
-    "Limits\ns": (lambda peak: f"{peak.start_s:.0f}-{peak.end_s:.0f}", ""),
-    "Mw\ng/mol": (lambda peak: peak.mw_g_mol, ",.0f"),
-    "Mn\ng/mol": (lambda peak: peak.mn_g_mol, ",.0f"),
-    "Protein\ng/mol": (lambda peak: peak.protein_mass_g_mol, ",.0f"),
-    "Conjugate\ng/mol": (lambda peak: peak.conjugate_mass_g_mol, ",.0f"),
-    "Rg\nnm": (lambda peak: peak.rg_nm, ".1f"),
-    "Mass\nµg": (lambda peak: peak.mass_ug, ".4g"),
-    "dn/dc\nmL/g": (lambda peak: peak.dndc_measured_ml_g, ".4f"),
-    "Purity": (lambda peak: peak.purity and peak.purity.replace("_", " "), ""),
-    "Components\napex, s": (
-        lambda peak: (
-            " ".join(f"{part.apex_s:.1f}" for part in peak.components)
-            if len(peak.components) > 1
-            else None
-        ),
-        "",
-    ),
-}
 
 
 def plain(text: str, style: str = "") -> Text:
     """Users' text with no markup and no control characters."""
-    return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in text), style=style)
+    return Text("\n".join(map(printable, text.split("\n"))), style=style)
 
 
 def new_console(stderr: bool = False) -> Console:
@@ -46,50 +33,71 @@ def new_console(stderr: bool = False) -> Console:
     return console
 
 
-def text_table(titles: Iterable[str], rows: Iterable[Iterable[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for title in titles:
-        table.add_column(plain(title), justify="right", overflow="fold")
+def text_table(
+    titles: Iterable[str], rows: Iterable[Iterable[str]], text_columns: int = 0
+) -> RichTable:
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, title in enumerate(titles):
+        is_words = place < text_columns
+        table.add_column(plain(title), justify="left" if is_words else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(plain, row))
     return table
 
 
-def peak_table(peaks: Sequence[Peak]) -> Table:
-    """The columns that some peak has a value for."""
-    columns = {
-        title: column
-        for title, column in _COLUMNS.items()
-        if any(column[0](peak) is not None for peak in peaks)
-    }
-    cells = ([(value_of(peak), spec) for value_of, spec in columns.values()] for peak in peaks)
-    rows = (["" if value is None else format(value, spec) for value, spec in row] for row in cells)
-    return text_table(columns, rows)
+def titled(table: Table) -> RenderableType:
+    headings = (heading.replace(" (", "\n", 1).removesuffix(")") for heading in table.headings)
+    body = text_table(headings, table.rows, table.text_columns)
+    return Group("", plain(table.title, "bold"), body, *([plain(table.note)] if table.note else []))
+
+
+def peak_table(peaks: Sequence[Peak]) -> RenderableType:
+    """The first of a run's tables: its masses, where it has any."""
+    return Group(*map(titled, peak_tables([peak.to_dict() for peak in peaks])[:1]))
 
 
 def peak_line(peak: Peak) -> str:
-    parts = []
-    for title, (value_of, spec) in list(_COLUMNS.items())[1:]:
-        name, _, unit = title.partition("\n")
-        if (value := value_of(peak)) is not None:
-            parts.append(f"{name} {format(value, spec)} {unit}".strip())
-    flags = f" ({', '.join(peak.flags)})" if peak.flags else ""
-    return f"Peak {peak.peak_id}, {peak.grade}: {', '.join(parts)}{flags}"
+    values = peak.to_dict()
+    has_mass = any(name in values for name in MASS_COLUMNS if name != "purity")
+    names = ("apex_s", *(() if has_mass else ("height", "area")), *MASS_COLUMNS)
+    parts = [f"{label} {text}" for label, text in facts(values, names).items() if text]
+    flags = f" ({', '.join(map(flag_name, peak.flags))})" if peak.flags else ""
+    name = f"Peak {peak.peak_number or peak.peak_id}" if peak.kind == "sample" else "System peak"
+    return f"{', '.join(filter(None, (name, peak.name, peak.grade)))}: {', '.join(parts)}{flags}"
 
 
-def run_summary(run: RunResult) -> RenderableType:
-    samples = [peak for peak in run.peaks if peak.kind == "sample"]
-    others = [f"{peak.apex_s:.0f}" for peak in run.peaks if peak.kind != "sample"]
-    parts: list[RenderableType] = [plain(f"Run {run.run_id}: {run.outcome}", "bold")]
-    parts.append(peak_table(samples) if samples else plain("No sample peak."))
-    if others:
-        parts.append(plain(f"System peaks at {', '.join(others)} s.", "dim"))
-    for flag in dict.fromkeys(flag for peak in samples for flag in peak.flags):
-        ids = ", ".join(str(peak.peak_id) for peak in samples if flag in peak.flags)
-        parts.append(plain(f"Peak {ids}: {flag}. {FLAGS.get(flag, '')}", "yellow"))
-    parts.extend(plain(f"Warning: {warning}", "yellow") for warning in run.warnings)
-    return Group(*parts)
+def run_summary(run: RunResult, axis: Axis = MINUTES) -> RenderableType:
+    samples = sample_peaks(run.peaks)
+    peaks = [peak.to_dict() for peak in samples]
+    tables, (doubts, remarks) = peak_tables(peaks, axis), flag_notes(peaks)
+    injected = f", injected {local_time(run.injected_ts)}" if run.injected_ts else ""
+    lines = [(f"{label}: {text}", "") for label, text in run_facts(run, axis).items()]
+    lines += [
+        (f"Peak {place} holds {len(apexes)} components, at {', '.join(apexes)} {axis.unit}.", "")
+        for place, peak in enumerate(samples, 1)
+        if len(apexes := [axis.text(part.apex_s) for part in peak.components]) > 1
+    ]
+    lines += [
+        (f"Check passed. {c.message}", "green")
+        if c.passed
+        else (f"Check FAILED. {c.message}", "red")
+        for c in run.checks
+    ]
+    lines += [(text, "yellow") for text in (*doubts, *(f"Warning: {w}" for w in run.warnings))]
+    lines += [(text, "dim") for text in (*remarks, legend(tables)) if text]
+    return Group(
+        plain(f"Run {run.run_id}: {run.outcome}{injected}", "bold"),
+        *([*map(titled, tables), ""] if tables else [plain("No sample peak.")]),
+        *(plain(*line) for line in lines),
+    )
 
 
-def print_run(run: RunResult) -> None:
-    new_console().print(run_summary(run), "")
+def print_run(run: RunResult, axis: Axis = MINUTES) -> None:
+    new_console().print(run_summary(run, axis), "")
+
+
+def print_sequence(rows: "Sequence[Row]", as_one: bool) -> None:
+    from peakwire.daemon.views.sequence import replicate_tables, summary_table
+
+    tables = [summary_table(rows), *replicate_tables(rows, as_one)]
+    new_console().print(Group(*map(titled, tables), "", plain(legend(tables), "dim")))

@@ -34,7 +34,9 @@ def test_a_number_has_the_digits_that_its_uncertainty_supports(value, sd, text):
 
 
 def test_flags_are_explained_and_only_doubts_warn():
-    view = peak_view(peak(flags=("weak_signal", "rg_below_limit", "from_the_future")))
+    view = peak_view(
+        peak(flags=("weak_signal", "rg_below_limit", "from_the_future"), doubtful=["rg_nm"])
+    )
     assert [flag.warns for flag in view.flags] == [True, False, True]
     assert view.flags[0].meaning == FLAGS["weak_signal"]
 
@@ -42,10 +44,10 @@ def test_flags_are_explained_and_only_doubts_warn():
 def test_the_main_peak_is_the_largest_sample_peak():
     peaks = [
         peak(mw_g_mol=133_000, mass_ug=10),
-        peak(mw_g_mol=66_430, mass_ug=100, grade="provisional", flags=("gap",)),
+        peak(mw_g_mol=66_430, mass_ug=100, grade="provisional", doubtful=["mw_g_mol"]),
         peak(kind="system", mass_ug=900),
     ]
-    assert main_peak_text(peaks) == "66.43 kg/mol at 2.00 min, provisional, ⚠ flagged"
+    assert main_peak_text(peaks) == "66.43 kg/mol ⚠ at 2.00 min, provisional"
 
 
 def test_the_angular_fit_sets_excluded_angles_apart():

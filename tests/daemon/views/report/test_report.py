@@ -26,7 +26,7 @@ def test_the_report_of_an_astra_run_agrees_with_astra(shared_data, tmp_path):
     assert done.returncode == 0, done.stderr
     text = readable(out)
     assert float(re.search(r"Mw ([\d.]+) ", text)[1]) == pytest.approx(20.199, rel=0.02)
-    for words in ("Warnings", "Results", "Method", "Calibration", "ls.rayleigh_per_volt"):
+    for words in ("Result", "Method", "Calibration", "LS constant"):
         assert words in text
     assert "Virtual gel" not in text
 

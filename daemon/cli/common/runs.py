@@ -1,0 +1,30 @@
+"""Working through the runs of a command, past those that fail."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import typer
+
+from peakwire.daemon.cli.common.progress import clear_progress, show_progress
+from peakwire.daemon.cli.common.streams import BAD_INPUT, print_error
+from peakwire.daemon.offline.parallel import each
+from peakwire.processing.errors import InputError
+
+Done = TypeVar("Done")
+
+
+def each_run(work: Callable[[Path], Done], paths: Sequence[Path]) -> Iterator[Done]:
+    """On all cores. If a run fails, the command does so after the last."""
+    failed = False
+    show_progress(0, len(paths))
+    for done, (path, outcome) in enumerate(each(work, paths), 1):
+        clear_progress()
+        if isinstance(outcome, InputError):
+            failed = True
+            print_error(outcome, [path])
+        else:
+            yield outcome
+        show_progress(done, len(paths))
+    if failed:
+        raise typer.Exit(BAD_INPUT)
