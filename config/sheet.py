@@ -6,7 +6,9 @@ import io
 import logging
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from peakwire.config.cells import quoted, trimmed
 from peakwire.config.document import Document
 from peakwire.config.text import read_text
 from peakwire.config.validation import validate
+from peakwire.config.workbook import is_packed, read_worksheet
 from peakwire.processing.errors import InputError
 from peakwire.processing.sample import Modifier, Sample
 
@@ -22,25 +25,34 @@ MAX_BYTES = 2**20
 MAX_SAMPLES = 1000
 MAX_COLUMNS = 200
 _MAX_TITLE_ROWS = 50
+_MAX_NOTE_CHARS = 2000
 
 _log = logging.getLogger(__name__)
 _KEYS = [
-    *(key for key in Sample.model_fields if key != "modifier"),
+    *(key for key in Sample.model_fields if key not in ("modifier", "extra", "uncertain")),
     *(f"modifier.{key}" for key in Modifier.model_fields),
 ]
-_TEXT_KEYS = ("name", "sequence", "standard")
+_TEXT_KEYS = ("name", "sequence", "standard", "vial", "extra")
+_LOAD_KEYS = ("concentration_mg_ml", "injection_volume_ul")
+_UNIT_NEEDED = ("_g_mol", "_ug", "_mg_ml", "_ul")
+"""Masses are as often in kDa or mg, so their headings must name the unit. So with the load."""
 # By the ending of a key: the units that a heading may name, and the factor to the key's own.
 _UNITS = {
     "_ml_g": {"mlg": 1.0},
     "_ml_mg_cm": {"mlmgcm": 1.0, "mlgcm": 1e-3},
     "_g_mol": {"gmol": 1.0, "da": 1.0, "kda": 1e3, "kgmol": 1e3},
     "_ug": {"ug": 1.0, "mg": 1e3, "ng": 1e-3},
+    "_mg_ml": {"mgml": 1.0, "gl": 1.0, "ugul": 1.0, "gml": 1e3, "ugml": 1e-3, "mgl": 1e-3},
+    "_ul": {"ul": 1.0, "ml": 1e3},
     "_nm": {"nm": 1.0},
 }
 _SYNONYMS = {
     "name": ("sample", "sample name"),
     "extinction_ml_mg_cm": ("extinction coefficient", "ε"),
     "sequence_mass_g_mol": ("molar mass", "molecular weight", "mw"),
+    "concentration_mg_ml": ("conc", "c", "sample concentration", "konzentration"),
+    "injection_volume_ul": ("volume", "vol", "inj vol", "inj volume", "injected volume"),
+    "vial": ("vial number", "vial no", "vial position", "position", "location", "well"),
 }
 _TOTALS = ("total", "totals", "sum", "summe", "mean", "average")
 _MARKED = {"x": "true", "✓": "true", "ja": "true", "wahr": "true", "nein": "no", "falsch": "no"}
@@ -50,6 +62,8 @@ _MARKED = {"x": "true", "✓": "true", "ja": "true", "wahr": "true", "nein": "no
 class _Heading:
     key: str
     scale: float = 1.0
+    label: str = ""
+    """Of a column that is kept as text under `extra`."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +73,10 @@ class _Row:
 
 
 def read_sheet(path: Path, encoding: str | None = None) -> list[Sample]:
-    text = read_text(path, MAX_BYTES, encoding)
+    if is_packed(path):
+        text = "".join(read_worksheet(path, _has_header, limit_chars=MAX_BYTES))
+    else:
+        text = read_text(path, MAX_BYTES, encoding)
     separator, start = _find_header(text, path)
     header, *rows = _rows(text, separator, start, path)
     headings = _headings(header, path)
@@ -87,8 +104,7 @@ def _spellings() -> dict[str, _Heading]:
     spellings = {}
     for key in _KEYS:
         ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
-        # Masses are as often in kDa or mg, so their headings must name the unit.
-        units = {**_UNITS.get(ending, {}), **({} if ending in ("_g_mol", "_ug") else {"": 1.0})}
+        units = {**_UNITS.get(ending, {}), **({} if ending in _UNIT_NEEDED else {"": 1.0})}
         for name in (key.removesuffix(ending), *_SYNONYMS.get(key, ())):
             for unit, scale in units.items():
                 spellings[_squeezed(name) + unit] = _Heading(key, scale)
@@ -97,14 +113,19 @@ def _spellings() -> dict[str, _Heading]:
 
 _SPELLINGS = _spellings()
 _QUANTITIES = {
-    **{_squeezed(name): key for key, names in _SYNONYMS.items() for name in names if key != "name"},
-    **{
-        _squeezed(key.removesuffix(end)): key
-        for key in _KEYS
-        for end in _UNITS
-        if key.endswith(end)
-    },
+    _squeezed(name): key
+    for key in _KEYS
+    for ending in _UNITS
+    if key.endswith(ending) and key not in _LOAD_KEYS
+    for name in (key.removesuffix(ending), *_SYNONYMS.get(key, ()))
 }
+_STRICT = {name: one for name, one in _SPELLINGS.items() if one.key not in (*_LOAD_KEYS, "vial")}
+"""The constants. A heading that only resembles another key is a column of the lab's own."""
+
+
+def _has_header(lines: Iterator[str]) -> bool:
+    cells = (cell for line in islice(lines, _MAX_TITLE_ROWS) for cell in line.split("\t"))
+    return any(_squeezed(cell) in _STRICT for cell in cells)
 
 
 def _find_header(text: str, path: Path) -> tuple[str, int]:
@@ -113,7 +134,9 @@ def _find_header(text: str, path: Path) -> tuple[str, int]:
     for separator in "\t;,|":
         for index, line in enumerate(text.split("\n", _MAX_TITLE_ROWS)[:_MAX_TITLE_ROWS]):
             cells = cell_text.split_cells(line, separator)[:MAX_COLUMNS]
-            known = sum(_squeezed(cell) in _SPELLINGS for cell in cells)
+            names = list(map(_squeezed, cells))
+            # A title such as Location must not outweigh a header that has only a name.
+            known = sum((name in _SPELLINGS) + (name in _STRICT) for name in names)
             if known > most and (len(cells) > 1 or not re.search(r"[\t;,|]", line)):
                 most, found = known, (separator, index)
     if found is None:
@@ -143,37 +166,44 @@ def _rows(text: str, separator: str, start: int, path: Path) -> list[_Row]:
 
 def _tidied(cell: str) -> str:
     """Line breaks stay, for a FASTA sequence needs them."""
-    text = unicodedata.normalize("NFC", cell)
+    text = unicodedata.normalize("NFC", cell).replace("\u2028", "\n")
     return re.sub(r"[^\S\n]|[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text).strip()
 
 
 def _headings(header: _Row, path: Path) -> dict[int, _Heading]:
     place = f"{path}, line {header.line}"
     headings: dict[int, _Heading] = {}
-    unused = []
     for index, cell in enumerate(header.cells):
         heading = _SPELLINGS.get(_squeezed(cell))
-        if heading and any(heading.key == earlier.key for earlier in headings.values()):
+        repeated = heading and any(heading.key == earlier.key for earlier in headings.values())
+        if heading and repeated and heading.key != "vial":
             raise InputError(f"{place}: two columns stand for {heading.key}. Keep one of them.")
-        if heading:
+        if heading and not repeated:
             headings[index] = heading
-        elif meant := _meant(cell):
+        elif (meant := _meant(cell)) in _LOAD_KEYS:
+            _log.warning(
+                "%s: %s is kept as text, and gives no recovery. For that, head it %s.",
+                *(place, quoted(cell), meant),
+            )
+        elif meant:
             raise InputError(
                 f"{place}: unknown heading or unit {quoted(cell)}. Did you mean {meant}?"
             )
-        elif cell:
-            unused.append(quoted(cell))
-    if unused:
-        _log.warning("%s: these columns are not used: %s.", path, ", ".join(unused))
+        if cell and index not in headings:
+            label = " ".join(cell.split())[:190]
+            taken = any(label == earlier.label for earlier in headings.values())
+            headings[index] = _Heading("extra", label=f"{label} {index + 1}" if taken else label)
     return headings
 
 
 def _meant(heading: str) -> str | None:
     """The key that a heading is close to. To pass over such a column would lose its numbers."""
     squeezed = _squeezed(heading)
-    close = difflib.get_close_matches(squeezed, _SPELLINGS, n=1, cutoff=0.85)
+    close = difflib.get_close_matches(squeezed, _STRICT, n=1, cutoff=0.85)
     if close and _SPELLINGS[close[0]].key != "name":
         return _SPELLINGS[close[0]].key
+    if load := re.match("conc|konz|(inj[a-z]*)?vol", squeezed):
+        return _LOAD_KEYS[load[0].endswith("vol")]
     return next((key for name, key in _QUANTITIES.items() if squeezed.startswith(name)), None)
 
 
@@ -195,17 +225,20 @@ def _sample(
     data: dict[str, Any] = {}
     for index, heading in headings.items():
         cell = row.cells[index] if index < len(row.cells) else ""
-        if not cell or (heading.key != "name" and cell_text.is_missing(cell)):
+        if not cell or (heading.key not in ("name", "extra") and cell_text.is_missing(cell)):
             continue
         section, _, key = heading.key.rpartition(".")
         target = data.setdefault(section, {}) if section else data
         if key == "name":
             target[key] = cell.replace("\n", " ")
+        elif key == "extra":
+            data.setdefault(key, {})[heading.label] = cell[:_MAX_NOTE_CHARS]
         elif key in _TEXT_KEYS:
             target[key] = _MARKED.get(cell.lower(), cell) if key == "standard" else cell
-        else:
-            target[key] = _number(cell, heading, mark, place)
-    if not data:
+        # A blank has no concentration.
+        elif (value := _number(cell, heading, mark, place)) or key not in _LOAD_KEYS:
+            target[key] = value
+    if not data.keys() - {"extra"}:
         raise InputError(f"{place}: the row describes no sample. Give it a name, or remove it.")
     return validate(Sample, data, [Document(data, place)])
 

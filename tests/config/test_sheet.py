@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from peakwire.config.sheet import read_sheet
 from peakwire.processing.errors import InputError
 from peakwire.processing.sample import Modifier, Sample
+from tests.support.datafiles import workbook
 
 SAMPLES = [
     Sample(name="BSA, Müller", dndc_ml_g=0.185, sequence_mass_g_mol=66_430, standard=True),
@@ -22,8 +23,8 @@ TYPED = {
     "continental": "Name;dn/dc (mL/g);Molar mass (Da);Modifier dn/dc;Standard\n"
     "BSA, Müller;0,185;66.430;;WAHR\n007;;18.236;0,145\n",
     "thousands commas": CLEAN.replace("66430", '"66,430"'),
-    "kDa, tabs and a spare column": "Vial\tSAMPLE NAME\tDNDC\tMW [kDa]\tmodifier_dndc\tstandard\n"
-    "1\t BSA, Müller \t0.185\t66.43\tn/a\tx\n2\t007\t-\t18.236\t0.145\tno\n",
+    "kDa, tabs and a spare column": "Notes\tSAMPLE NAME\tDNDC\tMW [kDa]\tmodifier_dndc\tstandard\n"
+    "\t BSA, Müller \t0.185\t66.43\tn/a\tx\n\t007\t-\t18.236\t0.145\tno\n",
 }
 
 
@@ -44,9 +45,31 @@ def test_a_list_of_names(tmp_path):
     assert names == ["lot 1, a", "#2", "NA"]
 
 
-def test_an_unused_column_is_reported(tmp_path, caplog):
-    sheet(tmp_path, "name,injections\nbsa,3\n")
-    assert "not used: 'injections'" in caplog.text
+def test_the_load_the_vial_and_any_other_column_are_kept(tmp_path):
+    text = "Vial;Name;Conc. (g/L);Inj. Vol. (µL);Lot;Lot\nP1-A1;bsa;2,5;40;=7;n/a\n2;blank;0;40;;\n"
+    bsa, blank = sheet(tmp_path, text)
+    assert (bsa.vial, bsa.injected_ug(), bsa.extra) == ("P1-A1", 100, {"Lot": "=7", "Lot 6": "n/a"})
+    assert blank == Sample(name="blank", vial="2", injection_volume_ul=40)
+
+
+def test_a_load_with_no_known_unit_is_kept_as_text(tmp_path, caplog):
+    [bsa] = sheet(tmp_path, "name,Concentration (mM),Volume\nbsa,3,20\n")
+    assert (bsa.injected_ug(), bsa.extra) == (None, {"Concentration (mM)": "3", "Volume": "20"})
+    assert "head it concentration_mg_ml" in caplog.text
+    assert "head it injection_volume_ul" in caplog.text
+
+
+def test_a_workbook(tmp_path):
+    table = [
+        ("Name", "Vial", "Extinction", "MW (Da)", "Standard", "Sequence"),
+        ('lot "7"', 12, 1.453, 66_430, True, ">a peptide\nGAW\nGA"),
+    ]
+    path = tmp_path / "queue.xlsx"
+    path.write_bytes(workbook(about="For Monday\n", queue=table))
+    [sample] = read_sheet(path)
+    assert (sample.name, sample.vial, sample.standard) == ('lot "7"', "12", True)
+    assert (sample.extinction_ml_mg_cm, sample.sequence_mass_g_mol) == (1.453, 66_430)
+    assert sample.sequence == "GAWGA"
 
 
 @pytest.mark.parametrize(
