@@ -4,10 +4,12 @@ import asyncio
 import fnmatch
 import hashlib
 import json
+import logging
 import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import Enum, auto
 from pathlib import Path
 
 from peakwire.config.loader import Layers, expand_home
@@ -20,16 +22,27 @@ from peakwire.daemon.store.folder import lacks_result
 from peakwire.daemon.store.format import SUFFIX, block_row, event_row, meta_row, new_header
 from peakwire.daemon.store.state import write_whole
 from peakwire.daemon.system.worker import WorkerError
+from peakwire.drivers.files.finding import candidates, kind_of_path
 from peakwire.processing.errors import InputError
 
-MAX_DEPTH = 4
 RETRY_S = 60.0
 """A file that could not be read is tried again this often: it may only have been locked."""
 MAX_ATTEMPTS = 5
-_UNFINISHED = ("*.tmp", "*.part", "*.crdownload", "~*", ".*", f"*{SUFFIX}*")
+ABANDONED_S = 1800.0
+"""A file that says it is unfinished, and is unchanged for this long, is an interrupted run."""
+
+_log = logging.getLogger(__name__)
 
 Signature = list[int]
 """A file's size and time of change; for a run saved as a folder, those of all its files."""
+
+
+class _Passed(Enum):
+    """Why a file gave no run."""
+
+    CHANGED = auto()
+    UNFINISHED = auto()
+    COMPANION = auto()
 
 
 class FolderWatch:
@@ -48,6 +61,7 @@ class FolderWatch:
         self._done: dict[str, Signature] = {}
         self._published: set[str] = set()
         self._due: dict[str, tuple[Signature, float, int]] = {}
+        self._unfinished: dict[str, Signature] = {}
         with suppress(OSError, ValueError, LookupError):
             ledger = json.loads(self._ledger_path.read_bytes())
             self._done, self._published = ledger["files"], set(ledger["runs"])
@@ -57,7 +71,7 @@ class FolderWatch:
         await self._context.recovered.wait()
         while True:
             try:
-                found = await asyncio.to_thread(lambda: dict(self._scan(self._folder, 0)))
+                found = await asyncio.to_thread(lambda: dict(self._scan()))
             except OSError as error:
                 alarms.begin("watched_folder", f"{self._folder} cannot be read: {error.strerror}.")
             else:
@@ -67,14 +81,10 @@ class FolderWatch:
                         await self._take(name)
             await asyncio.sleep(min(1.0, self._settings.settle_s / 2))
 
-    def _scan(self, folder: Path, depth: int) -> Iterator[tuple[str, Signature]]:
-        for path in sorted(folder.iterdir()):
-            if _matches(path, _UNFINISHED) or path == self._context.folder.path:
-                continue
-            with suppress(OSError):
-                if path.is_dir() and path.suffix.lower() != ".d":
-                    yield from self._scan(path, depth + 1) if depth < MAX_DEPTH else ()
-                elif _matches(path, self._settings.patterns):
+    def _scan(self) -> Iterator[tuple[str, Signature]]:
+        for path in candidates(self._folder, but=self._context.folder.path):
+            if _matches(path, self._settings.patterns) and not _matches(path, (f"*{SUFFIX}*",)):
+                with suppress(OSError):
                     yield path.relative_to(self._folder).as_posix(), _signature(path)
 
     def _settled(self, found: dict[str, Signature]) -> list[str]:
@@ -99,6 +109,7 @@ class FolderWatch:
                 self._layers,
                 context.folder.path,
                 self._published,
+                self._unfinished.get(name) == signature,
             )
         except (InputError, WorkerError, OSError) as error:
             if attempts == 0:
@@ -112,8 +123,15 @@ class FolderWatch:
             due_s = math.inf if given_up else time.monotonic() + RETRY_S
             self._due[name] = (signature, due_s, attempts + 1)
             return
-        if path is None:
+        if path is _Passed.UNFINISHED:
+            self._unfinished[name] = signature
+            self._due[name] = (signature, time.monotonic() + ABANDONED_S, attempts)
+        elif path is _Passed.COMPANION:
+            _log.info("%s is no run, and was passed over.", name)
+            self._due[name] = (signature, math.inf, attempts)
+        if isinstance(path, _Passed):
             return
+        self._unfinished.pop(name, None)
         self._published.add(_digest_of(path))
         await self._mark_done(name, signature)
         if await asyncio.to_thread(lacks_result, path):
@@ -144,25 +162,39 @@ def _digest_of(run_path: Path) -> str:
 
 
 def _record(
-    path: Path, signature: Signature, layers: Layers, data_dir: Path, published: set[str]
-) -> Path | None:
+    path: Path,
+    signature: Signature,
+    layers: Layers,
+    data_dir: Path,
+    published: set[str],
+    abandoned: bool,
+) -> Path | _Passed:
     """Copy a vendor's file into a run file, unless it changed while it was being read.
 
     The name comes from the samples, so a file that is saved again or renamed is the same run.
     """
+    kind = kind_of_path(path, layers.only("files").files)
+    if kind == "companion":
+        return _Passed.COMPANION
+    if kind == "unfinished" and not abandoned:
+        return _Passed.UNFINISHED
     source = open_source([path], layers)
     if _signature(path) != signature:
-        return None
+        return _Passed.CHANGED
+    if not (source.finished or abandoned):
+        return _Passed.UNFINISHED
     digest = hashlib.sha256()
     for block in source.blocks():
         digest.update(block.time_s.tobytes() + block.values.tobytes())
     run_id = f"{source.run_id}-{digest.hexdigest()[:12]}"
     run_path = data_dir / f"{run_id}{SUFFIX}"
     if _digest_of(run_path) not in published and not run_path.exists():
+        config = source.config_as_recorded()
         rows = [
-            *new_header(run_id, "file", source.config_as_recorded(), source.streams).rows(),
+            *new_header(run_id, "file", config, source.streams, source.injected_ts).rows(),
             *map(block_row, source.blocks()),
             *(event_row(0.0, "warning", {"message": text}) for text in source.warnings),
+            meta_row("volume_axis", source.volume_axis),
             meta_row("outcome", source.outcome),
         ]
         database.create(run_path, rows)
