@@ -115,6 +115,17 @@ class Link:
             self._drop(lost)
             raise LinkDownError
 
+    def write_now(self, packet: Packet) -> bool:
+        """Sends at QoS 0 without a turn of the event loop. False if the socket is still busy."""
+        if self._client is None or (paho := self._client._client).want_write():
+            return False
+        try:
+            paho.publish(packet.topic, packet.payload, 0, packet.retain)
+            paho.loop_write()
+        except OSError:
+            self._drop(self._lost)
+        return True
+
     def _drop(self, lost: asyncio.Event) -> None:
         lost.set()
         if lost is self._lost:
@@ -124,6 +135,7 @@ class Link:
     async def _serve(self, client: aiomqtt.Client, address: BrokerAddress) -> None:
         async with AsyncExitStack() as stack:
             await _connect(stack, client)
+            _watch_only_a_busy_socket(client)
             if self._subscriptions:
                 codes = await client.subscribe(self._subscriptions)
                 granted = zip(self._subscriptions, codes, strict=False)
@@ -181,6 +193,22 @@ async def _connect(stack: AsyncExitStack, client: aiomqtt.Client) -> None:
         raise
     finally:
         _discard(opening)
+
+
+def _watch_only_a_busy_socket(client: aiomqtt.Client) -> None:
+    """aiomqtt would go on watching a socket for a write that `write_now` has done already."""
+    paho, loop = client._client, asyncio.get_running_loop()
+    watch = paho.on_socket_register_write
+    assert watch
+
+    def watch_if_busy(*arguments: Any) -> None:
+        if paho.want_write() and paho.socket():
+            watch(*arguments)
+
+    def soon(*arguments: Any) -> None:
+        loop.call_soon(watch_if_busy, *arguments)
+
+    paho.on_socket_register_write = soon
 
 
 def _discard(task: asyncio.Future[Any]) -> None:

@@ -82,6 +82,7 @@ class Publisher:
         self._counts: Counter[str] = Counter()
         self._waiting: deque[Packet] = deque()
         self._waiting_bytes = 0
+        self._sending = False
         self._has_waiting = asyncio.Event()
         self._recent: deque[tuple[float, Packet]] = deque(maxlen=100)
         self._retained: Packet | None = None
@@ -109,6 +110,9 @@ class Publisher:
             if topic not in self._too_large:
                 self._too_large.add(topic)
                 self._trouble("message_too_large", f"{self._misfit(packet)} Such are dropped.")
+            return
+        if not (qos or self._waiting or self._sending) and self.link.write_now(packet):
+            self._note_sent(packet)
             return
         self._waiting.append(packet)
         self._waiting_bytes += len(packet.payload)
@@ -172,8 +176,10 @@ class Publisher:
             self._has_waiting.clear()
             while self._waiting:
                 count = min(len(self._waiting), MOST_AT_ONCE)
+                self._sending = True
                 with suppress(LinkDownError):
                     await self._transmit([self._next_waiting() for _ in range(count)])
+                self._sending = False
 
     async def _send_results(self) -> None:
         hang_ups: Counter[Packet] = Counter()
@@ -203,14 +209,17 @@ class Publisher:
 
     async def _transmit(self, packets: list[Packet]) -> None:
         for packet in packets:
-            self._limit.note_sent(packet)
-            self._echoes.expect(packet)
+            self._note_sent(packet)
         largest_bytes, overdue = self._limit.sent_bytes, self._echoes.overdue()
         await self.link.publish(*packets)
         if packets[-1].qos:
             self._has_acknowledged = True
             self._echoes.give_up(overdue)
             self._limit.note_taken(largest_bytes)
+
+    def _note_sent(self, packet: Packet) -> None:
+        self._limit.note_sent(packet)
+        self._echoes.expect(packet)
 
     def _fitted(self, packet: Packet) -> Packet | None:
         """A result that is too large sheds its curves. If that is not enough, it is set aside."""
