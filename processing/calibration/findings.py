@@ -9,6 +9,7 @@ from peakwire.processing.calibration.settings import Measured, StandardUsed
 from peakwire.processing.errors import InputError
 from peakwire.processing.mass.angular import coil
 from peakwire.processing.mass.optics import backward_q2, sin2_half
+from peakwire.processing.mass.window import suits_protein
 from peakwire.processing.method import Method
 from peakwire.processing.signals import FloatArray
 
@@ -21,8 +22,6 @@ CONSTANTS = {
 NORMALISATION = "detectors.ls.normalisation"
 LARGEST_GUESSED_RG_NM = 10.0
 GUESSED_RG_RELATIVE_SD = 0.2
-_PROTEIN_DNDC_ML_G = (0.165, 0.21)
-_LARGEST_AQUEOUS_INDEX = 1.37
 
 
 class PoorStandardError(InputError):
@@ -91,18 +90,12 @@ def laser_nm(method: Method) -> float:
     return required(method.detectors.ls.wavelength_nm, "detectors.ls.wavelength_nm", "658")
 
 
-def seems_protein(method: Method) -> bool:
-    low, high = _PROTEIN_DNDC_ML_G
-    dndc_ml_g = method.sample.dndc_ml_g or low
-    return method.solvent.refractive_index < _LARGEST_AQUEOUS_INDEX and low <= dndc_ml_g <= high
-
-
 def typical_size(method: Method) -> Size:
     """As stated, else that of a globular protein or of a coil of the standard's mass."""
     if method.sample.rg_nm is not None:
         return Size(method.sample.rg_nm)
     mass_g_mol = method.sample.monomer_mass() or 0.0
-    if seems_protein(method):
+    if suits_protein(method):
         rg_nm = 3.0 * (mass_g_mol / 66_430) ** (1 / 3)
     else:
         rg_nm = 12.0 * (mass_g_mol / 100_000) ** 0.588

@@ -18,12 +18,12 @@ from peakwire.processing.calibration.findings import (
     PoorStandardError,
     Size,
     form_factor,
-    seems_protein,
 )
 from peakwire.processing.calibration.monomer import Monomer, Run, measure_monomer
 from peakwire.processing.calibration.normalisation import Normalisation
 from peakwire.processing.calibration.settings import StandardUsed
 from peakwire.processing.errors import InputError
+from peakwire.processing.mass.window import suits_protein
 
 
 def calibrate_on_standards(runs: Sequence[Run], height_fraction: float | None = None) -> Findings:
@@ -52,7 +52,7 @@ def _calibrate(monomers: list[Monomer]) -> Findings:
         sizes = angles.sizes
     elif len(monomers) > 1:
         raise PoorStandardError("several standards serve to normalise LS, and there is no LS.")
-    if "ls" in first.areas and len(first.areas) > 1 and not seems_protein(first.run.method):
+    if "ls" in first.areas and len(first.areas) > 1 and not suits_protein(first.run.method):
         findings.warnings.append(
             "The standard seems to be a polymer. Its spread of masses moves its LS peak early, "
             "which reads as volume between the cells: use the narrowest standard there is."

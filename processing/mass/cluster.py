@@ -1,14 +1,41 @@
-"""The masses of a run's sample peaks, each in the setting of its neighbours."""
+"""The masses of a run's sample peaks, each in the setting of its neighbours.
 
-from collections.abc import Sequence
+Neighbouring peaks are corrected together: gaps and specks are bridged, the detectors are checked
+against each other, foreign scattering is skimmed off, and a protein's species are told apart.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from peakwire.processing.aligned import Aligned
-from peakwire.processing.mass.peak import analyse_mass
-from peakwire.processing.mass.results import MassResult
-from peakwire.processing.method import Method
+import numpy as np
 
-Limits = tuple[float, float]
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass import background, crosschecks, levels
+from peakwire.processing.mass.areas import Areas
+from peakwire.processing.mass.bridging import bridge
+from peakwire.processing.mass.concentration import choose_source
+from peakwire.processing.mass.peak import MeasuredPeak, analyse_mass
+from peakwire.processing.mass.species import Profile, Species, fit_species
+from peakwire.processing.mass.uncertainty import COVERAGE, Error, molar_masses
+from peakwire.processing.mass.window import Band, Limits, Window
+from peakwire.processing.method import Method
+from peakwire.processing.signals import FloatArray
+
+_NEAR_LENGTHS = 0.5
+_MARGIN_LENGTHS = 1.2
+"""Both in lengths of a peak from limit to limit."""
+_MOST_PEAKS = 8
+_FEWEST_SLICES = 12
+_BINS_PER_SIGMA = 4
+_MOST_BINS = 240
+_USUAL_A2_M_ML_G = 30.0
+"""A2 M is 5 mL/g for a hard sphere, and several times that for a charged protein."""
+_LEAST_VIRIAL = 0.02
+_STALE_BLUR = 0.1
+_LEAST_OVERLAP = 0.01
+_FOOT = 1e-3
 
 
 class Shoulder(NamedTuple):
@@ -17,11 +44,252 @@ class Shoulder(NamedTuple):
     apex_s: float
 
 
+@dataclass(frozen=True)
+class Resolved:
+    """The fitted species at every slice of a window."""
+
+    fit: Species
+    c: FloatArray
+    ls: FloatArray
+    apexes_s: FloatArray
+
+    @property
+    def shares(self) -> FloatArray:
+        return np.asarray(self.c / np.maximum(self.c.sum(axis=0), 1e-300))
+
+
 def find_shoulders(aligned: Aligned, limits: Sequence[Limits], method: Method) -> list[Shoulder]:
     """Species of another molar mass that have no valley to part them from a peak."""
-    return []
+    shoulders = []
+    for window in _windows(aligned, limits, method) if aligned.ls and method.mass.correct else ():
+        if not (_is_usable(window) and window.is_protein) or not (found := correct(window)):
+            continue
+        for band in range(found.fit.listed, len(found.c)):
+            apex_s = found.apexes_s[band]
+            inwards = (found.apexes_s - apex_s) * (found.apexes_s[0] - apex_s) > 0
+            nearest_s = min(found.apexes_s[inwards], key=lambda at_s: abs(at_s - apex_s))
+            way_s = apex_s + np.linspace(0.15, 0.7, 56) * (nearest_s - apex_s)
+            share = np.interp(way_s, window.time_s, found.shares[band])
+            shoulders.append(Shoulder(float(way_s[np.abs(share - 0.5).argmin()]), float(apex_s)))
+    return sorted(shoulders)
 
 
-def analyse_masses(aligned: Aligned, limits: Sequence[Limits], method: Method) -> list[MassResult]:
+def analyse_masses(
+    aligned: Aligned, limits: Sequence[Limits], method: Method
+) -> list[MeasuredPeak]:
     """A result for each of `limits`, which are in order of elution."""
-    return [analyse_mass(aligned, start_s, end_s, method) for start_s, end_s in limits]
+    results = []
+    for window in _windows(aligned, limits, method):
+        found = correct(window) if _is_usable(window) else None
+        for index, own in enumerate(window.limits):
+            errors = [*window.errors[index], *levels.setting_errors(aligned, own, limits, method)]
+            results.append(_analyse(window, index, found, errors))
+    return results
+
+
+def _windows(aligned: Aligned, limits: Sequence[Limits], method: Method) -> Iterator[Window]:
+    """Limits that overlap are each on their own."""
+    aligned = Aligned(aligned.time_s, aligned.ls, aligned.uv, aligned.ri)
+    groups: list[list[Limits]] = []
+    for start_s, end_s in limits:
+        last = groups[-1][-1] if groups and len(groups[-1]) < _MOST_PEAKS else (0.0, math.inf)
+        if -1e-6 < start_s - last[1] < _NEAR_LENGTHS * max(end_s - start_s, last[1] - last[0]):
+            groups[-1].append((start_s, end_s))
+        else:
+            groups.append([(start_s, end_s)])
+    for group in groups:
+        margin_s = _MARGIN_LENGTHS * max(end_s - start_s for start_s, end_s in group)
+        yield Window(
+            aligned.between(group[0][0] - margin_s, group[-1][1] + margin_s), group, method
+        )
+
+
+def _is_usable(window: Window) -> bool:
+    lengths = [rows.stop - rows.start for rows in window.rows]
+    if min(lengths) < 3 or max(lengths) < _FEWEST_SLICES:
+        return False
+    return bool({"uv", "ri"} & set(window.detectors))
+
+
+def correct(window: Window) -> Resolved | None:
+    """Changes the window's signals, and returns a protein's species if a fit describes them."""
+    crosschecks.linearise_uv(window)
+    bridge(window)
+    crosschecks.compare_baselines(window)
+    if "ls" not in window.detectors:
+        return None
+    background.skim(window)
+    if not window.is_protein:
+        return None
+    crosschecks.drop_stale_angle(window)
+    guide = window.guide()
+    others = [name for name in window.detectors if name not in ("ls", guide)]
+    lags_s = {name: crosschecks.lag_s(window, name, guide) for name in others}
+    if crosschecks.associates(window):
+        window.errors[window.main()[0]].append(Error("concentration_dependent", is_notable=True))
+        return None
+    main = window.main()[1]
+    fit = _fit(window, main)
+    if fit is None or not fit.is_good:
+        return None
+    # LS that is early may be true, since heavier molecules elute first. The rest is tubing.
+    ls_lag_s = fit.lag * main.sigma_s * (abs(fit.lag) > crosschecks.STALE_LAG_SIGMAS)
+    is_seen_twice = any(abs(lag_s - ls_lag_s) < abs(ls_lag_s) / 3 for lag_s in lags_s.values())
+    lags_s["ls"] = ls_lag_s if ls_lag_s > 0 or is_seen_twice else 0.0
+    if ls_lag_s and not lags_s["ls"]:
+        window.errors[window.main()[0]].append(Error("mass_varies", is_notable=True))
+    corrects = window.method.mass.correct
+    if any(lags_s.values()) or abs(fit.blur) > _STALE_BLUR:
+        spread = (
+            abs(fit.blur) ** 2
+            + (0 if corrects else max(map(abs, lags_s.values())) / main.sigma_s) ** 2
+        )
+        fields = dict.fromkeys(("mn_g_mol", "mz_g_mol", "dispersity"), 2 * spread)
+        window.note(Error("delay_off", fields=fields, is_notable=True))
+    if not corrects:
+        return None
+    for name, lag_s in lags_s.items():
+        if lag_s:
+            crosschecks.move_earlier(window, name, lag_s)
+    if fit.virial > _LEAST_VIRIAL and not window.method.mass.a2_mol_ml_g2:
+        crosschecks.undo_crowding(window, fit.virial)
+    x = (window.time_s - main.apex_s) / main.sigma_s
+    c, ls = fit.profiles(x)[0], fit.profiles(x + lags_s["ls"] / main.sigma_s)[1]
+    return Resolved(fit, c, ls, window.time_s[c.argmax(axis=1)])
+
+
+def _fit(window: Window, main: Band) -> Species | None:
+    """A listed peak with no apex of its own is a shoulder that was cut off, and is found anew."""
+    guide = window.guide()
+    members = np.flatnonzero(window.carries_mass())
+    span = slice(window.rows[members[0]].start, window.rows[members[-1]].stop)
+    per_sigma = main.sigma_s / window.step_s
+    slices = max(round(per_sigma / _BINS_PER_SIGMA), (span.stop - span.start) // _MOST_BINS, 1)
+    time_s, c = window.in_bins(guide, slices, span)
+    ls = window.in_bins("ls", slices, span)[1]
+    known = np.isfinite(c.values + c.sd + ls.values + ls.sd)
+    x, c, ls = (time_s[known] - main.apex_s) / main.sigma_s, c[known], ls[known]
+    top = np.abs(x) < 0.5
+    if len(x) < _FEWEST_SLICES or slices > per_sigma or not top.any():
+        return None
+    heights = [areas.values[top].mean() for areas in (c, ls)]
+    if min(heights) <= 0:
+        return None
+    c, ls = (_scaled(areas, 1 / height) for areas, height in zip((c, ls), heights, strict=True))
+    bounds = (np.array(window.limits)[members] - main.apex_s) / main.sigma_s
+    peaks: list[tuple[float, float, float]] = []
+    reach = [-1.0, 1.0]
+    for start, end in sorted(
+        bounds.tolist(), key=lambda ends: abs(ends[0] + ends[1]) * (ends[0] * ends[1] > 0)
+    ):
+        rows = np.flatnonzero((x >= start) & (x < end))
+        if not len(rows):
+            continue
+        apex = rows[c.values[rows].argmax()]
+        area, scattered = (areas.values[rows].sum() * (x[1] - x[0]) for areas in (c, ls))
+        if start < 0 < end or (apex == rows[-1 if end <= 0 else 0] and peaks):
+            reach = [min(reach[0], start), max(reach[1], end)]
+        if (not peaks or apex != rows[-1 if end <= 0 else 0]) and area > 0:
+            peaks.append((area, max(scattered / area, 0.02), x[apex]))
+    if not peaks:
+        return None
+    virial_sd = 2 * _USUAL_A2_M_ML_G * _top_g_ml(window, guide, heights[0]) + 1e-4
+    profile = Profile(x, c, ls, (reach[0], reach[1]), virial_sd)
+    return fit_species(profile, np.array(peaks), main.back_s / main.front_s)
+
+
+def _scaled(areas: Areas, factor: float) -> Areas:
+    return Areas(
+        areas.values * factor, areas.noise_variance * factor**2, areas.baseline_sd * factor
+    )
+
+
+def _top_g_ml(window: Window, name: str, height: float) -> float:
+    source = choose_source(_by_any_source(window.method), name == "ri", name == "uv")
+    if source is None or not window.signal(name).absolute:
+        return 0.0
+    return height * abs(source.c.per_riu + source.c.per_au / window.method.detectors.uv.path_cm)
+
+
+def _by_any_source(method: Method) -> Method:
+    return method.model_copy(
+        update={"mass": method.mass.model_copy(update={"concentration": "auto"})}
+    )
+
+
+def _analyse(
+    window: Window, index: int, found: Resolved | None, errors: list[Error]
+) -> MeasuredPeak:
+    """With automatic limits a peak is its largest species, wherever that elutes."""
+    start_s, end_s = window.limits[index]
+    is_protein = _is_usable(window) and window.is_protein and bool(window.carries_mass()[index])
+    own = (
+        []
+        if found is None
+        else np.flatnonzero((found.apexes_s >= start_s) & (found.apexes_s < end_s)).tolist()
+    )
+    if found is None or not own:
+        return analyse_mass(window.aligned, start_s, end_s, window.method, errors, is_protein)
+    areas = found.c.sum(axis=1)
+    band = max(own, key=lambda one: areas[one])
+    heavier = [one for one in own if found.fit.mass_ratios[one] > found.fit.mass_ratios[band]]
+    if len(own) > 1:
+        errors.append(Error("shoulder", is_notable=True))
+    overlap = 1 - float(found.c[band] @ found.shares[band]) / areas[band]
+    if window.method.peaks.limits_s or (overlap < _LEAST_OVERLAP and len(own) == 1 and band):
+        peak = analyse_mass(window.aligned, start_s, end_s, window.method, errors, is_protein)
+        shares = areas[heavier].sum() / areas[own].sum(), 0.0
+    else:
+        is_shoulder = band >= found.fit.listed
+        area_sd, mass_sd = found.fit.band_sd(band)
+        doubt = overlap * (0.1 + 0.1 * max(found.fit.misfits))
+        fields = molar_masses(math.hypot(doubt, COVERAGE * mass_sd * is_shoulder))
+        fields["mass_ug"] = math.hypot(doubt, COVERAGE * area_sd * is_shoulder)
+        errors.append(
+            Error(
+                "shoulder" if is_shoulder else "overlapped", fields=fields, is_notable=is_shoulder
+            )
+        )
+        present = window.time_s[found.c[band] > _FOOT * found.c[band].max()]
+        reach = _touching(window.limits, index)
+        start_s = max(min(start_s, present[0]), reach[0])
+        end_s = min(max(end_s, present[-1]), reach[1])
+        alone = _part_of(window, found, band)
+        peak = analyse_mass(alone, start_s, end_s, window.method, errors, is_protein)
+        shares = 0.0, areas[heavier].sum() / areas[band]
+    return peak.model_copy(update={"heavier_within": shares[0], "heavier_beside": shares[1]})
+
+
+def _touching(limits: Sequence[Limits], index: int) -> Limits:
+    """The ends of all the peaks that share limits with this one."""
+    start_s, end_s = limits[index]
+    for other in limits[index + 1 :]:
+        end_s = other[1] if other[0] - end_s < 1e-6 else end_s
+    for other in reversed(limits[:index]):
+        start_s = other[0] if start_s - other[1] < 1e-6 else start_s
+    return start_s, end_s
+
+
+def _part_of(window: Window, found: Resolved, band: int) -> Aligned:
+    """Every slice, shared out as the fit has it, with each band's own response in each column."""
+
+    def part(signal: Signal | None, bands: FloatArray) -> Signal | None:
+        if signal is None:
+            return None
+        total = bands.sum(axis=0)
+        purity = (bands / np.maximum(total, 1e-300)) ** 4 * bands
+        known = np.isfinite(signal.values)
+        seen = purity @ np.where(known, signal.values, 0.0)
+        responses = seen / np.maximum((purity * total) @ known, 1e-300)
+        # Neighbours are alike in kind, and noise must not make a share negative.
+        responses = (responses / np.where(responses[0] == 0, 1.0, responses[0])).clip(0.2, 5)
+        share = bands[band, :, None] * responses[band] / np.maximum(bands.T @ responses, 1e-300)
+        return replace(
+            signal,
+            values=signal.values * share,
+            noise_sd=signal.noise_sd * np.maximum(share, 1e-3),
+            baseline_sd=signal.baseline_sd * share,
+        )
+
+    ls, uv, ri = window.aligned.ls, window.aligned.uv, window.aligned.ri
+    return Aligned(window.time_s, part(ls, found.ls), part(uv, found.c), part(ri, found.c))

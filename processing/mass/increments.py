@@ -16,7 +16,6 @@ from peakwire.processing.signals import BoolArray
 from peakwire.processing.units import MG_PER_G
 
 _TYPICAL_PROTEIN_DNDC_ML_G = 0.19
-_MISMATCH = 0.1
 _SAME_SPECIES = 0.2
 
 
@@ -26,8 +25,8 @@ def increment_fields(
     source: Concentration | None,
     optics: Optics | None,
     method: Method,
-) -> tuple[dict[str, float], set[str]]:
-    """Fields and flags. Ratios are taken over the `counted` slices."""
+) -> dict[str, float]:
+    """Ratios are taken over the `counted` slices."""
     sums = slices.blanked(counted & np.isfinite(slices.ri.values + slices.uv.values)).binned(WHOLE)
     has_ri = abs(sums.ri.total().sigmas) > PRESENT_SIGMAS
     has_uv = sums.uv.total().sigmas > PRESENT_SIGMAS
@@ -37,20 +36,16 @@ def increment_fields(
     if method.flow_ml_min and has_uv:
         fields["uv_area_au_ml"] = slices.uv.total().value
     if not has_ri:
-        return fields, set()
+        return fields
 
     dndc, extinction = dndc_of(method), extinction_ml_g_cm(method)
     if method.sample.modifier:
         if source and source.protein:
             fields |= _dndc_against(source.c, sums)
             fields |= _by_conjugate_mass(sums, optics, method) if has_uv else {}
-        return fields, set()
-    flags = set()
+        return fields
     if has_uv and extinction:
         fields |= _dndc_against(Response(per_au=1 / extinction), sums)
-        allowed = _MISMATCH * abs(dndc or np.inf) + 3 * fields["dndc_measured_ml_g_sd"]
-        if abs(fields["dndc_measured_ml_g"] - (dndc or 0)) > allowed:
-            flags.add("dndc_mismatch")
     # The extinction in mL/(mg cm) is dn/dc times this.
     uv_per_ri = (sums.uv.values / sums.ri.values).item() / MG_PER_G if has_uv else np.nan
     if dndc:
@@ -66,7 +61,7 @@ def increment_fields(
     if is_near and not method.sample.injected_ug():
         fields.setdefault("dndc_measured_ml_g", by_molar_mass)
         fields.setdefault("extinction_measured_ml_mg_cm", by_molar_mass * uv_per_ri)
-    return fields, flags
+    return fields
 
 
 def _dndc_against(c: Response, sums: PeakAreas) -> dict[str, float]:

@@ -19,6 +19,9 @@ _APEX_ABOVE = 0.98
 _SHARES = np.array([0.005, 0.01, 0.02, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.995])
 _SLOPE_NEEDS_RANGE = 1.5
 _SLOPE_NEEDS_POINTS = 5
+_CLEAR_HEIGHT = 0.2
+_LIGHTEST_G_MOL = 100.0
+_EXTRAPOLATION_MARGIN = 1.5
 _SLOPE_STEPS = 4
 _SLOPE_AGREEMENT = 0.02
 
@@ -96,6 +99,45 @@ def moments(profile: MassProfile, r0_scatter: float) -> MomentsResult:
         "distribution_cumulative": rounded(_SHARES),
     }
     return MomentsResult.model_validate(fields | distribution)
+
+
+def light_tail_error(profile: MassProfile, mn_g_mol: float, is_open: bool) -> float:
+    """The share by which Mn changes if the light tail is extrapolated instead of pooled.
+
+    LS fades before the concentration does, and a broad sample's Mn lies in that tail. log M goes
+    on along its line, and if the tail `is_open`, the concentration along its Gaussian too.
+    """
+    starts, areas = profile.clear_bins(), profile.slices.of(profile.c)
+    grams, place = areas.values.clip(0), np.arange(len(areas.values))
+    in_bin, masses = np.add.reduceat(grams, starts), profile.masses(starts)
+    centres = np.add.reduceat(grams * place, starts) / np.maximum(in_bin, 1e-300)
+    clear = (masses > 0) & (np.interp(centres, place, grams) > _CLEAR_HEIGHT * grams.max())
+    clear[[0, -1]] = False
+    back = clear & (centres >= np.average(place, weights=grams))
+    used = back if back.sum() > _SLOPE_NEEDS_POINTS else clear
+    if used.sum() < _FEWEST_BINS:
+        return 0.0
+    line = np.polyfit(centres[used], np.log(masses[used]), 1, w=np.sqrt(in_bin[used]))
+    if line[0] >= 0:
+        return 0.0
+    further = np.arange(2 * len(grams))
+    each = np.exp(np.polyval(line, further).clip(np.log(_LIGHTEST_G_MOL), 40))
+    measured = np.repeat(masses, np.diff(starts, append=len(grams)))
+    kept = np.flatnonzero((place <= centres[used][-1]) & (measured > 0))
+    each[kept] = measured[kept]
+    tails = [np.pad(grams, (0, len(grams)))]
+    flank = np.flatnonzero((place >= grams.argmax()) & (grams > _CLEAR_HEIGHT * grams.max()))
+    if is_open and len(flank) > _SLOPE_NEEDS_POINTS and flank[-1] < len(grams) - 1:
+        bell = np.polyfit(flank, np.log(grams[flank]), 2)
+        if bell[0] < 0:
+            tails.append(
+                np.where(
+                    further > flank[-1], np.exp(np.polyval(bell, further).clip(None, 0)), tails[0]
+                )
+            )
+    change = max(abs(mn_g_mol * (tail / each).sum() / tail.sum() - 1) for tail in tails)
+    by_baseline = (areas.baseline_sd / each[: len(grams)]).sum() / (tails[0] / each).sum()
+    return math.hypot(_EXTRAPOLATION_MARGIN * change / (1 + change), 2 * by_baseline)
 
 
 def conformation_slope(

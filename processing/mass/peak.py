@@ -1,6 +1,7 @@
 """Molar mass, size and composition of one peak."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.doubts import doubtful_fields
 from peakwire.processing.mass import levels
-from peakwire.processing.mass.areas import Areas, Estimate, PeakAreas
+from peakwire.processing.mass.areas import WHOLE, Areas, Estimate, PeakAreas
 from peakwire.processing.mass.concentration import (
     Concentration,
     choose_source,
@@ -19,14 +21,29 @@ from peakwire.processing.mass.concentration import (
 )
 from peakwire.processing.mass.conjugate import conjugate_fields, is_free_modifier
 from peakwire.processing.mass.increments import increment_fields
-from peakwire.processing.mass.moments import MassProfile, conformation_slope, moments
+from peakwire.processing.mass.moments import (
+    MassProfile,
+    conformation_slope,
+    light_tail_error,
+    moments,
+)
 from peakwire.processing.mass.optics import SPHERE_DIAMETER_PER_RG, Optics
-from peakwire.processing.mass.results import FLAGS, MassResult
+from peakwire.processing.mass.results import DOUBTS, FLAGS, MassResult
 from peakwire.processing.mass.scattering import (
     MOST_MISSING,
     PRESENT_SIGMAS,
     Scattering,
     analyse_scattering,
+)
+from peakwire.processing.mass.uncertainty import (
+    COVERAGE,
+    TOLERANCES,
+    Error,
+    Sensitivities,
+    budget,
+    constants_errors,
+    molar_masses,
+    sensitivities_of,
 )
 from peakwire.processing.method import Method
 from peakwire.processing.signals import BoolArray, FloatArray
@@ -35,23 +52,49 @@ from peakwire.processing.units import S_PER_MIN, UG_PER_G
 TRIAL_DNDC_ML_G = 0.1
 
 _FEWEST_SLICES = 3
-_WEAK_ERROR = 0.02
-_VAGUE_ERROR = 0.05
-"""From all causes, where `_WEAK_ERROR` is from noise and baselines alone."""
+_GOOD_ENOUGH = 0.025
+"""RI with a smaller error is kept, since UV brings in the extinction and dn/dc twice."""
+_DNDC_MISMATCH = 0.1
+_RECOVERY_U95_PERCENT = 10.0
+_DETECTED_SIGMAS = 3.0
+_NORMALISATION_U95 = 0.005
+_FOREIGN_DISSYMMETRY = 0.7
+"""How much less particles scatter at the highest angle than at the lowest."""
+_MOST_MIMICKED = 0.25
+"""A steeper fall of P(θ) is neither normalisation nor particles that left M level."""
+_FOLDED_RG_NM = 3.0 / 66_430 ** (1 / 3)
+"""Times the cube root of M, as BSA has it."""
 _DIP_SIGMAS = 4.0
 
 
-class AwaitingDndc(MassResult):
-    """A peak whose dn/dc will follow from the injected mass, once all peaks are known."""
+class MeasuredPeak(MassResult):
+    """With what `compare_peaks` needs, and nobody else."""
 
-    trial: MassResult = Field(exclude=True)
-    """The result if dn/dc were `TRIAL_DNDC_ML_G`."""
+    amount_error: float = Field(0.0, exclude=True)
+    """Relative, at 95%, without that of the constants."""
+    amount_cause: str = Field("weak_signal", exclude=True)
+    heavier_within: float = Field(0.0, exclude=True)
+    """The share of `mass_ug` that is in heavier shoulders."""
+    heavier_beside: float = Field(0.0, exclude=True)
+    """The same for those that are in no peak's `mass_ug`."""
+    undetected: float = Field(0.0, exclude=True)
+    """The share of `mass_ug` that aggregates could have without being seen."""
+    trial: "MeasuredPeak | None" = Field(None, exclude=True)
+    """If dn/dc is to follow from the injected mass, the result for `TRIAL_DNDC_ML_G`."""
 
 
 @dataclass
 class _Draft:
     fields: dict[str, Any] = field(default_factory=dict)
     flags: set[str] = field(default_factory=set)
+    errors: list[Error] = field(default_factory=list)
+    is_protein: bool = False
+    has_own_limits: bool = True
+    """Nobody has said where the peak ends."""
+    size_leverage: float = 0.0
+    """The relative change of Rg for each share of foreign scattering."""
+    excess: float = 0.0
+    """By how much Mw exceeds the molar mass at the apex, in a protein."""
 
     def note(self, name: str, estimate: Estimate, scale: float = 1.0) -> None:
         self.fields[name] = estimate.value * scale
@@ -61,41 +104,136 @@ class _Draft:
         self.fields |= fields
         self.flags |= flags
 
-    def result(self) -> MassResult:
-        fields = {
+    def finite(self) -> dict[str, Any]:
+        return {
             name: value
             for name, value in self.fields.items()
             if not isinstance(value, float) or np.isfinite(value)
         }
-        flags = tuple(flag for flag in FLAGS if flag in self.flags)
-        return MassResult.model_validate({**fields, "flags": flags})
 
 
-def analyse_mass(aligned: Aligned, start_s: float, end_s: float, method: Method) -> MassResult:
-    """What the detectors say of the slices between the limits; the others show its setting."""
+def analyse_mass(
+    aligned: Aligned,
+    start_s: float,
+    end_s: float,
+    method: Method,
+    errors: Sequence[Error] = (),
+    is_protein: bool = False,
+) -> MeasuredPeak:
+    """What the detectors say of the slices between the limits, given these other `errors`."""
     peak = aligned.between(start_s, end_s)
     if len(peak) < _FEWEST_SLICES:
-        return MassResult(flags=("weak_signal",))
-    draft = _measure(peak, method)
-    if levels.runs_into_dip(aligned, start_s, end_s, np.sign(dndc_of(method) or 1.0)):
-        draft.flags.add("solvent_dip")
-    if levels.never_settles(aligned, start_s, end_s):
-        draft.flags.add("unsettled")
-    if levels.level_warnings(peak) or levels.is_implausible(draft.result()):
-        draft.flags.add("implausible_level")
-    result = draft.result()
+        return MeasuredPeak(flags=_for_this_rig({"weak_signal"}, aligned, method))
+    draft = _Draft(
+        errors=list(errors), is_protein=is_protein, has_own_limits=not method.peaks.limits_s
+    )
+    result = _with_intervals(draft, *_measure(peak, method, draft), peak, method)
     sample = method.sample
     awaits = sample.injected_ug() and not (sample.modifier or dndc_of(method))
     if not (awaits and result.ri_area_riu_ml and result.concentration_source is None):
         return result
     unset = dict.fromkeys(("dndc_solvent_index", "injected_mass_ug", "injection_volume_ul"))
-    trial_sample = sample.model_copy(update={"dndc_ml_g": TRIAL_DNDC_ML_G, **unset})
-    trial_method = method.model_copy(update={"sample": trial_sample})
-    return AwaitingDndc(**dict(result), trial=analyse_mass(aligned, start_s, end_s, trial_method))
+    known = {"dndc_ml_g": TRIAL_DNDC_ML_G, "dndc_u95_percent": _RECOVERY_U95_PERCENT, **unset}
+    trial_method = method.model_copy(update={"sample": sample.model_copy(update=known)})
+    trial = analyse_mass(aligned, start_s, end_s, trial_method, errors, is_protein)
+    return result.model_copy(update={"trial": trial})
 
 
-def _measure(peak: Aligned, method: Method) -> _Draft:
-    draft = _Draft()
+def _with_intervals(
+    draft: _Draft, slices: PeakAreas, source: Concentration | None, peak: Aligned, method: Method
+) -> MeasuredPeak:
+    fields = draft.finite()
+    sensitivities = sensitivities_of(fields, slices, source)
+    if draft.size_leverage:
+        sensitivities["rg_nm"] = np.array([draft.size_leverage, 0, 0])
+    errors = [*draft.errors, *_random_errors(fields, slices, sensitivities, peak)]
+    if (
+        source
+        and source.name == "uv"
+        and peak.ri
+        and "dndc_measured_ml_g" not in fields
+        and np.any(slices.ri.values)
+    ):
+        draft.flags.add(_lost_in(slices.ri))
+    stated, measured = dndc_of(method), fields.get("dndc_measured_ml_g")
+    mismatch = 0.0
+    if stated and measured and "dndc_measured_ml_g_sd" in fields and not method.sample.modifier:
+        explained = math.hypot(*(error.of("dndc_measured_ml_g", sensitivities) for error in errors))
+        mismatch = abs(measured - stated) / abs(stated) - explained * abs(measured / stated)
+        if mismatch > _DNDC_MISMATCH:
+            draft.flags.add("dndc_mismatch")
+    constants = constants_errors(source, method, min(mismatch, _DNDC_MISMATCH))
+    found = budget(fields, errors, constants, sensitivities)
+    flags = draft.flags | found.flags
+    result = MeasuredPeak.model_validate({**fields, "doubtful": tuple(found.doubtful)})
+    if levels.level_warnings(peak) or levels.is_implausible(result):
+        flags.add("implausible_level")
+    c = slices.of(source.c).blanked(np.ones(len(peak), dtype=bool)) if source else None
+    return result.model_copy(
+        update={
+            **found.intervals,
+            "flags": _for_this_rig(flags, peak, method),
+            "doubtful": doubtful_fields(fields, flags, DOUBTS, found.doubtful),
+            "amount_error": found.of_run.get("mass_ug", 0.0),
+            "amount_cause": found.causes.get("mass_ug", "weak_signal"),
+            "undetected": math.hypot(_DETECTED_SIGMAS / c.total().sigmas, draft.excess)
+            if c
+            else 0.0,
+        }
+    )
+
+
+def _for_this_rig(flags: set[str], peak: Aligned, method: Method) -> tuple[str, ...]:
+    """Nobody is told of a detector that they do not own, or of a result that they did not seek."""
+    sample = method.sample
+    has_ls = peak.ls or method.detectors.ls.wavelength_nm
+    seeks_amount = sample.dndc_ml_g or sample.extinction_ml_mg_cm or sample.sequence
+    if not has_ls:
+        flags = flags - {"no_light_scattering", "no_dndc"}
+        flags = (
+            flags
+            if seeks_amount or sample.modifier
+            else flags
+            & {"saturated", "solvent_dip", "implausible_level", "dndc_from_injected_mass"}
+        )
+    if not (peak.ri or peak.uv or seeks_amount):
+        flags = flags - {"no_concentration"}
+    return (*(flag for flag in FLAGS if flag in flags), *sorted(flags - set(FLAGS)))
+
+
+def _random_errors(
+    fields: dict[str, Any], slices: PeakAreas, sensitivities: Sensitivities, peak: Aligned
+) -> Iterator[Error]:
+    """Each `_sd`, put down to the noise or to the baselines, whichever weighs more in it."""
+    parts = []
+    for areas in (slices.r0, slices.ri, slices.uv):
+        whole = areas.blanked(np.ones(len(peak), dtype=bool)).binned(WHOLE)
+        size = abs(whole.values.item()) or np.inf
+        parts.append(
+            [math.sqrt(whole.noise_variance.item()) / size, whole.baseline_sd.item() / size]
+        )
+    for name in TOLERANCES:
+        value, sd = fields.get(name), fields.get(f"{name}_sd")
+        noise, baselines = np.abs(sensitivities.get(name, np.zeros(3))[:, None] * parts).T
+        if name == "dispersity" and value:
+            value, sd = fields["mn_g_mol"], fields["mn_g_mol_sd"] / 2
+        if value and sd:
+            flag = "weak_signal"
+            if baselines.max() > noise.max():
+                signal = (peak.ls, peak.ri, peak.uv)[int(baselines.argmax())]
+                flag = "baseline_step" if _has_step(signal, peak.time_s) else "unsettled"
+            yield Error(flag, fields={name: COVERAGE * sd / abs(value)})
+
+
+def _has_step(signal: Signal | None, time_s: FloatArray) -> bool:
+    """Within the peak, or its own length from it."""
+    steps_s = np.array(getattr(signal, "steps_s", ()))
+    return bool((np.abs(steps_s - time_s.mean()) < 1.5 * np.ptp(time_s)).any())
+
+
+def _measure(
+    peak: Aligned, method: Method, draft: _Draft
+) -> tuple[PeakAreas, Concentration | None]:
     # Without the flow there are no amounts, but it cancels from every ratio.
     volume_ml = np.gradient(peak.time_s) * (method.flow_ml_min or 1.0) / S_PER_MIN
     ri = _concentration_areas(peak.ri, volume_ml, draft)
@@ -103,7 +241,7 @@ def _measure(peak: Aligned, method: Method) -> _Draft:
     scattering = _scattering(peak, volume_ml, method, draft)
     absent = Areas.absent(len(peak))
     slices = PeakAreas(scattering.r0 if scattering else absent, ri or absent, uv or absent)
-    source = _source(slices, choose_source(method, bool(ri), bool(uv)), method, draft)
+    source = _source(slices, _better_source(ri, uv, method, draft.errors), method, draft)
     counted = scattering.complete if scattering else np.ones(len(peak), dtype=bool)
     if source:
         _note_amount(peak, slices.of(source.c), source, method, draft)
@@ -122,8 +260,28 @@ def _measure(peak: Aligned, method: Method) -> _Draft:
         _note_size(scattering, optics, profile, draft)
     if source and source.protein:
         draft.add(*conjugate_fields(shared, peak.time_s, source, profile, method))
-    draft.add(*increment_fields(slices, counted, source, absolute, method))
-    return draft
+    draft.fields |= increment_fields(slices, counted, source, absolute, method)
+    return slices, source
+
+
+def _better_source(
+    ri: Areas | None, uv: Areas | None, method: Method, errors: Sequence[Error]
+) -> Concentration | None:
+    """RI, unless UV is far surer in this peak and the two agree as well as RI can tell."""
+    usual = choose_source(method, bool(ri), bool(uv))
+    by_uv = choose_source(method, False, bool(uv))
+    if not (ri and uv and usual and usual.name == "ri" and by_uv):
+        return usual
+    totals = [areas.blanked(np.isfinite(ri.values + uv.values)).total() for areas in (ri, uv)]
+    if not totals[1].sigmas > PRESENT_SIGMAS:
+        return usual
+    by_ri_g, by_uv_g = usual.c.per_riu * totals[0].value, by_uv.c.per_au * totals[1].value
+    ri_sd = abs(usual.c.per_riu) * totals[0].sd / max(by_uv_g, by_ri_g)
+    ri_error = math.hypot(COVERAGE * ri_sd, *(error.ri for error in errors))
+    uv_error = math.hypot(COVERAGE / totals[1].sigmas, *(error.uv for error in errors))
+    is_surer = ri_error > max(_GOOD_ENOUGH, 2 * uv_error)
+    agrees = abs(by_ri_g - by_uv_g) < (2 * ri_error + _DNDC_MISMATCH) * max(by_uv_g, by_ri_g)
+    return by_uv if is_surer and agrees else usual
 
 
 def _concentration_areas(signal: Signal | None, scale: FloatArray, draft: _Draft) -> Areas | None:
@@ -152,7 +310,7 @@ def _scattering(
         draft.flags.add(found or "no_light_scattering")
         return None
     if not found.r0.total().sigmas > PRESENT_SIGMAS:
-        draft.flags.add("weak_signal")
+        draft.flags.add(_lost_in(found.r0))
         return None
     draft.fields |= dict(found.description)
     draft.flags.update(found.flags)
@@ -172,7 +330,7 @@ def _source(
     known = slices[_complete(slices, source)]
     c = known.of(source.c)
     if not c.total().sigmas > PRESENT_SIGMAS:
-        draft.flags.add("weak_signal")
+        draft.flags.add(_lost_in(c))
         return None
     if modifier and is_free_modifier(known, source):
         draft.flags.add("free_modifier")
@@ -185,6 +343,14 @@ def _source(
         source = Concentration(source.name, source.c, None)
     draft.fields["concentration_source"] = source.name
     return source
+
+
+def _lost_in(areas: Areas) -> str:
+    """The flag for a sum that is not clear of its error."""
+    is_tall = abs(np.nansum(areas.values)) > PRESENT_SIGMAS * math.sqrt(
+        np.nansum(areas.noise_variance)
+    )
+    return "unsettled" if is_tall else "weak_signal"
 
 
 def _complete(slices: PeakAreas, source: Concentration | None) -> BoolArray:
@@ -224,13 +390,29 @@ def _note_averages(
     if averages.mw_g_mol is None:
         draft.flags.add("implausible_level")
         return None
-    if averages.mn_g_mol is None or math.hypot(*(1 / total.sigmas for total in sums)) > _WEAK_ERROR:
-        draft.flags.add("weak_signal")
-    is_vague = (averages.mw_g_mol_sd or 0) > _VAGUE_ERROR * averages.mw_g_mol
-    if is_vague and "poor_fit" not in scattering.flags:
-        draft.flags.add("weak_signal")
     draft.fields |= dict(averages)
+    if averages.mn_g_mol and averages.mp_g_mol and averages.dispersity:
+        if draft.is_protein:
+            _note_uniformity(averages.mw_g_mol / averages.mp_g_mol - 1, averages.dispersity, draft)
+        else:
+            off = light_tail_error(profile, averages.mn_g_mol, draft.has_own_limits)
+            draft.errors.append(
+                Error("tail_unclear", fields={"mn_g_mol": off, "dispersity": off / 2})
+            )
     return profile
+
+
+def _note_uniformity(excess: float, dispersity: float, draft: _Draft) -> None:
+    """A protein's peak has one molar mass. What still varies is an error or another species."""
+    if any(error.flag == "concentration_dependent" and not error.ls for error in draft.errors):
+        return
+    draft.excess = max(excess, 0.0)
+    spread = dict.fromkeys(("mn_g_mol", "mz_g_mol", "dispersity"), 1.5 * (dispersity - 1))
+    draft.errors.append(
+        Error(
+            "mass_varies", fields={"mw_g_mol": 1.2 * abs(excess) * draft.has_own_limits, **spread}
+        )
+    )
 
 
 def _note_size(
@@ -253,6 +435,7 @@ def _note_size(
             draft.note("conformation_slope", slope)
     size = np.average(fit.size * virial, weights=fit.r0 * virial)
     size_sd = scattering.size_sd * np.average(virial, weights=fit.r0)
+    _note_angle_errors(float(size), float(size_sd), scattering, optics, draft)
     heaviest_g_mol = optics.heaviest_g_mol(float(size), float(size_sd), scattering.x)
     if (draft.fields.get("mw_g_mol") or 0) > heaviest_g_mol:
         draft.flags.add("implausible_level")
@@ -263,3 +446,26 @@ def _note_size(
     draft.note("rg_nm", Estimate(rg_nm, rg_nm * float(size_sd / size) / 2))
     if scattering.shape.name == "sphere":
         draft.fields["diameter_nm"] = rg_nm * SPHERE_DIAMETER_PER_RG
+
+
+def _note_angle_errors(
+    size: float, size_sd: float, scattering: Scattering, optics: Optics, draft: _Draft
+) -> None:
+    """What the normalisation, and scattering that may be foreign, leave open."""
+    x, per_size = scattering.x, 1 / (2 * max(size, 1e-12))
+    # With few angles the scatter itself is uncertain, and one angle may hold all of it.
+    r0_sd, by_angles_sd = scattering.excess_scatter
+    few = 2.5 / math.sqrt(max(len(x) - scattering.shape.degree - 1, 1))
+    fields = molar_masses(few * r0_sd) | {"rg_nm": few * by_angles_sd * per_size}
+    draft.errors.append(Error("poor_fit", fields=fields))
+    by_normalisation = _NORMALISATION_U95 * scattering.size_per_share * per_size
+    draft.errors.append(Error("rg_imprecise", fields={"rg_nm": by_normalisation}))
+    draft.size_leverage = 3 * _FOREIGN_DISSYMMETRY / max(float(np.ptp(x)), 0.1) * per_size
+    extrapolated = abs(size) * float(x.max()) / 3
+    if size < -3 * size_sd and extrapolated > 3 * _NORMALISATION_U95:
+        draft.errors.append(Error("normalisation_off", ls=extrapolated, is_notable=True))
+    folded_nm = _FOLDED_RG_NM * (draft.fields.get("mw_g_mol") or np.inf) ** (1 / 3)
+    is_large = size > optics.backward_q2 * (2 * folded_nm) ** 2 and extrapolated < _MOST_MIMICKED
+    if draft.is_protein and is_large and optics.shows_size(np.array(size), np.array(size_sd), x):
+        fields = molar_masses(extrapolated) | {"rg_nm": 1.0}
+        draft.errors.append(Error("size_unexpected", fields=fields))

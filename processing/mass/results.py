@@ -14,9 +14,38 @@ FLAGS: dict[str, str] = {
     "implausible_level": "A signal or a result is beyond what is physically plausible. Check the "
     "units and the detector constants.",
     "solvent_dip": "The peak runs into a negative RI peak, so its mass is too low and its molar "
-    "mass too high.",
-    "unsettled": "A signal does not come back to the baseline around this peak, so the baseline "
-    "is a guess.",
+    "mass too high. Dissolve the sample in the mobile phase, or use a column that parts them.",
+    "unsettled": "A baseline drifts or wanders by much beside this peak's height. Let the "
+    "detectors settle, or give --baseline or --blank.",
+    "baseline_step": "A detector was zeroed or jumped in or beside this peak. Switch autozero off "
+    "during runs, or give --baseline.",
+    "ls_background": "Something with almost no concentration scatters light under this peak: the "
+    "tail of large aggregates, or particles from the column. A clear tail is taken off. Filter "
+    "the sample, and flush the column.",
+    "disturbed": "Dust or a bubble passed during this peak, and the stretch was bridged. Filter "
+    "and degas the mobile phase.",
+    "shoulder": "The molar mass steps on a flank with no valley. The species were told apart by a "
+    "fit, which takes a heavier one for the dimer unless the slices say otherwise.",
+    "overlapped": "Much of this peak lies under a neighbour, and was told from it by a fit. Use a "
+    "column that parts them.",
+    "mass_varies": "The molar mass changes along a protein's peak: it holds several species, or "
+    "the volumes between the detectors have changed. Run a standard to tell which.",
+    "concentration_dependent": "The molar mass follows the concentration on both flanks. If it "
+    "fell towards the apex (repulsion, A2), it was taken to zero concentration; if it rose, the "
+    "protein associates and Mw is that at this load. Inject less to confirm.",
+    "uv_nonlinear": "UV is beyond its linear range. Where RI shows by how much, it was corrected. "
+    "Inject less, or use a shorter cell.",
+    "delay_off": "The detectors' peaks do not lie on each other. A lag was taken out, but not a "
+    "difference in width. Run peakwire calibrate.",
+    "normalisation_off": "The angles differ as no molecule makes them. If one alone is off, it is "
+    "left out. Clean the cell, and run peakwire calibrate.",
+    "size_unexpected": "The radius is over twice that of a folded protein of this mass. It is "
+    "elongated or unfolded, or else particles elute with it or the normalisation is stale.",
+    "rg_imprecise": "The radius is near the smallest that these angles can show.",
+    "tail_unclear": "LS fades before the light end of the peak does, so Mn is likely too high. "
+    "Inject more, or use a column calibration.",
+    "shares_unclear": "Another peak's amount is uncertain, or aggregates could hide in the noise "
+    "or under this peak. See the other peaks' flags.",
     "no_light_scattering": "No usable LS signal covers this peak, so there is no molar mass.",
     "no_concentration": "There is no concentration: that takes RI with sample.dndc_ml_g, or UV "
     "with sample.extinction_ml_mg_cm.",
@@ -27,14 +56,14 @@ FLAGS: dict[str, str] = {
     "angles_excluded": "Dead, saturated or outlying LS angles were left out of the fit; "
     "excluded_angles_deg names them.",
     "rg_below_limit": "The molecule is too small, or the signal too weak, for these angles to "
-    "show a radius. The molar mass is not affected.",
+    "show a radius.",
     "rg_needs_angles": "A radius takes a fit over at least two angles.",
     "fit_out_of_range": "The particle is too large for this fit, so the radius is left out and "
     "the molar mass is doubtful. Try mass.fit: auto, sphere or coil.",
     "shape_uncertain": "Another shape fits about as well, with a radius some 10% away or "
     "more. Set mass.fit to the shape that you know it to have.",
     "poor_fit": "The angles disagree with the fit by more than their noise. Check the "
-    "normalisation.",
+    "normalisation with peakwire calibrate.",
     "recovery_off": "The eluted mass is more than 10% from the injected mass. Check dn/dc, the "
     "injected mass and losses on the column.",
     "dndc_from_injected_mass": "dn/dc was worked out on the assumption that all the injected "

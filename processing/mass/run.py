@@ -1,25 +1,39 @@
 """What the sample peaks of a run say together."""
 
+import math
 from collections.abc import Sequence
 
-from peakwire.processing.mass.peak import TRIAL_DNDC_ML_G, AwaitingDndc
+import numpy as np
+
+from peakwire.processing.mass.peak import TRIAL_DNDC_ML_G, MeasuredPeak
 from peakwire.processing.mass.results import MassResult, MomentsResult
+from peakwire.processing.mass.uncertainty import TOLERANCES
 from peakwire.processing.method import Method
+from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.units import MG_PER_G, UG_PER_G
 
 _RECOVERY_WITHIN = 0.1
 _AGGREGATE_FROM = 1.5
 _MINOR_SHARE = 1 / 3
 _SAME_MASS_WITHIN = 0.08
+_LEAST_SHARE = 0.002
+"""Smaller peaks are not listed, and smaller shoulders not sought."""
+_SHOULDER_ERROR = 0.2
+_SHARE_TOLERANCE, _LEAST_DOUBTED_SHARE = 0.25, 0.005
 _BY_DNDC = [
-    *(name for name in MomentsResult.model_fields if name.endswith(("_g_mol", "_g_mol_sd"))),
+    *(
+        name
+        for name in MomentsResult.model_fields
+        if name.endswith(("_g_mol", "_g_mol_sd", "_g_mol_u95"))
+    ),
     "mass_ug",
     "mass_ug_sd",
+    "mass_ug_u95",
 ]
 """With concentration from RI, each of these is inversely proportional to dn/dc."""
 
 
-def compare_peaks(results: Sequence[MassResult], method: Method) -> list[MassResult]:
+def compare_peaks(results: Sequence[MeasuredPeak], method: Method) -> list[MeasuredPeak]:
     """Add shares, recovery and aggregates to a run's sample peaks, given in order of elution."""
     peaks = list(results)
     injected_ug = method.sample.injected_ug()
@@ -28,34 +42,69 @@ def compare_peaks(results: Sequence[MassResult], method: Method) -> list[MassRes
     total_ug = sum(peak.mass_ug or 0 for peak in peaks)
     if not total_ug or any(_is_uncounted(peak, peak.mass_ug) for peak in peaks):
         return peaks
-    peaks = [
-        _with(peak, mass_fraction=peak.mass_ug / total_ug) if peak.mass_ug else peak
-        for peak in peaks
-    ]
+    amounts = _amounts_ug(peaks)
+    errors = amounts * [peak.amount_error for peak in peaks]
+    cause = peaks[int(errors.argmax())].amount_cause
+    for index in np.flatnonzero(amounts):
+        share, error = _share(amounts, errors, np.arange(len(peaks)) == index)
+        peaks[index] = _with(peaks[index], mass_fraction=share)
+        if error > TOLERANCES["mass_ug"] * share:
+            own = errors[index] > TOLERANCES["mass_ug"] * amounts[index]
+            peaks[index] = _doubted(
+                peaks[index], "mass_fraction", None if own else "shares_unclear"
+            )
     if injected_ug and not any("dndc_from_injected_mass" in peak.flags for peak in peaks):
         recovery = total_ug / injected_ug
         flag = "recovery_off" if abs(recovery - 1) > _RECOVERY_WITHIN else None
         peaks = [_with(peak, flag, recovery=recovery) for peak in peaks]
-    return _with_aggregates(peaks, method.sample.monomer_mass())
+        if math.hypot(*errors) > TOLERANCES["mass_ug"] * total_ug:
+            peaks = [_doubted(peak, "recovery", cause) for peak in peaks]
+    return _with_aggregates(peaks, amounts, errors, method)
+
+
+def _amounts_ug(peaks: list[MeasuredPeak]) -> FloatArray:
+    """On one detector's scale, so that no share depends on the extinction."""
+    amounts = np.array([peak.mass_ug or 0.0 for peak in peaks])
+    by_ri = [p for p in peaks if p.concentration_source == "ri" and p.dndc_measured_ml_g_sd]
+    if not (by_ri and any(peak.concentration_source == "uv" for peak in peaks)):
+        return amounts
+    largest = max(by_ri, key=lambda peak: peak.mass_ug or 0)
+    if not (largest.uv_area_au_ml and largest.mass_ug):
+        return amounts
+    for index, peak in enumerate(peaks):
+        if peak.concentration_source == "uv" and peak.uv_area_au_ml and peak.mass_ug:
+            amounts[index] = peak.uv_area_au_ml * largest.mass_ug / largest.uv_area_au_ml
+    return amounts
+
+
+def _share(amounts: FloatArray, errors: FloatArray, part: BoolArray) -> tuple[float, float]:
+    """Of the marked amounts in all, and its error."""
+    share = float(amounts[part].sum() / amounts.sum())
+    return share, math.hypot(*(errors * np.where(part, 1 - share, share))) / float(amounts.sum())
 
 
 def _is_uncounted(peak: MassResult, amount: float | None) -> bool:
     """An amount that is missing, and not for being tiny, would make every share wrong."""
-    return amount is None and ("saturated" in peak.flags or "weak_signal" not in peak.flags)
+    is_tiny = "weak_signal" in peak.flags or "unsettled" in peak.flags
+    return amount is None and ("saturated" in peak.flags or not is_tiny)
 
 
-def _with(peak: MassResult, flag: str | None = None, **fields: object) -> MassResult:
-    flags = (*peak.flags, flag) if flag else peak.flags
+def _with(peak: MeasuredPeak, flag: str | None = None, **fields: object) -> MeasuredPeak:
+    flags = (*peak.flags, flag) if flag and flag not in peak.flags else peak.flags
     return peak.model_copy(update={**fields, "flags": flags})
 
 
-def _by_injected_mass(peaks: list[MassResult], injected_g: float) -> list[MassResult]:
+def _doubted(peak: MeasuredPeak, name: str, flag: str | None) -> MeasuredPeak:
+    return _with(peak, flag, doubtful=tuple(sorted({*peak.doubtful, name})))
+
+
+def _by_injected_mass(peaks: list[MeasuredPeak], injected_g: float) -> list[MeasuredPeak]:
     """dn/dc and extinction if everything eluted, and the masses that waited for that dn/dc."""
     dndc = _total(peaks, "ri_area_riu_ml") / injected_g or None
     extinction = _total(peaks, "uv_area_au_ml") / injected_g / MG_PER_G or None
     completed = []
     for peak in peaks:
-        known = _rescaled(peak, dndc) if isinstance(peak, AwaitingDndc) and dndc else peak
+        known = _rescaled(peak, dndc) if dndc else peak
         completed.append(
             _with(
                 known,
@@ -68,15 +117,15 @@ def _by_injected_mass(peaks: list[MassResult], injected_g: float) -> list[MassRe
     return completed
 
 
-def _total(peaks: list[MassResult], area: str) -> float:
+def _total(peaks: list[MeasuredPeak], area: str) -> float:
     """Zero where it cannot be known."""
     if any(_is_uncounted(peak, getattr(peak, area)) for peak in peaks):
         return 0.0
     return sum(getattr(peak, area) or 0.0 for peak in peaks)
 
 
-def _rescaled(peak: AwaitingDndc, dndc_ml_g: float) -> MassResult:
-    if dndc_ml_g < 0:
+def _rescaled(peak: MeasuredPeak, dndc_ml_g: float) -> MeasuredPeak:
+    if dndc_ml_g < 0 or peak.trial is None:
         return peak
     scale = TRIAL_DNDC_ML_G / dndc_ml_g
     fields: dict[str, object] = {
@@ -92,24 +141,43 @@ def _rescaled(peak: AwaitingDndc, dndc_ml_g: float) -> MassResult:
     return _with(peak.trial, "dndc_from_injected_mass", **fields)
 
 
-def _with_aggregates(peaks: list[MassResult], monomer_g_mol: float | None) -> list[MassResult]:
+def _with_aggregates(
+    peaks: list[MeasuredPeak], amounts: FloatArray, errors: FloatArray, method: Method
+) -> list[MeasuredPeak]:
     """The main peak is the most abundant. Conjugates are compared by their protein."""
-    species = [peak for peak in peaks if "free_modifier" not in peak.flags and peak.mass_ug]
-    if not species:
+    counted = np.array(["free_modifier" not in peak.flags for peak in peaks])
+    amounts, errors = amounts * counted, errors * counted
+    position = int(amounts.argmax())
+    main = peaks[position]
+    least_g_mol = _AGGREGATE_FROM * _species_mass(main)
+    if not (least_g_mol and amounts[position]):
         return peaks
-    main = max(species, key=lambda peak: peak.mass_ug or 0)
-    main_mass = _species_mass(main)
-    if not main_mass:
-        return peaks
-    position = next(index for index, peak in enumerate(peaks) if peak is main)
-    heavier = [p for p in peaks[:position] if _species_mass(p) >= _AGGREGATE_FROM * main_mass]
-    aggregates = [peak for peak in heavier if _is_aggregate(peak, main, monomer_g_mol)]
-    earlier = [_with(p, "aggregate") if p in aggregates else p for p in peaks[:position]]
-    if len(aggregates) == len(heavier):
-        aggregated_ug = sum(peak.mass_ug or 0 for peak in aggregates)
-        share = aggregated_ug / sum(peak.mass_ug or 0 for peak in species)
-        main = _with(main, aggregate_fraction=share)
-    return [*earlier, main, *peaks[position + 1 :]]
+    is_aggregate = np.zeros(len(peaks), dtype=bool)
+    for index, peak in enumerate(peaks[:position]):
+        mass = _species_mass(peak)
+        is_minor = 0 < amounts[index] < _MINOR_SHARE * amounts[position]
+        # A small, early peak whose molar mass cannot say is most likely an aggregate.
+        is_open = is_minor and (not mass or abs(mass - least_g_mol) < (peak.mw_g_mol_u95 or 0))
+        if mass >= least_g_mol and not _is_aggregate(peak, main, method.sample.monomer_mass()):
+            return peaks
+        is_aggregate[index] = mass >= least_g_mol or is_open
+        errors[index] = math.hypot(errors[index], amounts[index] * is_open)
+    peaks = [
+        _with(peak, "aggregate") if marked and _species_mass(peak) >= least_g_mol else peak
+        for peak, marked in zip(peaks, is_aggregate, strict=True)
+    ]
+    hidden = amounts[position] * (main.heavier_within + main.heavier_beside)
+    amounts[position] *= 1 - main.heavier_within
+    share, error = _share(
+        np.append(amounts, hidden),
+        np.append(errors, _SHOULDER_ERROR * hidden),
+        np.append(is_aggregate, True),
+    )
+    u95 = math.hypot(error, main.undetected, _LEAST_SHARE)
+    peaks[position] = _with(main, aggregate_fraction=share, aggregate_fraction_u95=u95)
+    if u95 > max(_SHARE_TOLERANCE * share, _LEAST_DOUBTED_SHARE):
+        peaks[position] = _doubted(peaks[position], "aggregate_fraction", "shares_unclear")
+    return peaks
 
 
 def _is_aggregate(heavier: MassResult, main: MassResult, monomer_g_mol: float | None) -> bool:

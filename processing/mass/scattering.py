@@ -51,6 +51,10 @@ class Scattering:
     """Of the whole peak."""
     r0_scatter: float
     """The relative error of R(0) from all but noise and baselines."""
+    excess_scatter: tuple[float, float]
+    """The parts of `r0_scatter` and `size_sd` that come from angles which disagree."""
+    size_per_share: float
+    """The sd of the size for each unit of relative error in the angles."""
     flags: tuple[str, ...]
     description: SizeResult
 
@@ -102,6 +106,11 @@ def analyse_scattering(
         segment_fit=segment_fit,
         size_sd=math.hypot(size_sd, _z_size(inner_fit) - _z_size(segment_fit)),
         r0_scatter=r0_scatter,
+        excess_scatter=(
+            float(excess_sd * np.linalg.norm(whole.r0_weights) / whole.r0[0]),
+            float(excess_sd * np.linalg.norm(whole.size_weights)),
+        ),
+        size_per_share=float(whole.r0[0] * np.linalg.norm(whole.size_weights)),
         flags=tuple(flag for flag, raised in flags.items() if raised),
         description=describe_fit(shape, angles_deg, readable, readings, whole),
     )

@@ -20,6 +20,8 @@ class MassSettings(Settings):
     """`auto` takes RI, unless UV has much the smaller error in that peak."""
     a2_mol_ml_g2: float = 0.0
     """The second virial coefficient."""
+    correct: bool = True
+    """Take out what the other detectors show to be foreign, and tell overlapping species apart."""
     calibration_u95_percent: float = Field(2.0, ge=0, le=100)
     """How well the detectors' constants are known: half the width of the 95% interval."""
     rg_limit_nm: NonNegativeFloat | None = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass.cluster import analyse_masses
 from peakwire.processing.mass.peak import analyse_mass
 from peakwire.processing.method import Method
 
@@ -102,3 +103,8 @@ def method(mass=None, **sample):
 
 def peak(aligned, limits=(250, 350), mass=None, **sample):
     return analyse_mass(aligned, *limits, method(mass, **sample))
+
+
+def in_setting(aligned, limits=(250, 350), mass=None, **sample):
+    """With the corrections and the checks that look beyond the limits."""
+    return analyse_masses(aligned, [limits], method(mass, **sample))[0]

@@ -68,7 +68,8 @@ def test_the_automatic_fit_is_right_for_coils_of_any_size(angles, rg_nm):
     assert result.mw_g_mol == approx(1e6, rel=0.01)
     assert result.rg_nm == approx(rg_nm, rel=0.015)
     # Far out, a coil's curve is nearly Zimm's line, and three angles cannot tell them apart.
-    assert result.flags == (("shape_uncertain",) if (angles, rg_nm) == (THREE, 120) else ())
+    expected = ("shape_uncertain",) if (angles, rg_nm) == (THREE, 120) else ()
+    assert result.flags == (("rg_imprecise",) if rg_nm == 8 else expected)
 
 
 def test_a_broad_peak_of_large_coils_is_not_taken_for_a_straight_line():

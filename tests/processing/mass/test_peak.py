@@ -11,7 +11,7 @@ from peakwire.processing.mass.levels import level_warnings
 from peakwire.processing.mass.peak import analyse_mass
 from peakwire.processing.mass.results import FLAGS
 from peakwire.processing.mass.slices import slice_masses
-from tests.processing.mass.bench import TIME_S, Band, log_normal, method, peak, signals
+from tests.processing.mass.bench import TIME_S, Band, in_setting, log_normal, method, peak, signals
 
 WIDE = (80, 520)
 
@@ -109,7 +109,7 @@ def test_a_faint_peak_is_flagged():
 
 def test_a_solvent_dip_is_flagged_only_where_it_touches_the_peak():
     def with_dip(apex_s):
-        return peak(signals(Band(), Band(50, apex_s=apex_s, dndc=-0.1, extinction=0)))
+        return in_setting(signals(Band(), Band(50, apex_s=apex_s, dndc=-0.1, extinction=0)))
 
     assert "solvent_dip" in with_dip(355).flags
     assert "solvent_dip" not in with_dip(420).flags
@@ -118,15 +118,15 @@ def test_a_solvent_dip_is_flagged_only_where_it_touches_the_peak():
 def test_a_peak_that_ends_on_the_way_into_a_shallow_dip_is_flagged():
     aligned = signals(Band(), Band(20, apex_s=Band().apex_s + 45, dndc=-0.1, extinction=0))
     end_s = TIME_S[(aligned.ri.values[:, 0] < 0) & (Band().apex_s < TIME_S)][0]
-    assert "solvent_dip" in peak(aligned, (end_s - 55, end_s - 1)).flags
+    assert "solvent_dip" in in_setting(aligned, (end_s - 55, end_s - 1)).flags
 
 
 def test_a_signal_that_stays_raised_is_flagged():
     aligned = signals(Band(apex_s=100))
-    assert "unsettled" not in peak(aligned, (50, 150)).flags
-    assert "unsettled" in peak(aligned.between(0, 110), (50, 150)).flags
+    assert "unsettled" not in in_setting(aligned, (50, 150)).flags
+    assert "unsettled" in in_setting(aligned.between(0, 110), (50, 150)).flags
     aligned.ri.values[TIME_S > 100] += 0.2 * aligned.ri.values.max()
-    assert "unsettled" in peak(aligned, (50, 150)).flags
+    assert "unsettled" in in_setting(aligned, (50, 150)).flags
 
 
 @pytest.mark.parametrize("detector", ["ls", "ri", "uv"])

@@ -1,0 +1,201 @@
+"""Neighbouring peaks with some baseline on each side, as the corrections see them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass import screening
+from peakwire.processing.mass.areas import Areas
+from peakwire.processing.mass.concentration import dndc_of
+from peakwire.processing.mass.uncertainty import Error
+from peakwire.processing.method import Method
+from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.statistics import mean_of_finite
+from peakwire.processing.units import FWHM_PER_SIGMA
+
+Limits = tuple[float, float]
+CLEAR_SIGMAS = 5.0
+_VOID_MASS_RATIO = 30.0
+_PROTEIN_DNDC_ML_G = (0.165, 0.21)
+_LARGEST_AQUEOUS_INDEX = 1.37
+
+
+def suits_protein(method: Method) -> bool:
+    """Whether the solvent and dn/dc are those of a protein."""
+    low, high = _PROTEIN_DNDC_ML_G
+    dndc_ml_g = method.sample.dndc_ml_g or low
+    return method.solvent.refractive_index < _LARGEST_AQUEOUS_INDEX and low <= dndc_ml_g <= high
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where a peak stands in one trace."""
+
+    apex_s: float
+    height: float
+    front_s: float
+    """From half height to the apex."""
+    back_s: float
+
+    @property
+    def sigma_s(self) -> float:
+        """Of a Gaussian as steep as the steeper flank."""
+        return 2 * min(self.front_s, self.back_s) / FWHM_PER_SIGMA
+
+
+def band_of(time_s: FloatArray, values: FloatArray) -> Band:
+    """Measured on a running median, which a spike does not move."""
+    known = np.isfinite(values)
+    filled = np.interp(time_s, time_s[known], values[known]) if known.any() else 0 * time_s
+    smooth = median_filter(filled, len(filled) // 12 | 1, mode="nearest")
+    top = np.flatnonzero(smooth >= smooth.max() - 0.02 * abs(smooth.max()))
+    apex, low = int(top[len(top) // 2]), smooth < smooth.max() / 2
+    start = max(np.flatnonzero(low[:apex]), default=0)
+    end = apex + min(np.flatnonzero(low[apex:]), default=len(low) - 1 - apex)
+    step_s = float(np.ptp(time_s)) / len(time_s)
+    front_s, back_s = (
+        max(float(gap), step_s) for gap in np.diff(time_s[[int(start), apex, int(end)]])
+    )
+    return Band(float(time_s[apex]), float(smooth.max()), front_s, back_s)
+
+
+@dataclass
+class Window:
+    """Each correction changes the signals, and notes what it leaves uncertain in each peak."""
+
+    aligned: Aligned
+    limits: Sequence[Limits]
+    method: Method
+    errors: list[list[Error]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.errors = [[] for _ in self.limits]
+
+    @property
+    def time_s(self) -> FloatArray:
+        return self.aligned.time_s
+
+    @property
+    def step_s(self) -> float:
+        return float(np.ptp(self.time_s)) / (len(self.time_s) - 1)
+
+    @cached_property
+    def rows(self) -> list[slice]:
+        return [slice(*self.time_s.searchsorted(limits).tolist()) for limits in self.limits]
+
+    def signal(self, name: str) -> Signal:
+        signal: Signal = getattr(self.aligned, name)
+        return signal
+
+    def change(self, name: str, **arrays: FloatArray) -> None:
+        changed = replace(self.signal(name), **arrays)  # type: ignore[arg-type]
+        self.aligned = replace(self.aligned, **{name: changed})  # type: ignore[arg-type]
+
+    def note(self, error: Error) -> None:
+        """For every peak."""
+        for errors in self.errors:
+            errors.append(error)
+
+    def columns(self, name: str) -> BoolArray:
+        """Those that can be believed."""
+        signal, inside = self.signal(name), slice(self.rows[0].start, self.rows[-1].stop)
+        usable = ~signal.saturated[inside].any(axis=0)
+        usable &= np.isfinite(signal.values[inside]).sum(axis=0) > (inside.stop - inside.start) / 2
+        if name == "ls":
+            usable &= screening.allowed_angles(screening.angles_of(signal), self.method.mass)
+        return np.asarray(usable)
+
+    def trace(self, name: str) -> Areas:
+        """The mean of a detector's columns, with the sample upwards."""
+        used = self.columns(name)
+        sign = math.copysign(1, dndc_of(self.method) or 1) if name == "ri" else 1
+        areas = Areas.of(self.signal(name), np.ones(len(self.time_s)))
+        values, variance, baseline_sd = (
+            mean_of_finite(array[:, used], axis=1)
+            for array in (areas.values, areas.noise_variance, areas.baseline_sd)
+        )
+        count = max(used.sum(), 1)
+        return Areas(sign * values, variance / count, baseline_sd / math.sqrt(count))
+
+    def sums(self, name: str) -> Areas:
+        """An entry for each peak."""
+        trace = self.trace(name).blanked(np.ones(len(self.time_s), dtype=bool))
+        arrays = (trace.values, trace.noise_variance, trace.baseline_sd)
+        return Areas(*(np.array([array[rows].sum() for rows in self.rows]) for array in arrays))
+
+    def is_clear(self, name: str) -> BoolArray:
+        """For each peak, whether this detector sees it."""
+        if getattr(self.aligned, name) is None or not self.columns(name).any():
+            return np.zeros(len(self.limits), dtype=bool)
+        sums = self.sums(name)
+        return sums.values > CLEAR_SIGMAS * np.sqrt(sums.noise_variance)
+
+    @cached_property
+    def detectors(self) -> list[str]:
+        """Those that see a peak, LS first."""
+        return [name for name in ("ls", "uv", "ri") if self.is_clear(name).any()]
+
+    @cached_property
+    def is_protein(self) -> bool:
+        """A plain one, whose peaks should each hold a single molar mass."""
+        sample = self.method.sample
+        is_named = sample.extinction_ml_mg_cm or sample.sequence
+        return (
+            suits_protein(self.method)
+            and not sample.modifier
+            and bool(is_named or (sample.dndc_ml_g and (sample.monomer_mass() or self._absorbs())))
+        )
+
+    def _absorbs(self) -> bool:
+        """At least a fifth as much as BSA, which has 3600 AU/cm for each RIU."""
+        if not {"uv", "ri"} <= set(self.detectors):
+            return False
+        uv, ri = (self.sums(name).values.sum() for name in ("uv", "ri"))
+        is_absolute = self.signal("uv").absolute and self.signal("ri").absolute
+        return is_absolute and bool(uv > 700 * self.method.detectors.uv.path_cm * ri)
+
+    def guide(self) -> str:
+        """The detector that best shows the course of the concentration."""
+        names = [name for name in self.detectors if name != "ls"]
+        if len(names) == 1 or not self.is_protein:
+            return names[-1]
+        uv, ri = self.sums("uv"), self.sums("ri")
+        main = int(uv.values.argmax())
+        surely_ri = (ri.values - 3 * ri.sd) * uv.values[main]
+        is_blind = surely_ri > (3 * uv.values + 0.02 * uv.values[main]) * abs(ri.values[main])
+        return "uv" if uv.relative_sd[main] < ri.relative_sd[main] and not is_blind.any() else "ri"
+
+    def carries_mass(self) -> BoolArray:
+        """For each peak, whether it is more than a trace of very large particles."""
+        guide = self.guide()
+        c = self.sums(guide).values
+        ls = self.sums("ls").values if "ls" in self.detectors else c
+        main = int(c.argmax())
+        is_void = (ls * c[main] > _VOID_MASS_RATIO * ls[main] * c) & (c < 0.05 * c[main])
+        return np.asarray(self.is_clear(guide) & ~is_void | (c == c[main]))
+
+    def bands(self, name: str) -> list[Band]:
+        values = self.trace(name).values
+        return [band_of(self.time_s[rows], values[rows]) for rows in self.rows]
+
+    def main(self) -> tuple[int, Band]:
+        """The most abundant peak."""
+        guide = self.guide()
+        index = int(self.sums(guide).values.argmax())
+        rows = self.rows[index]
+        return index, band_of(self.time_s[rows], self.trace(guide).values[rows])
+
+    def in_bins(self, name: str, slices: int, rows: slice) -> tuple[FloatArray, Areas]:
+        """The times and means of whole bins; NaN where one holds a gap."""
+        starts = np.arange(rows.start, rows.stop - slices + 1, slices)
+        stop = starts[-1] + slices
+        bins = self.trace(name)[:stop].binned(starts)
+        means = Areas(
+            bins.values / slices, bins.noise_variance / slices**2, bins.baseline_sd / slices
+        )
+        return np.add.reduceat(self.time_s[:stop], starts) / slices, means
