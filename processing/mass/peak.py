@@ -227,7 +227,7 @@ def _random_errors(
 
 def _has_step(signal: Signal | None, time_s: FloatArray) -> bool:
     """Within the peak, or its own length from it."""
-    steps_s = np.array(getattr(signal, "steps_s", ()))
+    steps_s = np.array(signal.steps_s if signal else ())
     return bool((np.abs(steps_s - time_s.mean()) < 1.5 * np.ptp(time_s)).any())
 
 
@@ -309,13 +309,13 @@ def _scattering(
     if not isinstance(found, Scattering):
         draft.flags.add(found or "no_light_scattering")
         return None
+    if levels.is_faint(peak.ls):
+        draft.flags.add("weak_signal")
     if not found.r0.total().sigmas > PRESENT_SIGMAS:
         draft.flags.add(_lost_in(found.r0))
         return None
     draft.fields |= dict(found.description)
     draft.flags.update(found.flags)
-    if levels.is_faint(peak.ls):
-        draft.flags.add("weak_signal")
     return found
 
 
