@@ -22,7 +22,7 @@ from peakwire.drivers.files.tables.headings import (
     folded,
     joined_headings,
 )
-from peakwire.drivers.files.tables.layout import find_layout, take_head
+from peakwire.drivers.files.tables.layout import find_layout, holds_table, take_head
 from peakwire.drivers.files.tables.limits import MAX_TIME_S
 from peakwire.processing.errors import InputError
 
@@ -35,7 +35,9 @@ def recognises(head: Sequence[str], settings: FileSettings) -> bool:
     try:
         headings: Sequence[str] = joined_headings(find_layout(head, "", 1, ragged=True).header)
     except InputError:
-        # Headings that do not match their rows, or have none yet.
+        if not holds_table(iter(head)):
+            return False
+        # Headings that do not match their rows.
         headings = [cell for line in head[:3] for cell in re.split("[\t;,|]", line)[:20]]
         told = False
     return bool(told) or any(map(axis_of, headings))

@@ -61,6 +61,7 @@ def test_the_runs_in_a_folder(tmp_path):
         "sheet.csv": "name,dndc\nbsa,0.185\n",
         "library.csv": "wavelength_nm,bsa\n250,1\n251,2\n",
         "series.csv": "concentration_mg_ml,ls_90_per_cm\nml,cm\n1,2\n2,3\n",
+        "fields.csv": "Sample ID,a\nTime,noon\nAngle,90\n",
         "table.gz": gzip.compress(b"time_s,ri_v\n"),
         "~$open.csv": datafiles.plain(),
     }
