@@ -15,13 +15,14 @@ from peakwire.daemon.store.reader import RunFile
 from peakwire.daemon.store.state import StateFile
 from peakwire.processing.errors import InputError
 
+STATE_FOLDER = ".peakwire-state"
 _DAMAGED = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_READONLY)
 
 
 class DataFolder:
     def __init__(self, path: Path, spare: Path) -> None:
         self.path = expand_home(path).absolute()
-        self.state = self.path / ".peakwire-state"
+        self.state = self.path / STATE_FOLDER
         """The daemon's own files: undelivered results, the sample queue, files already read."""
         owner = hashlib.sha256(bytes(self.path.resolve())).hexdigest()[:12]
         self.spare = expand_home(spare) / owner
@@ -98,9 +99,10 @@ def _locked(path: Path) -> sqlite3.Connection:
     return lock
 
 
-def new_run_id(instrument: str) -> str:
+def new_run_id(instrument: str, at_s: float | None = None) -> str:
     # The random part keeps ids apart when the system clock is set back.
-    return f"{instrument}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
+    moment = time.strftime("%Y%m%d-%H%M%S", time.localtime(at_s))
+    return f"{instrument}-{moment}-{secrets.token_hex(3)}"
 
 
 def lacks_result(path: Path) -> bool:

@@ -183,5 +183,6 @@ class RunFile:
         except (sqlite3.Error, ValueError, LookupError, TypeError, EOFError) as error:
             raise InputError(
                 f"{self.path}: not a whole run file ({error}). Copy it again, with its -wal file "
-                "if it has one, to a folder that can be written."
+                "if it has one, to a folder that can be written; or salvage it with "
+                "`peakwire recover`."
             ) from error

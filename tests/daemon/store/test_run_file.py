@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from peakwire.config.loader import Layers
 from peakwire.config.schema import Config
 from peakwire.daemon import api
-from peakwire.daemon.offline.analysis import reanalyze
+from peakwire.daemon.offline.review import keep, open_run
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import DataFolder
 from peakwire.daemon.store.format import event_row, meta_row, new_header, result_row
@@ -57,7 +57,7 @@ def test_a_new_analysis_keeps_the_earlier_result(recorded, tmp_path):
     path.write_bytes(recorded.read_bytes())
     first = api.analyze(path).run
     database.append(path, [result_row(0, {}, first.to_dict())])
-    reanalyze(path, Layers().with_value("peaks.limits_s", [[95, 105]], "test"))
+    keep(open_run(path, Layers()), {"peaks.limits_s": [[95, 105]]}, "narrower")
     earlier, later = api.results(path)
     assert earlier.to_dict() == first.to_dict()
     assert (later.peaks[0].start_s, later.peaks[0].end_s) == (95, 105)
