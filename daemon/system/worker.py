@@ -100,8 +100,9 @@ class Worker:
 
 def _serve(pipe: Connection, modules: tuple[str, ...]) -> None:
     # Ctrl-C reaches the whole process group, and the daemon still needs its final analysis.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     for module in modules:
         importlib.import_module(module)
