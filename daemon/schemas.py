@@ -31,9 +31,18 @@ class CommandPayload(messages.Command):
     """Sent to `cmd/<verb>`. Each verb takes only its own arguments."""
 
     sample: Sample | None = None
-    """For `sample`, and optional for `start`."""
+    """For `sample`, and optional for `start` and `assign`."""
     samples: list[Sample] = Field(default_factory=list)
     """For `queue`."""
+    run_id: str | None = None
+    """For `assign`, and optional for `skip`."""
+    count: int = 1
+    """For `skip`."""
+    past: bool = False
+    """For `confirm`."""
+    who: str | None = None
+    reason: str | None = None
+    """Both are kept with the runs that `skip`, `confirm` or `assign` correct."""
     label: str | None = None
     """For the TOF verbs `spot` and `reference`."""
 
@@ -53,8 +62,9 @@ TOPICS = {
 }
 _PARAMETERS = {
     "instrument": "The daemon's `instrument` setting.",
-    "stream": "A stream named in `meta`, or `slices`.",
-    "verb": "start, stop, abort, sample, queue or status; with TOF also spot, end_spot, reference.",
+    "stream": "A stream named in `meta`, `slices` or `late_slices`.",
+    "verb": "start, stop, abort, sample, queue, skip, confirm, assign or status; with TOF also "
+    "spot, end_spot, reference and forget_spots.",
     "client": "The command's `client` field.",
 }
 

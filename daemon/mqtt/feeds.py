@@ -8,13 +8,15 @@ import numpy as np
 from peakwire.daemon.mqtt.messages import BlockMessage, LiveMessage
 from peakwire.daemon.mqtt.publisher import Publisher
 from peakwire.daemon.system.tasks import Pacer
-from peakwire.processing.blocks import join_by_stream, pieces
+from peakwire.processing.blocks import join, join_by_stream, pieces
 from peakwire.processing.results import Slices
 from peakwire.processing.signals import Block, Stream
 
 INTERVAL_S = 0.1
 MAX_VALUES = 25_000
 SLICES = "slices"
+LATE_SLICES = "late_slices"
+"""The same slices again, once the samples of late streams are in them."""
 
 
 class BlockFeed:
@@ -49,8 +51,9 @@ class BlockFeed:
 
 
 class SliceFeed:
-    def __init__(self, publisher: Publisher, run_id: str) -> None:
+    def __init__(self, publisher: Publisher, run_id: str, name: str = SLICES) -> None:
         self._publisher = publisher
+        self._name = name
         self._run_id = run_id
         self._blocks = BlockFeed(publisher, (), run_id)
         self._held: list[Slices] = []
@@ -64,15 +67,18 @@ class SliceFeed:
         held, self._held = self._held, []
         if not held:
             return False
-        newest = {name: float(v[-1]) for name, v in held[-1].items() if np.isfinite(v[-1])}
-        self._publisher.send("live", LiveMessage.model_validate(newest | {"run_id": self._run_id}))
+        if self._name == SLICES:
+            newest = {name: float(v[-1]) for name, v in held[-1].items() if np.isfinite(v[-1])}
+            self._publisher.send(
+                "live", LiveMessage.model_validate(newest | {"run_id": self._run_id})
+            )
         names = list(dict.fromkeys(name for part in held for name in part if name != "time_s"))
         if names:
-            self._blocks.send(join_by_stream([_as_block(part, names) for part in held])[0], names)
+            self._blocks.send(join([_as_block(self._name, part, names) for part in held]), names)
         return True
 
 
-def _as_block(slices: Slices, names: Sequence[str]) -> Block:
+def _as_block(name: str, slices: Slices, names: Sequence[str]) -> Block:
     missing = np.full(len(slices["time_s"]), np.nan)
-    values = np.column_stack([slices.get(name, missing) for name in names])
-    return Block(SLICES, slices["time_s"], values)
+    values = np.column_stack([slices.get(field, missing) for field in names])
+    return Block(name, slices["time_s"], values)

@@ -3,11 +3,12 @@
 import asyncio
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from peakwire.config.schema import Config
-from peakwire.daemon.mqtt.feeds import INTERVAL_S, SliceFeed
+from peakwire.daemon.mqtt.feeds import INTERVAL_S, LATE_SLICES, SliceFeed
 from peakwire.daemon.mqtt.messages import PeakMessage, RuleMessage
 from peakwire.daemon.service.context import Context
 from peakwire.daemon.service.rules import RuleMonitor
@@ -16,6 +17,7 @@ from peakwire.daemon.system.tasks import Pacer
 from peakwire.processing.blocks import between, join_by_stream
 from peakwire.processing.live import LivePipeline, ProvisionalPeak, Update
 from peakwire.processing.results import Peak
+from peakwire.processing.sample import Sample
 from peakwire.processing.signals import Block
 
 LONGEST_HOLD_S = 1.0
@@ -23,10 +25,11 @@ LONGEST_HOLD_S = 1.0
 SHORTEST_HOLD_S = 0.025
 
 
-def peak_message(header: Header, peak: Peak) -> PeakMessage:
+def peak_message(header: Header, peak: Peak, edition: str = "") -> PeakMessage:
+    """`edition` sets a peak that is published again apart from a repeat of the same message."""
     return PeakMessage(
-        id=f"{peak.run_id}/{peak.peak_id}/{peak.grade}",
-        sample=header.config["sample"]["name"],
+        id=f"{peak.run_id}/{peak.peak_id}/{peak.grade}{edition}",
+        sample=header.sample["name"],
         **{name: getattr(peak, name) for name in Peak.model_fields},
     )
 
@@ -42,10 +45,12 @@ class LiveAnalysis:
         record: Callable[[str, dict[str, Any]], None],
     ) -> None:
         self._header = header
+        self._sample = config.sample
         self._context = context
         self._record = record
         self._feed = SliceFeed(context.publisher, header.run_id)
-        self._ended_peaks: asyncio.Queue[ProvisionalPeak | None] = asyncio.Queue()
+        self._late_feed = SliceFeed(context.publisher, header.run_id, LATE_SLICES)
+        self._ended_peaks: asyncio.Queue[tuple[ProvisionalPeak, str] | None] = asyncio.Queue()
         self._held: list[Block] = []
         self._skipped_s: dict[str, float] = {}
         hold_s = max(SHORTEST_HOLD_S, context.clock.real_s(LONGEST_HOLD_S))
@@ -53,7 +58,7 @@ class LiveAnalysis:
         self._pipeline: LivePipeline | None = None
         self._rules = RuleMonitor((), header.run_id, 0.0)
         try:
-            self._pipeline = LivePipeline(config, header.streams, header.run_id)
+            self._pipeline = LivePipeline(config, header.streams, header.run_id, context.blank)
             self._rules = RuleMonitor(config.rules, header.run_id, self._pipeline.look_ahead_s)
         except Exception as error:
             self._give_up(error)
@@ -73,24 +78,31 @@ class LiveAnalysis:
         self._skipped_s[stream] = time_s
         self._step(lambda pipeline: pipeline.skip_to(stream, time_s))
 
+    def assign(self, header: Header) -> None:
+        """Peaks from now on are of this header's sample. The slices keep their constants."""
+        self._header, self._sample = header, Sample.model_validate(header.sample)
+
     def end(self) -> None:
         self._pacer.flush()
         self._step(LivePipeline.flush)
         self._pipeline = None
         self._feed.pacer.flush()
+        self._late_feed.pacer.flush()
         self._publish_rules(self._rules.close())
         self._ended_peaks.put_nowait(None)
 
     async def publish_peaks(self) -> None:
         """Returns after `end`, once the last provisional peak is out."""
-        while ended := await self._ended_peaks.get():
+        while waiting := await self._ended_peaks.get():
+            (ended, edition), header = waiting, self._header
+            ended = replace(ended, method=ended.method.model_copy(update={"sample": self._sample}))
             try:
                 peaks = await self._context.worker.compute(ended.analyse)
             except Exception as error:
                 self._alarm(f"A peak could not be analysed ({error}).")
                 continue
             for peak in peaks:
-                self._context.publisher.publish("peak", peak_message(self._header, peak))
+                self._context.publisher.publish("peak", peak_message(header, peak, edition))
                 self._record("peak", peak.to_dict())
 
     def _push_held(self) -> bool:
@@ -106,14 +118,19 @@ class LiveAnalysis:
         try:
             update = step(self._pipeline)
             for ended in update.ended:
-                self._ended_peaks.put_nowait(ended)
-            if not len(update.slices.get("time_s", ())):
-                return False
-            self._publish_rules(self._rules.push(update.slices))
-            self._feed.push(update.slices)
+                self._ended_peaks.put_nowait((ended, ""))
+            for ended in update.revised:
+                self._ended_peaks.put_nowait((ended, "-revised"))
+            if gave_slices := len(update.slices.get("time_s", ())) > 0:
+                self._publish_rules(self._rules.push(update.slices))
+                self._feed.push(update.slices)
+            if len(update.late_slices.get("time_s", ())):
+                self._publish_rules(self._rules.push_late(update.late_slices))
+                self._late_feed.push(update.late_slices)
         except Exception as error:
             self._give_up(error)
-        return True
+            return True
+        return gave_slices
 
     def _publish_rules(self, messages: list[RuleMessage]) -> None:
         for message in messages:

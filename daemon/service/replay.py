@@ -11,6 +11,9 @@ from peakwire.daemon.service.context import Context
 from peakwire.daemon.service.control import OVERDUE_PERIODS
 from peakwire.daemon.service.final import follow
 from peakwire.daemon.service.run import Run
+from peakwire.daemon.store.folder import new_run_id
+from peakwire.daemon.store.format import new_header
+from peakwire.processing.live import check_settings
 from peakwire.processing.signals import Block
 
 STEP_S = 0.02
@@ -44,6 +47,7 @@ class _Playhead:
 
 
 async def replay(context: Context, source: Source) -> None:
+    check_settings(context.config, source.streams)
     context.publish_meta(source.streams)
     await context.recovered.wait()
     with suppress(TimeoutError):
@@ -51,7 +55,11 @@ async def replay(context: Context, source: Source) -> None:
             await context.publisher.link.wait_connected()
     if context.stopping.is_set():
         return
-    run = Run(context.config, source.streams, "file", context)
+    config = context.config
+    header = new_header(
+        new_run_id(config.instrument), "file", config, source.streams, source.injected_ts
+    )
+    run = Run(header, config, context)
     follow(context, run)
     for warning in source.warnings:
         run.warn(warning)

@@ -22,15 +22,27 @@ class RuleMonitor:
         self._delay_s = delay_s
         self._newest_s = 0.0
         self._count = 0
+        self._prompt_fields: set[str] = set()
 
     def push(self, slices: Slices) -> list[RuleMessage]:
+        self._prompt_fields |= slices.keys()
+        return self._follow([state for state in self._states if not state.is_late], slices)
+
+    def push_late(self, slices: Slices) -> list[RuleMessage]:
+        """The same slices with the late streams in them, for the rules that need those."""
+        for state in self._states:
+            needs = {*state.rule.when, *["purity_angle_deg"] * state.rule.no_impurity}
+            state.is_late |= not needs <= self._prompt_fields and not state.holds
+        return self._follow([state for state in self._states if state.is_late], slices)
+
+    def _follow(self, states: list["_RuleState"], slices: Slices) -> list[RuleMessage]:
         if not self._states or not len(slices.get("time_s", ())):
             return []
-        verdicts = [_meets(state.rule, slices) for state in self._states]
+        verdicts = [_meets(state.rule, slices) for state in states]
         events = []
         for row, time_s in enumerate(slices["time_s"].tolist()):
-            self._newest_s = time_s
-            for state, met in zip(self._states, verdicts, strict=True):
+            self._newest_s = max(self._newest_s, time_s)
+            for state, met in zip(states, verdicts, strict=True):
                 if state.step(time_s, bool(met[row])):
                     events.append(self._event(state))
         return events
@@ -57,7 +69,7 @@ class RuleMonitor:
 class _RuleState:
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
-        self.holds = False
+        self.holds = self.is_late = False
         self.changed_s = 0.0
         self._met = False
 

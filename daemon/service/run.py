@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,32 +14,38 @@ from peakwire.daemon.mqtt.feeds import BlockFeed
 from peakwire.daemon.mqtt.messages import AlarmMessage, RunMessage
 from peakwire.daemon.service.context import Context
 from peakwire.daemon.service.live import LiveAnalysis
-from peakwire.daemon.store.folder import new_run_id
-from peakwire.daemon.store.format import SUFFIX, Header, Trigger, event_row, meta_row, new_header
+from peakwire.daemon.store.format import (
+    SAMPLE_EVENT,
+    SUFFIX,
+    Header,
+    event_row,
+    meta_row,
+)
 from peakwire.daemon.store.writer import RunWriter
 from peakwire.processing.results import Outcome, RunResult
 from peakwire.processing.signals import Block, Stream
 
 
-def run_message(header: Header, result: RunResult | None = None) -> RunMessage:
+def run_message(header: Header, result: RunResult | None = None, revision: int = 0) -> RunMessage:
+    fields = dict(result or ()) | {"run_id": header.run_id, "injected_ts": header.injected_ts}
     return RunMessage(
         state="ended" if result else "running",
-        sample=header.config["sample"]["name"],
+        sample=header.sample["name"],
+        sample_uncertain=header.sample.get("uncertain"),
+        revision=revision,
         started_ts=header.started_ts,
         trigger=header.trigger,
         length_s=header.config["run"]["length_s"],
         file=f"{header.run_id}{SUFFIX}",
-        **(dict(result) if result else {"run_id": header.run_id}),
+        **fields,
     )
 
 
 class Run:
     """All times are seconds from injection."""
 
-    def __init__(
-        self, config: Config, streams: tuple[Stream, ...], trigger: Trigger, context: Context
-    ) -> None:
-        self.header = new_header(new_run_id(config.instrument), trigger, config, streams)
+    def __init__(self, header: Header, config: Config, context: Context) -> None:
+        self.header = header
         self.run_id = self.header.run_id
         self.time_s = 0.0
         """The time of the newest sample."""
@@ -47,9 +54,10 @@ class Run:
         self._writer = RunWriter(context.folder, self.header, self._disk_changed)
         self._latest_s: dict[str, float] = {}
         self._broken: set[str] = set()
+        self._when_stored: tuple[Callable[[], None], ...] = ()
         self._outcome: asyncio.Future[Outcome] = self._loop.create_future()
         context.publisher.publish_run(run_message(self.header))
-        self._raw = BlockFeed(context.publisher, streams, self.run_id)
+        self._raw = BlockFeed(context.publisher, header.streams, self.run_id)
         self.live = LiveAnalysis(self.header, config, context, self.record)
 
     @property
@@ -85,7 +93,20 @@ class Run:
         """Add to the warnings of the final result, and of every later analysis."""
         self.record("warning", {"message": message})
 
-    def end(self, outcome: Outcome) -> None:
+    def assign(self, correction: dict[str, Any]) -> None:
+        """Give a run that has not ended the `sample` of this correction."""
+        self.record(SAMPLE_EVENT, correction)
+        self.header = self.header.with_sample(correction["sample"])
+        self.live.assign(self.header)
+        self._context.publisher.publish_run(run_message(self.header))
+
+    def restate(self, streams: tuple[Stream, ...]) -> None:
+        """Store these in place of the streams of their names, whose rates were guesses."""
+        known = {stream.name: stream for stream in (*self.header.streams, *streams)}
+        self._writer.add(meta_row("streams", [asdict(stream) for stream in known.values()]))
+
+    def end(self, outcome: Outcome, *when_stored: Callable[[], None]) -> None:
+        self._when_stored = when_stored
         for stream in sorted(self._broken):
             self._close_gap(stream, self.time_s)
         self._raw.pacer.flush()
@@ -101,7 +122,10 @@ class Run:
             if before_closing:
                 await before_closing(self.run_id)
         self._writer.close()
-        return await asyncio.wrap_future(self._writer.closed)
+        path = await asyncio.wrap_future(self._writer.closed)
+        for action in self._when_stored:
+            action()
+        return path
 
     def _close_gap(self, stream: str, end_s: float) -> None:
         if stream in self._broken:

@@ -11,9 +11,17 @@ import numpy as np
 
 from peakwire.daemon.mqtt.messages import DeviceHealth
 from peakwire.daemon.service.alarms import Alarms
-from peakwire.drivers.contract import AnyDriver, DeviceError, Event, Notice
+from peakwire.drivers.contract import (
+    AnyDriver,
+    DeviceError,
+    Event,
+    Notice,
+    RunBegan,
+    RunBlock,
+    StreamsFound,
+)
 from peakwire.processing.blocks import between
-from peakwire.processing.signals import Block
+from peakwire.processing.signals import Block, Stream
 
 FIRST_RETRY_S = 0.1
 LAST_RETRY_S = 2.0
@@ -36,8 +44,8 @@ class Supervisor:
         self._alarms = alarms
         self._on_event = on_event
         self._on_health = on_health
-        self._widths = {stream.name: len(stream.channels) for stream in driver.streams}
-        self._latest_s = dict.fromkeys(self._widths, -math.inf)
+        self._widths = _widths(driver.streams)
+        self._latest_s: dict[str, float] = {}
         self._causes: set[str] = set()
         self._retry_s = FIRST_RETRY_S
 
@@ -56,10 +64,16 @@ class Supervisor:
             await asyncio.sleep(self._retry_s)
             self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
 
+    def retire(self) -> None:
+        """Clear the alarms of a device whose settings are given up."""
+        name = self.driver.name
+        for cause in sorted(self._causes):
+            self._alarms.end(cause, f"{name} is configured anew, or no more.", name)
+
     async def _stream(self) -> None:
         identity = await self.driver.connect()
         # A device that streams has recovered only when its samples arrive.
-        if not self._widths:
+        if not self.driver.streams:
             self._recover(identity)
         async with aclosing(self.driver.events()) as events:
             turn_ends_s = time.monotonic() + TURN_S
@@ -77,9 +91,16 @@ class Supervisor:
             return
         if self.health.state != "ok":
             self._recover(identity)
-        checked = self._checked(event) if isinstance(event, Block) else event
-        if not isinstance(checked, Block) or len(checked):
-            await self._on_event(name, checked)
+        if isinstance(event, RunBegan):
+            self._latest_s.clear()
+        if isinstance(event, RunBegan | StreamsFound):
+            self._widths = _widths(event.streams)
+        elif isinstance(event, Block | RunBlock):
+            block = self._checked(event if isinstance(event, Block) else event.block)
+            if not len(block):
+                return
+            event = block if isinstance(event, Block) else replace(event, block=block)
+        await self._on_event(name, event)
 
     def _checked(self, block: Block) -> Block:
         """Other people's drivers run here too, and a bad block would spoil the run file."""
@@ -87,7 +108,7 @@ class Supervisor:
             raise DeviceError("driver_error", "a block does not match the driver's streams")
         if not np.isfinite(block.time_s).all() or (np.diff(block.time_s) < 0).any():
             raise DeviceError("driver_error", "a block's times run backwards")
-        block = between(block, self._latest_s[block.stream], math.inf)
+        block = between(block, self._latest_s.get(block.stream, -math.inf), math.inf)
         if len(block):
             self._latest_s[block.stream] = float(block.time_s[-1])
         return replace(block, values=np.array(block.values, np.float64))
@@ -111,3 +132,7 @@ class Supervisor:
         if health != self.health:
             self.health = health
             self._on_health(self)
+
+
+def _widths(streams: tuple[Stream, ...]) -> dict[str, int]:
+    return {stream.name: len(stream.channels) for stream in streams}

@@ -25,6 +25,9 @@ class Verb(StrEnum):
     ABORT = "abort"
     NEXT = "next"
     QUEUE = "queue"
+    SKIP = "skip"
+    CONFIRM = "confirm"
+    ASSIGN = "assign"
     SPOT = "spot"
     END_SPOT = "end-spot"
     REFERENCE = "reference"
@@ -45,6 +48,17 @@ def ctl(
         str | None, typer.Option(help="Needed when several share the broker.")
     ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Empty the queue.")] = False,
+    run_id: Annotated[
+        str | None,
+        typer.Option(
+            "--run",
+            metavar="ID",
+            help="The run to assign, or the first after a missed injection (skip).",
+        ),
+    ] = None,
+    count: Annotated[int | None, typer.Option(help="How many samples to skip.")] = None,
+    past: Annotated[bool, typer.Option("--past", help="Confirm the flagged runs too.")] = False,
+    reason: Annotated[str | None, typer.Option(help="Kept with a corrected run.")] = None,
     spots: Annotated[
         int | None, typer.Option(help="How many spots follow with this label.")
     ] = None,
@@ -52,7 +66,11 @@ def ctl(
     fraction: Annotated[str | None, typer.Option(help="The fraction on a spot.")] = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Steer a running daemon: runs, the next sample, a queue of samples, TOF spots."""
+    """Steer a running daemon: runs, the queue of samples, TOF spots.
+
+    After a missed injection, `skip --run ID` moves that run and the later ones a sample on, and
+    `confirm --past` clears their flags. `assign NAME --run ID` gives one run its sample.
+    """
     from dataclasses import replace
 
     from peakwire.config.loader import Layers
@@ -69,6 +87,18 @@ def ctl(
         arguments = {"samples": _queued_samples(argument, clear)}
     elif verb in (Verb.START, Verb.NEXT):
         arguments = _sample_arguments(verb, argument, replace(layers, config=None))
+    elif verb in (Verb.SKIP, Verb.CONFIRM, Verb.ASSIGN):
+        from peakwire.daemon.offline.review import user_name
+
+        if verb is Verb.ASSIGN and not run_id:
+            raise InputError("ctl assign: name the run with --run ID.")
+        if verb is not Verb.ASSIGN and argument:
+            raise InputError(f"ctl {verb} takes no name. See `peakwire ctl --help`.")
+        asked = {"run_id": run_id, "count": count, "past": past or None, "reason": reason}
+        arguments = {key: value for key, value in asked.items() if value is not None}
+        arguments["who"] = user_name()
+        if verb is Verb.ASSIGN:
+            arguments |= _sample_arguments(verb, argument, replace(layers, config=None))
     else:
         given = {"label": argument, "spots": spots, "peak_id": peak_id, "fraction": fraction}
         arguments = {key: value for key, value in given.items() if value is not None}
@@ -124,9 +154,12 @@ def _print_result(result: dict[str, Any]) -> None:
     from peakwire.daemon.views.terminal.tables import new_console, plain
 
     lines = [
-        f"{key}: {value:.1f}" if isinstance(value, float) else f"{key}: {value}"
+        f"{key}: {_as_text(value)}"
         for key, value in result.items()
-        if key not in ("devices", "alarms", "daemon_id")
+        if key not in ("devices", "alarms", "daemon_id", "uncertain_runs") and value != []
+    ]
+    lines += [
+        f"uncertain: {r['run_id']} as {r['sample']}" for r in result.get("uncertain_runs", ())
     ]
     lines += [
         f"device {device['name']}: {device['state']}, {device.get('identity', device['driver'])}"
@@ -134,3 +167,9 @@ def _print_result(result: dict[str, Any]) -> None:
     ]
     lines += [f"alarm: {message}" for message in result.get("alarms", ())]
     new_console().print(plain("\n".join(lines) or "Done."))
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return f"{value:.1f}" if isinstance(value, float) else str(value)

@@ -29,6 +29,7 @@ def demo(
     from peakwire.config.loader import Layers
     from peakwire.daemon.cli.common.layers import with_site
     from peakwire.daemon.service.demo import Simulation
+    from peakwire.daemon.service.reload import Setup
     from peakwire.daemon.system.children import python_child
 
     layers = with_site(Layers.read(None, sample, sets or ()), data, brokers, no_dashboard)
@@ -42,7 +43,7 @@ def demo(
             raise typer.Exit(simulators.wait() or 1)
         simulation = Simulation(simulators, ready, runs)
         config = Document(simulation.config, f"scenario {scenario}")
-        acquire(replace(layers, config=config), runs, as_json, simulation.guard)
+        acquire(Setup(lambda: replace(layers, config=config)), runs, as_json, simulation.guard)
     if simulation.failure:
         print_error(simulation.failure)
         raise typer.Exit(1)

@@ -9,8 +9,8 @@ import typer
 from peakwire.daemon.cli.common import options
 
 if TYPE_CHECKING:
-    from peakwire.config.loader import Layers
     from peakwire.daemon.service.context import Context
+    from peakwire.daemon.service.reload import Setup
 
 
 def run(
@@ -22,38 +22,39 @@ def run(
     runs: options.RunsOption = None,
     no_dashboard: options.NoDashboardOption = False,
     as_json: options.JsonOption = False,
+    log: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Also keep what is printed, with the time, in this file."
+        ),
+    ] = None,
 ) -> None:
     """Run the daemon until Ctrl-C."""
     from peakwire.config.loader import Layers
     from peakwire.daemon.cli.common.layers import with_site
+    from peakwire.daemon.service.reload import Setup
+    from peakwire.daemon.views.terminal.view import logged_to
 
-    layers = with_site(Layers.read(config, sample, sets or ()), data, brokers, no_dashboard)
-    acquire(layers, runs, as_json)
+    def read() -> Layers:
+        return with_site(Layers.read(config, sample, sets or ()), data, brokers, no_dashboard)
+
+    with logged_to(log):
+        acquire(Setup(read, [config, sample] if sample else [config]), runs, as_json)
 
 
 def acquire(
-    layers: "Layers",
+    setup: "Setup",
     runs: int | None,
     as_json: bool,
     *guards: Callable[["Context"], Coroutine[Any, Any, None]],
 ) -> None:
     """Each of `guards` runs beside the daemon, and may stop it."""
     from peakwire.daemon.cli.common.launch import launch
-    from peakwire.daemon.offline.sources import with_library
     from peakwire.daemon.service.acquisition import Acquisition
     from peakwire.daemon.system.tasks import running
-    from peakwire.drivers.registry import settings_type
-    from peakwire.processing.errors import InputError
-
-    config = layers.resolve(device_settings=settings_type)
-    if not config.devices and not config.watch:
-        raise InputError(
-            f"{layers.config.origin if layers.config else 'the configuration'}: there is nothing "
-            "to read. Add `devices` or `watch`; `peakwire init` writes examples."
-        )
 
     async def work(context: "Context") -> None:
         async with running(*(guard(context) for guard in guards)):
-            await Acquisition(context, layers, runs).run()
+            await Acquisition(context, setup, runs).run()
 
-    launch(with_library(config), work, as_json)
+    launch(setup.config, work, as_json)

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import logging
-import signal
 import sys
 import threading
 from collections.abc import Awaitable, Callable, Iterator
@@ -21,6 +20,7 @@ from peakwire.daemon.mqtt.request import name_is_taken
 from peakwire.daemon.service.context import Context
 from peakwire.daemon.service.final import recover
 from peakwire.daemon.store.folder import DataFolder
+from peakwire.daemon.system.children import on_signals
 from peakwire.daemon.system.tasks import run_loop
 from peakwire.daemon.views.terminal.view import TerminalView
 from peakwire.processing.errors import InputError
@@ -30,9 +30,7 @@ Activity = Callable[[Context], Awaitable[None]]
 
 SWITCH_INTERVAL_S = 0.001
 """Python's 5 ms would let one busy thread delay a live result at each hand-over."""
-_STOP_SIGNALS = [
-    getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, n)
-]
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +40,8 @@ def launch(config: Config, activity: Activity, as_json: bool) -> None:
     threadpool_limits(1)
     own_broker = not config.mqtt.brokers
     stop_requests: list[int] = []
-    _on_stop_signal(lambda: stop_requests.append(1))
+    on_signals(_STOP_SIGNALS, lambda: stop_requests.append(1))
+    on_signals(["SIGHUP"], lambda: None)
     with ExitStack() as stack:
         view = stack.enter_context(TerminalView(as_json))
         folder = stack.enter_context(DataFolder(Path(config.data_dir), Path(config.spare_dir)))
@@ -63,11 +62,6 @@ def launch(config: Config, activity: Activity, as_json: bool) -> None:
         run_loop(_serve(config, folder, activity, view, stop_requests))
 
 
-def _on_stop_signal(action: Callable[[], object]) -> None:
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: action())
-
-
 async def _serve(
     config: Config, folder: DataFolder, work: Activity, view: TerminalView, early_stops: list[int]
 ) -> None:
@@ -82,7 +76,10 @@ async def _serve(
             log.info("Stopping. A second Ctrl-C leaves the analysis to the next start.")
             context.stopping.set()
 
-    _on_stop_signal(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop))
+    on_signals(_STOP_SIGNALS, lambda: loop.is_closed() or loop.call_soon_threadsafe(stop))
+    on_signals(
+        ["SIGHUP"], lambda: loop.is_closed() or loop.call_soon_threadsafe(context.reload.set)
+    )
     if early_stops:
         context.stopping.set()
     with suppress(asyncio.CancelledError):

@@ -3,14 +3,18 @@
 It has its own thread: a full pipe, or text selected in a Windows console, blocks every print.
 """
 
+import io
 import json
 import logging
 import queue
 import threading
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
 from typing import Self
 
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 
@@ -24,11 +28,42 @@ from peakwire.daemon.mqtt.messages import (
     StatusMessage,
 )
 from peakwire.daemon.mqtt.tof_messages import TofMessage
-from peakwire.daemon.views.terminal.tables import new_console, peak_line, plain, run_summary
+from peakwire.daemon.views.terminal.tables import (
+    UNLIMITED_WIDTH,
+    new_console,
+    peak_line,
+    plain,
+    run_summary,
+)
+from peakwire.processing.errors import InputError
 from peakwire.processing.results import RunResult
 
 REFRESH_S = 0.25
 _COLOURS = {"ok": "green", "connecting": "yellow", "failed": "red"}
+LOG_BYTES = 10 * 1024 * 1024
+_transcript = logging.getLogger("peakwire-transcript")
+_transcript.setLevel(logging.INFO)
+_transcript.propagate = False
+
+
+@contextmanager
+def logged_to(path: Path | None) -> Iterator[None]:
+    """Keep what the terminal shows, and the error that ends the daemon, for a service has none."""
+    if path is None:
+        yield
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    handler = RotatingFileHandler(path, maxBytes=LOG_BYTES, backupCount=3, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    _transcript.addHandler(handler)
+    try:
+        yield
+    except Exception as error:
+        _transcript.error("Stopped: %s", error, exc_info=not isinstance(error, InputError))
+        raise
+    finally:
+        _transcript.removeHandler(handler)
+        handler.close()
 
 
 class TerminalView(logging.Handler):
@@ -81,11 +116,20 @@ class TerminalView(logging.Handler):
                         return
                     lines = self._describe(item) if isinstance(item, Message) else [item]
                     for line in lines:
-                        self._console.print(line)
+                        self._print(line)
                 if interactive:
                     footer.update(self._footer(), refresh=True)
                 else:
                     self._print_progress()
+
+    def _print(self, line: RenderableType) -> None:
+        if _transcript.handlers:
+            text = io.StringIO()
+            Console(file=text, width=UNLIMITED_WIDTH, color_system=None).print(line)
+            _transcript.info("%s", text.getvalue().rstrip())
+        # A terminal that has hung up must not end the log.
+        with suppress(OSError):
+            self._console.print(line)
 
     def _describe(self, message: Message) -> list[RenderableType]:
         if isinstance(message, StatusMessage):
@@ -111,15 +155,21 @@ class TerminalView(logging.Handler):
     def _describe_run(self, message: RunMessage) -> list[RenderableType]:
         if message.state == "running":
             if self._run and self._run.run_id == message.run_id:
-                return []
+                earlier, self._run = self._run, message
+                is_news = earlier.sample != message.sample
+                return [plain(f"This run is of {message.sample}.", "bold")] if is_news else []
             self._run, self._tenths = message, 0
-            return [plain(f"Run {message.run_id} started. {message.sample}".rstrip(), "bold")]
+            doubt = " (uncertain)" if message.sample_uncertain else ""
+            return [
+                plain(f"Run {message.run_id} started. {message.sample}{doubt}".rstrip(), "bold")
+            ]
         if self._run and self._run.run_id == message.run_id:
             self._run = None
         result = RunResult(**{name: getattr(message, name) for name in RunResult.model_fields})
         if self._as_json:
             print(json.dumps(result.to_dict()), flush=True)
-        return [run_summary(result)]
+        again = [plain(f"Analysed again as {message.sample}.", "bold")] if message.revision else []
+        return [*again, run_summary(result)]
 
     def _progress(self) -> tuple[float, str]:
         run, live = self._run, self._live
@@ -130,6 +180,8 @@ class TerminalView(logging.Handler):
         text = f"{live.time_s:.0f} of {run.length_s:.0f} s"
         if live.m_g_mol:
             text += f", M {live.m_g_mol:,.0f} g/mol"
+        if live.column_m_g_mol:
+            text += f", column M {live.column_m_g_mol:,.0f} g/mol"
         if live.dndc_measured_ml_g:
             text += f", dn/dc {live.dndc_measured_ml_g:.4f} mL/g"
         return live.time_s / run.length_s, text

@@ -11,6 +11,7 @@ from peakwire.daemon.mqtt.messages import LiveMessage, StatusMessage
 from peakwire.daemon.mqtt.publisher import Publisher
 from peakwire.daemon.service.alarms import Alarms
 from peakwire.daemon.service.supervisor import Supervisor
+from peakwire.daemon.store.state import StateFile
 from peakwire.daemon.system.tasks import running
 from peakwire.drivers.channels import stream_of
 from peakwire.drivers.contract import Driver
@@ -50,7 +51,9 @@ async def test_devices_with_a_backlog_take_turns(tmp_path):
         time.sleep(0.02)  # noqa: ASYNC251
         served.put_nowait(device)
 
-    alarms = Alarms(publisher_of(tmp_path), [], lambda _: None)
+    alarms = Alarms(
+        publisher_of(tmp_path), StateFile(tmp_path / "a", tmp_path / "b"), [], lambda _: None
+    )
     drivers = [Backlogged(name, Settings(), Clock()) for name in "ab"]
     supervisors = [Supervisor(one, "test", alarms, work_slowly, lambda _: None) for one in drivers]
     async with running(*(supervisor.run() for supervisor in supervisors)):

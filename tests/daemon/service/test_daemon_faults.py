@@ -17,6 +17,7 @@ from tests.support.rigs import (
     Daemon,
     lab,
     main_peak,
+    short_scenario,
     wait_until_run_time,
 )
 
@@ -129,3 +130,34 @@ def test_a_second_daemon_is_refused_the_same_folder_name_or_port(tmp_path):
         twin = '{"status": "online", "daemon_id": "twin"}'
         rig.subscriber.client.publish("peakwire/v1/rig/status", twin)
         rig.subscriber.wait("alarm", cause="duplicate_instrument")
+
+
+def test_an_unplugged_contact_flags_the_later_runs_and_ctl_puts_them_right(tmp_path):
+    interval_s = LENGTH_S + 10
+    unplugged = {"kind": "unplugged", "at_s": interval_s - 10, "for_s": 20}
+    samples = [{"name": f"vial {n}"} for n in (2, 3, 4)]
+    with lab(tmp_path, short_scenario(faults={"daq": [unplugged]}), runs=3) as rig:
+        rig.subscriber.wait("run", state="running")
+        assert rig.subscriber.command("rig", "queue", samples=samples)["ok"]
+        wrong = rig.subscriber.wait("run", state="ended", sample="vial 2")
+        assert "sample_uncertain" in main_peak(wrong)["flags"]
+        assert "missed" in rig.subscriber.wait("alarm", cause="sample_uncertain")["message"]
+        broker = ["--broker", rig.broker.url]
+        [skipped] = peakwire_json("ctl", "skip", "--run", wrong["run_id"], *broker)
+        assert (skipped["skipped"], skipped["next_sample"]) == (["vial 2"], "vial 4")
+        peakwire_json("ctl", "confirm", "--past", *broker)
+        right = rig.subscriber.wait("run", run_id=wrong["run_id"], revision=2)
+    assert (right["sample"], "sample_uncertain" in main_peak(right)["flags"]) == ("vial 3", False)
+
+
+def test_a_hangup_reads_the_configuration_again_and_the_log_says_so(tmp_path):
+    need(hasattr(signal, "SIGHUP"), "POSIX signals")
+    log = tmp_path / "logs" / "peakwire.log"
+    with lab(tmp_path, runs=0, options=["--log", log]) as rig:
+        rig.subscriber.wait("block/daq")
+        rig.daemon.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: "is taken up" in log.read_text(encoding="utf-8"), "the log")
+        assert rig.daemon.stop() == 0
+    rig.config.write_text("devises: {}", encoding="utf-8")
+    assert peakwire("run", rig.config, "--log", log).returncode == 2
+    assert "devises" in log.read_text(encoding="utf-8").splitlines()[-1]
