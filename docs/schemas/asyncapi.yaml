@@ -57,7 +57,7 @@ channels:
       instrument:
         description: The daemon's `instrument` setting.
       stream:
-        description: A stream named in `meta`, or `slices`.
+        description: A stream named in `meta`, `slices` or `late_slices`.
     messages:
       block:
         payload:
@@ -109,7 +109,8 @@ channels:
       instrument:
         description: The daemon's `instrument` setting.
       verb:
-        description: start, stop, abort, sample, queue or status; with TOF also spot, end_spot, reference.
+        description: start, stop, abort, sample, queue, skip, confirm, assign or status; with TOF also
+          spot, end_spot, reference and forget_spots.
     messages:
       command:
         payload:
