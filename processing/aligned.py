@@ -42,6 +42,9 @@ class Signal:
     """Where the detector jumped, as at an autozero. The jump itself was taken out."""
     baseline: DetectorBaseline | None = None
     """What was subtracted from a whole run; not kept for spectra."""
+    sharpening: FloatArray | None = None
+    """Added to `values`, it undoes broadening and the blur of linear interpolation: peaks then have
+    the heights and widths that the detector recorded. For a whole run's signals of one column."""
 
     def rows(self, rows: slice) -> "Signal":
         return replace(
@@ -50,6 +53,7 @@ class Signal:
             noise_sd=self.noise_sd[rows],
             baseline_sd=self.baseline_sd[rows],
             saturated=self.saturated[rows],
+            sharpening=None if self.sharpening is None else self.sharpening[rows],
         )
 
 

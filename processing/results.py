@@ -35,8 +35,8 @@ FLAGS: dict[str, str] = {
 """Every flag that a peak can carry, with its meaning in words."""
 
 DOUBTS: Doubts = {
-    "cut_short": (*MOLAR_MASS, *AMOUNT, "area", "area_percent"),
-    "undersampled": (*SPREAD, "height", "width_half_s", "plates", "tailing", "asymmetry"),
+    "cut_short": (*MOLAR_MASS, *AMOUNT, *peaks.AREA, *column.COLUMN_AVERAGES),
+    "undersampled": (*SPREAD, "height", *peaks.SHAPE),
     "not_aligned": SPREAD,
     "sample_uncertain": (*MOLAR_MASS, *AMOUNT, *COMPOSITION, *INCREMENTS),
     **mass.DOUBTS,

@@ -40,3 +40,16 @@ def stretches(marked: BoolArray) -> list[tuple[int, int]]:
     """Start and stop of each run of true values."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def between_samples(trace: FloatArray, rows: FloatArray) -> FloatArray:
+    """At fractional `rows`, by the polynomial through the nearest six samples."""
+    count = min(6, len(trace))
+    first = np.clip(rows.astype(int) - count // 2 + 1, 0, len(trace) - count)
+    total = np.zeros(len(rows))
+    for node in range(count):
+        others = [
+            (rows - first - other) / (node - other) for other in range(count) if other != node
+        ]
+        total += trace[first + node] * np.prod(others, axis=0)
+    return total

@@ -17,6 +17,7 @@ from peakwire.processing.detectors import kind_of
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
 from peakwire.processing.signals import Block, Channel, FloatArray, Stream
+from peakwire.processing.statistics import between_samples
 from peakwire.processing.units import UL_PER_ML
 
 MAX_BLUR_S = 60.0
@@ -147,6 +148,9 @@ class Aligner:
     def collect(self, blocks: Iterable[Block]) -> Block:
         """All the slices of a whole run."""
         slices = RunBuffer(self.width + self.unbroadened_width)
+        for route in self._routes:
+            if len(route.resampler.plan.positions) == route.resampler.width == 1:
+                route.resampler.kept = []
         for block in blocks:
             for rows in self.push(block):
                 slices.append(rows)
@@ -154,6 +158,20 @@ class Aligner:
             slices.append(rows)
         rows, self._unbroadened = self.split(slices.close())
         return rows
+
+    def sharpening(self, rows: Block) -> dict[SignalName, FloatArray]:
+        """`Signal.sharpening` for the signals of one column. `rows` are fresh from `collect`."""
+        spans = {signal.name: signal.span for signal in self.columns}
+        found = {}
+        for route in self._routes:
+            plan, kept = route.resampler.plan, route.resampler.kept
+            if kept and len(samples := join(kept)) > 1:
+                time_s = rows.time_s + self._delay_s(plan)
+                places = np.interp(time_s, samples.time_s, np.arange(len(samples)), np.nan, np.nan)
+                recorded = between_samples(samples.values[:, 0], np.nan_to_num(places))
+                excess = recorded - rows.values[:, spans[plan.name].start]
+                found[plan.name] = np.where(np.isfinite(excess + places), excess, 0.0)[:, None]
+        return found
 
     def unbroadened_signals(self) -> dict[SignalName, Unbroadened]:
         """To be asked for after `collect`."""

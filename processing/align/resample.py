@@ -36,6 +36,8 @@ class Resampler:
         self._waiting: deque[Block] = deque()
         self._current = Block.missing(np.array([-math.inf]), self.width)
         self.waiting_values = 0
+        self.kept: list[Block] | None = None
+        """If this is set to a list, it gathers the despiked samples."""
         self.samples = 0
         self.first_s = math.inf
         self.last_s = -math.inf
@@ -97,6 +99,8 @@ class Resampler:
         rows = self._despiker.push(rows)
         if len(rows):
             self._waiting.append(rows)
+            if self.kept is not None:
+                self.kept.append(rows)
             self.waiting_values += rows.values.size
             self.known_s = max(self.known_s, float(rows.time_s[-1]) - 2 * self._tolerance_s)
 

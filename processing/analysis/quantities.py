@@ -15,7 +15,7 @@ from peakwire.processing.peaks.channels import MeasuredChannel, main_channel, me
 from peakwire.processing.peaks.checks import run_checks
 from peakwire.processing.peaks.kinds import FLOW_MARKER
 from peakwire.processing.peaks.measures import measure, resolution
-from peakwire.processing.peaks.results import ChannelMeasures
+from peakwire.processing.peaks.results import AREA, SHAPE, ChannelMeasures
 from peakwire.processing.peaks.selection import ListedPeak
 from peakwire.processing.peaks.settings import AmountCurve, NamedPeak
 from peakwire.processing.peaks.skim import find_tails, own_trace
@@ -64,7 +64,10 @@ def peak_quantities(
     marker = next((peak for peak in listed if peak.system_flag == FLOW_MARKER), None)
     marker_s = marker.extent.apex_s if marker else None
     for peak in samples:
-        _add_column_masses(fields[peak], aligned.rows(rows[peak]), main, method, marker_s, grade)
+        window = aligned.rows(rows[peak])
+        _add_column_masses(fields[peak], window, main, method, marker_s, grade)
+        if main.is_spoilt(window):
+            fields[peak]["doubtful"] += ("height", *AREA, *SHAPE, *COLUMN_MASSES)
     return fields
 
 

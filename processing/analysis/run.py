@@ -88,11 +88,17 @@ def analyze(
 def _separated(
     rows: Block, aligner: Aligner, method: Method, blank: Blank | None
 ) -> tuple[Aligned, Found]:
+    sharpening = aligner.sharpening(rows)
     bubbles_s = clean(rows, aligner.columns, aligner.unbroadened_signals(), method)
     if blank:
         blank.subtract(rows, aligner.columns)
     aligned, found = separate(rows, aligner, method)
-    return replace(aligned, bubbles_s=bubbles_s), found
+    for start_s, end_s in bubbles_s:
+        reach_s = end_s - start_s
+        for excess in sharpening.values():
+            excess[slice(*rows.time_s.searchsorted([start_s - reach_s, end_s + reach_s]))] = 0.0
+    signals = {n: replace(s, sharpening=sharpening.get(n)) for n, s in aligned.signals.items()}
+    return replace(Aligned.of(aligned.time_s, signals), bubbles_s=bubbles_s), found
 
 
 def _setting_warnings(aligned: Aligned, method: Method) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The channels in which peaks are measured, each in its own unit, and which is the main one."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from peakwire.processing.aligned import Aligned, Signal, SignalName
 from peakwire.processing.detectors import kind_of
 from peakwire.processing.method import Method, sample_sign
 from peakwire.processing.signals import FloatArray
-from peakwire.processing.statistics import mean_of_finite
+from peakwire.processing.statistics import mean_of_finite, robust_sd
 
 _SHOWS_THE_SAMPLE = 0.05
 """Of the best channel's ratio of signal to noise."""
@@ -28,18 +29,31 @@ class MeasuredChannel:
     name: str
     unit: str
     scale: float
+    scatter_sd: float
+    """From one recorded sample to the next, in the signal's unit. Broadening hides most of it."""
 
     def trace(self, aligned: Aligned) -> FloatArray:
-        return self._signal(aligned).values[:, self.column] / self.scale
+        """As the detector recorded it, where that is known, less its baseline."""
+        signal = self._signal(aligned)
+        values = signal.values if signal.sharpening is None else signal.values + signal.sharpening
+        return values[:, self.column] / self.scale
 
     def baseline_sd(self, aligned: Aligned) -> FloatArray:
         return self._signal(aligned).baseline_sd[:, self.column] / self.scale
 
     def noise_sd(self, aligned: Aligned) -> float:
-        return float(mean_of_finite(self._signal(aligned).noise_sd[:, self.column], 0)) / self.scale
+        noise_sd = float(mean_of_finite(self._signal(aligned).noise_sd[:, self.column], axis=0))
+        return max(noise_sd, self.scatter_sd) / self.scale
+
+    def is_spoilt(self, aligned: Aligned) -> bool:
+        """By a gap, or by the detector's limit."""
+        signal = self._signal(aligned)
+        missing = np.isnan(signal.values[:, self.column])
+        return bool(missing.any() or signal.saturated[:, self.column].any())
 
     def correlation_slices(self, aligned: Aligned) -> float:
-        return self._signal(aligned).correlation_slices
+        is_white = self.noise_sd(aligned) * self.scale <= self.scatter_sd * (1 + 1e-9)
+        return 1.0 if is_white else self._signal(aligned).correlation_slices
 
     def _signal(self, aligned: Aligned) -> Signal:
         return aligned.signals[self.signal_name]
@@ -57,7 +71,9 @@ def measured_channels(aligned: Aligned, method: Method) -> list[MeasuredChannel]
             sources.add(channel)
             label = f"{name}.{channel.name}" if channel.name in channels else channel.name
             scale = signal.scales[column]
-            channels[label] = MeasuredChannel(name, column, label, channel.unit, scale)
+            channels[label] = MeasuredChannel(
+                name, column, label, channel.unit, scale, _scatter_sd(signal)
+            )
     return list(channels.values())
 
 
@@ -101,6 +117,15 @@ def _columns(name: SignalName, signal: Signal, method: Method) -> list[int]:
     wanted = {name.casefold() for name in names if name}
     stated = [i for i, channel in enumerate(signal.channels) if channel.name.casefold() in wanted]
     return sorted({int(usual), *stated}) if count else []
+
+
+def _scatter_sd(signal: Signal) -> float:
+    if signal.sharpening is None:
+        return 0.0
+    # Interpolation ties each slice to the next.
+    bends = np.diff((signal.values + signal.sharpening)[::2, 0], 2)
+    bends = bends[np.isfinite(bends)]
+    return robust_sd(bends) / math.sqrt(6) if len(bends) else 0.0
 
 
 def _score(channel: MeasuredChannel, peak: Aligned, method: Method) -> float:

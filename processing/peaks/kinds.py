@@ -18,7 +18,6 @@ from peakwire.processing.statistics import mean_of_finite, moving_mean
 SOLVENT = "solvent_peak"
 INJECTION = "injection_artefact"
 NEGATIVE = "negative_peak"
-BUBBLE = "bubble_peak"
 FLOW_MARKER = "flow_marker"
 
 MIN_MOLAR_MASS_G_MOL = 1000.0
@@ -35,8 +34,6 @@ _BLIP_SHARE = 0.1
 _BROADEST_SOLVENT = 0.25
 """Of its retention, at half height: 90 plates."""
 _STRAY_SHARE = 0.1
-_BUBBLE_PLATES = 20_000
-_BUBBLE_NARROWNESS = 4.0
 BURST_ASYMMETRY = 4.0
 CLEAR_SD = 4.0
 STRONG_SD = 30.0
@@ -129,19 +126,6 @@ def ends_the_separation(dip: Extent, peaks: Sequence[Extent]) -> bool:
     before = sum(p.area for p in peaks if p.apex_s < dip.apex_s)
     long_after = sum(p.area for p in peaks if p.apex_s > SOLVENT_REACH * dip.apex_s)
     return may_be_solvent(dip) and long_after <= max(before, _STRAY_SHARE * dip.area)
-
-
-def is_bubble(aligned: Aligned, extent: Extent, largest: Extent, method: Method) -> bool:
-    """Gas passes every cell as a band far sharper than any that a column can make."""
-    if not method.peaks.size_exclusion or aligned.ls is None or extent.width_s <= 0:
-        return False
-    plates = 5.54 * (extent.apex_s / extent.width_s) ** 2
-    if plates < _BUBBLE_PLATES or _BUBBLE_NARROWNESS * extent.width_s > largest.width_s:
-        return False
-    reach_s = 2 * extent.width_s
-    ls = aligned.between(extent.apex_s - reach_s, extent.apex_s + reach_s).ls or aligned.ls
-    trace = trace_of("ls", ls.values)
-    return np.isfinite(trace).sum() > 2 and _own_peak(trace, ls).score > CLEAR_SD
 
 
 def _follows_solvent(height: float, context: RunContext) -> bool:

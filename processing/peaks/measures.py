@@ -10,6 +10,7 @@ import numpy as np
 
 from peakwire.processing.peaks.results import ChannelMeasures
 from peakwire.processing.signals import FloatArray
+from peakwire.processing.statistics import between_samples
 
 NOISE_WIDTHS = 20
 """The noise is taken over this many widths at half height."""
@@ -107,7 +108,7 @@ def _outline(time_s: FloatArray, trace: FloatArray) -> tuple[FloatArray, FloatAr
     if factor < 2 or len(trace) < 4:
         return time_s, trace
     rows = np.arange((len(trace) - 1) * factor + 1) / factor
-    return np.interp(rows, np.arange(len(trace)), time_s), _lagrange(trace, rows)
+    return np.interp(rows, np.arange(len(trace)), time_s), between_samples(trace, rows)
 
 
 def _savitzky_golay(trace: FloatArray, half: int) -> FloatArray:
@@ -116,19 +117,6 @@ def _savitzky_golay(trace: FloatArray, half: int) -> FloatArray:
     smooth = trace.copy()
     smooth[half:-half] = np.convolve(trace, np.linalg.pinv(powers)[0], "valid")
     return smooth
-
-
-def _lagrange(trace: FloatArray, rows: FloatArray) -> FloatArray:
-    """Between samples, by the polynomial through the nearest six."""
-    count = min(6, len(trace))
-    first = np.clip(rows.astype(int) - count // 2 + 1, 0, len(trace) - count)
-    total = np.zeros(len(rows))
-    for node in range(count):
-        others = [
-            (rows - first - other) / (node - other) for other in range(count) if other != node
-        ]
-        total += trace[first + node] * np.prod(others, axis=0)
-    return total
 
 
 def _crossing_s(time_s: FloatArray, flank: FloatArray, level: float) -> float:

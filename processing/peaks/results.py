@@ -9,8 +9,6 @@ FLAGS: dict[str, str] = {
     "scatters too little light to be a macromolecule.",
     "injection_artefact": "A disturbance from the injection, such as particles shed by the column.",
     "negative_peak": "A negative peak. To count it as sample, set peaks.negative.",
-    "bubble_peak": "Far sharper than the column can make a band, in every detector: a bubble. "
-    "Degas the eluent.",
     "skimmed": "Its area was parted from a neighbour's along the curve of the tail, not by a "
     "vertical line. peaks.integration can change that.",
     "flow_marker": "The flow marker of the column calibration.",

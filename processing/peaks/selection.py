@@ -8,6 +8,7 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.baseline.live import STEP_S
+from peakwire.processing.mass.cluster import find_shoulders
 from peakwire.processing.method import Method
 from peakwire.processing.peaks import kinds
 from peakwire.processing.peaks.finder import Extent
@@ -136,7 +137,7 @@ def _automatic_peaks(
     listed = _with_lone_peaks(aligned, listed, found, method)
     listed = [replace(p, extent=on) for p in listed if (on := switched_on(p.extent, method))]
     listed.sort(key=lambda peak: peak.extent.apex_s)
-    return listed, small_peaks + len(found.peaks) - len(extents)
+    return _with_shoulders(aligned, listed, method), small_peaks + len(found.peaks) - len(extents)
 
 
 def _with_kinds(
@@ -147,7 +148,6 @@ def _with_kinds(
         for dip in found.dips
         if kinds.ends_the_separation(dip, extents)
     ]
-    largest = max(extents, key=lambda extent: extent.area, default=None)
     listed: list[ListedPeak] = []
     for extent in extents:
         earlier = [peak.extent for peak in listed if peak.system_flag != kinds.INJECTION]
@@ -156,12 +156,9 @@ def _with_kinds(
             is_first=not any(other.height > 0.1 * extent.height for other in earlier),
             run_s=float(aligned.time_s[-1]),
         )
-        if extent == marker:
-            flag: str | None = kinds.FLOW_MARKER
-        elif largest and kinds.is_bubble(aligned, extent, largest, method):
-            flag = kinds.BUBBLE
-        else:
-            flag = system_flag(aligned, extent, method, context)
+        flag = (
+            kinds.FLOW_MARKER if extent == marker else system_flag(aligned, extent, method, context)
+        )
         listed.append(ListedPeak(extent, flag))
     return listed
 
@@ -222,8 +219,26 @@ def _with_lone_peaks(
     return listed
 
 
+def _with_shoulders(aligned: Aligned, listed: list[ListedPeak], method: Method) -> list[ListedPeak]:
+    """Splits a peak where its molar mass steps."""
+    limits_s = [(p.extent.start_s, p.extent.end_s) for p in listed if not p.system_flag]
+    for cut_s, apex_s in find_shoulders(aligned, limits_s, method):
+        for index, peak in enumerate(listed):
+            whole = peak.extent
+            if not peak.system_flag and whole.start_s < cut_s < whole.end_s:
+                if apex_s < cut_s < whole.apex_s:
+                    parts = Extent(whole.start_s, apex_s, cut_s, 0.0), replace(whole, start_s=cut_s)
+                elif whole.apex_s < cut_s < apex_s:
+                    parts = replace(whole, end_s=cut_s), Extent(cut_s, apex_s, whole.end_s, 0.0)
+                else:
+                    break
+                listed = [*listed[:index], *map(ListedPeak, parts), *listed[index + 1 :]]
+                break
+    return listed
+
+
 def _absorb_minor(listed: list[ListedPeak], rule: SizeRule) -> tuple[list[ListedPeak], int]:
-    """A ripple or a bubble on a peak's flank is part of that peak. The others are counted."""
+    """A ripple on a peak's flank is part of that peak. The others are counted."""
     kept, dropped = list(listed), 0
 
     def hosts_of(index: int) -> list[int]:
@@ -232,8 +247,6 @@ def _absorb_minor(listed: list[ListedPeak], rule: SizeRule) -> tuple[list[Listed
 
     def is_minor(index: int) -> bool:
         peak = kept[index]
-        if peak.system_flag == kinds.BUBBLE and hosts_of(index):
-            return True
         return peak.system_flag != kinds.FLOW_MARKER and rule.is_small(peak.extent)
 
     while minor := list(filter(is_minor, range(len(kept)))):

@@ -19,7 +19,7 @@ LEAST_VALLEY = 0.2
 LEAST_ASYMMETRY = 1.5
 """Of the larger peak, for its tail to count as exponential."""
 _ALIKE = 1.5
-"""A peak that falls this much faster than its neighbour has no such tail."""
+"""A peak that falls this much faster or slower than its neighbour has no such tail."""
 _SMOOTHING_PER_LENGTH = 1 / 24
 
 
@@ -149,6 +149,6 @@ def _under_a_larger_peak(
         return None
     falls = -np.diff(_logs(smooth[apex : small.stop]))
     decay = math.log(back[upper] / back[lower]) / (lower - upper)
-    if falls.max() > _ALIKE * decay:
+    if not decay / _ALIKE < falls.max() < _ALIKE * decay:
         return None
     return slice(apex + int(falls.argmax()), large.stop), decay

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from scipy.stats import exponnorm
 
 from peakwire.processing.method import Method
+from peakwire.processing.signals import Block
 from tests.support import runs
 from tests.support.runs import MONOMER, bell, detector, provisional, samples, stream
 
@@ -44,6 +45,24 @@ def test_a_uv_rig_gets_areas_shares_and_suitability_with_no_constant():
     assert (main.apex_ml, main.plates, main.resolution) == pytest.approx((2.6, 52**2, 3), rel=0.01)
     assert (run.hmw_percent, run.main_percent, run.lmw_percent) == pytest.approx((3, 95, 2), 0.01)
     assert (run.main_peak_id, run.warnings) == (main.peak_id, ())
+
+
+@pytest.mark.parametrize("broadening", [{}, {"sigma_ul": 15, "tau_ul": 20}])
+def test_a_peak_is_measured_as_its_detector_recorded_it(broadening):
+    time_s = TIME_S + 0.25
+    trace = 100 * bell(time_s, 200.1, 1.2) + np.random.default_rng(0).normal(0, 0.01, len(time_s))
+    settings = Method(flow_ml_min=0.5, detectors={"uv": {"broadening": broadening}})
+    (peak,) = runs.final([stream("uv", ("uv_280_mau",), time_s, trace, 2)], settings).run.peaks
+    assert peak.height == pytest.approx(100, rel=0.002)
+    assert (peak.plates, peak.tailing) == pytest.approx(((200.1 / 1.2) ** 2, 1), rel=0.01)
+    assert peak.signal_to_noise == pytest.approx(200 / 0.05, rel=0.25)
+
+
+def test_a_clipped_peak_has_its_area_in_doubt():
+    uv, block = part(ANTIBODY)
+    clipped = Block("hplc", TIME_S, block.values.clip(max=60), block.values > 60)
+    found = runs.final([(uv, clipped)], Method()).run.peaks
+    assert [{"area", "plates"} <= set(peak.doubtful) for peak in found] == [False, True, False]
 
 
 def test_a_provisional_peak_has_its_measures_name_and_column_mass():
@@ -122,13 +141,6 @@ def test_analytes_may_follow_the_solvent_of_another_separation():
     assert apexes(run_of(early)) == [200]
     run = run_of(early, peaks={"size_exclusion": False})
     assert (apexes(run), run.hmw_percent) == ([200, 450], None)
-
-
-def test_a_bubble_is_no_sample():
-    parts = [detector(name, [MONOMER], rate_hz=5) for name in ("ls", "uv", "ri")]
-    for (_, block), height in zip(parts, (1e-6, 0.3, 5e-5), strict=True):
-        block.values[:] += height * bell(block.time_s, 300, 1.2)[:, None]
-    assert ["bubble_peak" in peak.flags for peak in runs.final(parts).run.peaks] == [False, True]
 
 
 def tailing(centre_s, area):
