@@ -60,21 +60,22 @@ class Curve:
         return offset + factor * self.standard_log_mass(volume_ml)
 
     def log_u95(self, volume_ml: FloatArray) -> FloatArray:
-        """Half the 95% interval of `log_mass`, from the left-out errors of the standards.
+        """Half the 95% interval of `log_mass`."""
+        shared = math.log10(1 + self._calibration.standards_u95_percent / 100)
+        return np.asarray(self._conversion()[1] * np.hypot(self._fit_u95(volume_ml), shared))
 
-        Half of the variance is that of all standards, and half that of the nearest ones.
-        """
+    def _fit_u95(self, volume_ml: FloatArray) -> FloatArray:
+        """From the left-out errors: half from all standards, and half from the nearest ones."""
         from scipy.special import stdtrit
 
-        factor = self._conversion()[1]
         stated = self._calibration.error_percent
         if stated is not None or self._misses is None:
             percent = DEFAULT_ERROR_PERCENT if stated is None else stated
-            return np.full(len(volume_ml), factor * _Z95 * math.log10(1 + percent / 100))
+            return np.full(len(volume_ml), _Z95 * math.log10(1 + percent / 100))
         levels_ml, level = np.unique(self._volumes_ml, return_inverse=True)
         squares = np.bincount(level, self._misses**2) / np.bincount(level)
         variance = (np.interp(volume_ml, levels_ml, squares) + squares.mean()) / 2
-        return np.asarray(factor * stdtrit(len(self._misses) - 1, 0.975) * np.sqrt(variance))
+        return np.asarray(stdtrit(len(self._misses) - 1, 0.975) * np.sqrt(variance))
 
     def covers(self, volume_ml: FloatArray) -> np.ndarray:
         return (volume_ml >= self.range_ml[0]) & (volume_ml <= self.range_ml[1])

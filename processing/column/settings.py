@@ -1,10 +1,12 @@
 """The `column` section of a method."""
 
+import math
 from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from peakwire.processing.models import Settings
+from peakwire.processing.units import S_PER_MIN
 
 
 class MarkHouwink(Settings):
@@ -48,15 +50,22 @@ class ColumnCalibration(Settings):
     """Where the coefficients hold."""
     error_percent: NonNegativeFloat | None = None
     """The curve's standard error in mass. By default that of the standards when left out."""
+    standards_u95_percent: NonNegativeFloat = 0.0
+    """An error that all the standards' masses share, which leaving one out cannot show."""
     standard_mark_houwink: MarkHouwink | None = None
     sample_mark_houwink: MarkHouwink | None = None
     """With both, masses are the sample's own and not the standards' equivalents."""
     marker: FlowMarker | None = None
     void_ml: PositiveFloat | None = None
     total_ml: PositiveFloat | None = None
-    """The bed's volume. With `void_ml` it gives the partition coefficient."""
+    """The bed's volume. With `void_ml` it gives the partition coefficient. Later peaks are
+    solvent."""
     assumed_flow_ml_min: PositiveFloat | None = None
     """For standards whose flow was unknown: it turns times into this section's volumes."""
+
+    def volume_ml(self, time_s: float, flow_ml_min: float | None) -> float:
+        """Before any marker's correction. NaN if the flow is unknown."""
+        return time_s * (self.assumed_flow_ml_min or flow_ml_min or math.nan) / S_PER_MIN
 
     @model_validator(mode="after")
     def _gives_a_curve(self) -> Self:

@@ -97,6 +97,11 @@ def flag_by_time(extent: Extent, method: Method, run_s: float) -> str | None:
     solvent_after_s = method.peaks.solvent_after_s
     if solvent_after_s is not None and extent.apex_s > solvent_after_s:
         return SOLVENT
+    column = method.column
+    if column and column.volume_ml(extent.apex_s, method.flow_ml_min) > (
+        column.total_ml or math.inf
+    ):
+        return SOLVENT
     if extent.apex_s < 0 or extent.apex_s > _BLIP_SHARE * run_s:
         return None
     at_once = extent.start_s < _AT_ONCE_S and extent.end_s < 3 * INJECTION_S

@@ -26,7 +26,6 @@ from peakwire.processing.peaks.search import TALL_SHARE, Found
 from peakwire.processing.peaks.small import SizeRule
 from peakwire.processing.peaks.traces import refraction_signal, score_of, searched_together
 from peakwire.processing.results import PeakLimits
-from peakwire.processing.units import S_PER_MIN
 
 MIN_SAMPLES_PER_WIDTH = 4.5
 """At half height. With fewer, interpolation lowers a peak by more than 2%."""
@@ -103,8 +102,7 @@ def _manual(aligned: Aligned, extent: Extent, found: Found, method: Method) -> E
 def _is_near_marker(extent: Extent, method: Method) -> bool:
     if method.column is None or method.column.marker is None:
         return False
-    flow_ml_min = method.column.assumed_flow_ml_min or method.flow_ml_min or math.nan
-    return method.column.marker.is_near(extent.apex_s * flow_ml_min / S_PER_MIN)
+    return method.column.marker.is_near(method.column.volume_ml(extent.apex_s, method.flow_ml_min))
 
 
 def _flow_marker(aligned: Aligned, found: Found, method: Method) -> Extent | None:
