@@ -30,8 +30,9 @@ def _checked_name(name: str) -> str:
 def _checked_volts(name: str) -> str:
     channel = Channel.named(name)
     if channel.detector in _EXAMPLES and channel.unit != "v":
+        example = _EXAMPLES.get(channel.detector, f"{channel.detector}_v")
         raise ValueError(
-            f"an analog input reads volts: name it like {_EXAMPLES[channel.detector]}, "
+            f"an analog input reads volts: name it like {example}, "
             f"and give the scale under detectors.{channel.detector}"
         )
     return name

@@ -1,5 +1,6 @@
 """Rows of named numbers into timed blocks: what the text-line and MQTT drivers have in common."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,16 +8,16 @@ from pydantic import Field, PositiveFloat
 
 from peakwire.config.clock import Clock
 from peakwire.drivers.channels import ChannelName, stream_of
-from peakwire.drivers.contact import ContactWatch
+from peakwire.drivers.contact import ContactWatch, blind_s
 from peakwire.drivers.contract import DeviceError, Event, Notice
 from peakwire.drivers.outlet import Outlet
 from peakwire.drivers.timebase import DeviceClock, RateWatch
 from peakwire.processing.models import Settings
 from peakwire.processing.signals import Block, FloatArray
 
-SKIP, INJECT, INDEX = "skip", "inject", "index"
-_SECONDS_PER_UNIT = {"time_s": 1.0, "time_ms": 0.001, "time_min": 60.0}
-_TIMES = (*_SECONDS_PER_UNIT, INDEX)
+SKIP, INJECT, INDEX, TIMESTAMP = "skip", "inject", "index", "timestamp"
+SECONDS_PER_UNIT = {"time_s": 1.0, "time_ms": 0.001, "time_min": 60.0, TIMESTAMP: 1.0}
+_TIMES = (*SECONDS_PER_UNIT, INDEX)
 _DEBOUNCE_S = 0.25
 _MAX_REJECTED_IN_A_ROW = 20
 
@@ -62,9 +63,9 @@ class RowTimer:
         self._inject_column = columns.index(INJECT) if INJECT in columns else None
         time_name = next((column for column in columns if column in _TIMES), None)
         self._time_column = columns.index(time_name) if time_name else None
-        self._seconds_per_unit = _SECONDS_PER_UNIT.get(time_name or "", self._period_s)
+        self._seconds_per_unit = SECONDS_PER_UNIT.get(time_name or "", self._period_s)
         self._outlet = Outlet([self.stream], clock)
-        self._contact = ContactWatch(_DEBOUNCE_S, self._period_s)
+        self._contact = ContactWatch(_DEBOUNCE_S, self._period_s, blind_s(self._period_s, clock))
         self.restart()
 
     def restart(self) -> None:
@@ -97,6 +98,22 @@ class RowTimer:
             yield from self._by_device_time(table, device_s, arrival_s)
         self._last_arrival_s = arrival_s
 
+    def push_logged(self, rows: Sequence[Sequence[float]], arrival_s: float) -> Iterator[Event]:
+        """Rows from a file, where none is damaged on its way: after a jump, time goes on anew."""
+        assert self._time_column is not None
+        device_s = np.array([row[self._time_column] for row in rows]) * self._seconds_per_unit
+        last_s = device_s[0] if self._last_device_s is None else self._last_device_s
+        steps_s = np.diff(device_s, prepend=last_s)
+        jumps = np.flatnonzero((steps_s < 0) | (steps_s >= self._longest_step_s(arrival_s)))
+        for start, stop in itertools.pairwise([0, *jumps, len(rows)]):
+            later_s = (len(rows) - stop) * self._period_s
+            yield from self.push(rows[start:stop], arrival_s - later_s)
+            if stop < len(rows):
+                self.restart()
+
+    def _longest_step_s(self, arrival_s: float) -> float:
+        return 10 * self._period_s + 2 * (arrival_s - self._last_arrival_s)
+
     def _by_device_time(
         self, table: FloatArray, device_s: FloatArray, arrival_s: float
     ) -> Iterator[Event]:
@@ -104,8 +121,7 @@ class RowTimer:
             device_s[0] - self._period_s if self._last_device_s is None else self._last_device_s
         )
         steps_s = np.diff(device_s, prepend=last_s)
-        longest_s = 10 * self._period_s + 2 * (arrival_s - self._last_arrival_s)
-        if not ((steps_s >= 0) & (steps_s < longest_s)).all():
+        if not ((steps_s >= 0) & (steps_s < self._longest_step_s(arrival_s))).all():
             self.restart()
             message = "The device's time jumped: a reset, a damaged message or another unit."
             yield from self._outlet.notice(Notice("time_jump", message))

@@ -13,6 +13,7 @@ from serial.urlhandler import protocol_socket
 
 from peakwire.drivers.contract import DeviceError
 from peakwire.drivers.threaded import ThreadedDriver
+from peakwire.drivers.transcript import note
 from peakwire.processing.models import Settings
 
 _WAKE_S = 0.05
@@ -106,6 +107,7 @@ class SerialPort:
             self._port.set_buffer_size(rx_size=1 << 20)
 
     def write(self, data: bytes) -> None:
+        note("sent", data)
         try:
             self._port.write(data)
         except OSError as error:
@@ -155,9 +157,11 @@ class SerialPort:
 
     def _read_waiting(self) -> bytes:
         if isinstance(self._port, _Socket):
-            return self._port.read_waiting()
-        data = self._port.read(1)
-        return data + self._port.read(self._port.in_waiting) if data else data
+            data = self._port.read_waiting()
+        elif data := self._port.read(1):
+            data += self._port.read(self._port.in_waiting)
+        note("received", data)
+        return data
 
     def _lost(self, error: OSError) -> DeviceError:
         return DeviceError("unplugged", f"The link to {self._name} was lost: {error}.")

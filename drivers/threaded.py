@@ -5,12 +5,14 @@ Requests and time stamps then keep their pace whatever the event loop is doing.
 
 import asyncio
 import contextlib
+import contextvars
 import threading
 from abc import abstractmethod
 from collections import deque
 from collections.abc import AsyncGenerator, Iterator
+from functools import partial
 
-from peakwire.drivers.contract import DeviceError, Driver, Event, SettingsT, Trace
+from peakwire.drivers.contract import DeviceError, Driver, Event, RunBlock, SettingsT, Trace
 from peakwire.processing.signals import Block
 
 MAX_WAITING_BYTES = 64_000_000
@@ -24,6 +26,8 @@ class Closed(Exception):
 
 
 def _size_bytes(item: object) -> int:
+    if isinstance(item, RunBlock):
+        item = item.block
     if isinstance(item, Block):
         return item.values.nbytes + _EVENT_OVERHEAD_BYTES
     if isinstance(item, Trace):
@@ -42,8 +46,8 @@ class _Mailbox:
         self._taken_bytes = 0
 
     @property
-    def full(self) -> bool:
-        return self._put_bytes - self._taken_bytes > MAX_WAITING_BYTES
+    def waiting_bytes(self) -> int:
+        return self._put_bytes - self._taken_bytes
 
     def put(self, item: Event | str | Exception) -> None:
         self._put_bytes += _size_bytes(item)
@@ -104,12 +108,19 @@ class ThreadedDriver(Driver[SettingsT]):
         if closing.wait(real_s) if real_s > 0 else closing.is_set():
             raise Closed
 
+    def wait_for_room(self) -> None:
+        """For data that can wait, such as a file's: do not run ahead of the daemon."""
+        assert self._connection
+        while self._connection.mailbox.waiting_bytes > MAX_WAITING_BYTES / 16:
+            self.pause(0.02)
+
     async def connect(self) -> str:
         await self.close()
         if self._connection and not await self._connection.has_ended(_REOPEN_WAIT_S):
             raise DeviceError("silent", "The last request to the device has still not ended.")
         self._connection = connection = _Connection()
-        threading.Thread(target=self._serve, args=[connection], name=self.name, daemon=True).start()
+        serve = partial(contextvars.copy_context().run, self._serve, connection)
+        threading.Thread(target=serve, name=self.name, daemon=True).start()
         identity = await connection.mailbox.take()
         assert isinstance(identity, str)
         return identity
@@ -147,7 +158,7 @@ class ThreadedDriver(Driver[SettingsT]):
         connection.wanted.wait()
         self.pause()
         for event in self.read():
-            if connection.mailbox.full:
+            if connection.mailbox.waiting_bytes > MAX_WAITING_BYTES:
                 raise DeviceError("overflow", "The computer does not keep up with the device.")
             connection.mailbox.put(event)
             self.pause()

@@ -1,7 +1,8 @@
 """Time stamps on the host's clock: for devices that keep their own time, and for polled ones."""
 
+import statistics
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -81,8 +82,11 @@ class DeviceClock:
         lateness_s = self._lateness_s(self._strays[-1])
         measured = (last_at_s - first_at_s) / max(last_s - first_s, 1e-9)
         drift = measured / self._rate - 1
-        if drift * lateness_s < 0 and abs(drift) > _MAX_SLEW:
-            del self._strays[0]  # A backlog that is being worked off: its stamps are right.
+        middle_s, middle_at_s = self._strays[1]
+        lately = (last_at_s - middle_at_s) / max(last_s - middle_s, 1e-9) / self._rate - 1
+        # A backlog that is being worked off has the right stamps, and a stall is no rate.
+        if abs(drift) > _MAX_SLEW and (drift * lateness_s < 0 or not 0.6 < lately / drift < 1.5):
+            del self._strays[0]
             return None
         self._anchor = self._strays[-1]
         self._strays.clear()
@@ -138,8 +142,42 @@ class Pacer:
         self._due_s = max(self._due_s, now_s - self._most_owed_s) + self._period_s
 
 
+class ReplyWatch:
+    """A polled reading is stamped when it was asked for, which holds only if it came at once."""
+
+    _REPLIES_REMEMBERED = 9
+    _TOLERATED_REAL_S = 0.25
+    _STALL_REAL_S = 1.0
+
+    def __init__(self, clock: Clock, rate_hz: float) -> None:
+        self._clock = clock
+        self._tolerated_s = max(0.5 / rate_hz, self._TOLERATED_REAL_S * clock.speed)
+        self._stall_s = max(5 / rate_hz, self._STALL_REAL_S * clock.speed)
+        self._waits_s: deque[float] = deque(maxlen=self._REPLIES_REMEMBERED)
+        self._last_s: float | None = None
+
+    def is_timely(self, asked_s: float) -> Generator[Notice, None, bool]:
+        """The first reply never is: it may answer what the last connection asked."""
+        wait_s = self._clock.now_s() - asked_s
+        usual_s = statistics.median_low(self._waits_s) if self._waits_s else -np.inf
+        self._waits_s.append(wait_s)
+        if wait_s > usual_s + self._tolerated_s:
+            return False
+        last_s, self._last_s = self._last_s, asked_s
+        if last_s is not None and asked_s - last_s > self._stall_s + 3 * usual_s:
+            yield Notice(
+                "lost_samples",
+                f"There is no sample for {asked_s - last_s:.0f} s: "
+                "the device, its link or this computer stalled.",
+            )
+        return True
+
+
 class RateWatch:
-    """Compares the rate at which samples come with the one that was asked for."""
+    """Compares the rate at which samples come with the one that was asked for.
+
+    A stall spoils one window, and the backlog after it only makes up what was missing.
+    """
 
     def __init__(
         self, clock: Clock, rate_hz: float, tolerated: float = 0.6, floor_real_s: float = 2.0
@@ -150,7 +188,8 @@ class RateWatch:
         self._window_s = max(10 / rate_hz, 5.0, floor_real_s * clock.speed)
         self._start_s: float | None = None
         self._count = 0
-        self._wrong = False
+        self._owed = 0.0
+        self._wrong_windows = 0
 
     def count(self, now_s: float, samples: int = 1) -> Notice | None:
         if self._start_s is None:
@@ -159,11 +198,14 @@ class RateWatch:
         self._count += samples
         if now_s - self._start_s < self._window_s:
             return None
-        rate_hz = self._count / (now_s - self._start_s)
+        span_s = now_s - self._start_s
+        missing = max(span_s * self._rate_hz - self._count, -self._owed)
+        rate_hz = (self._count + min(missing, 0)) / span_s
+        is_right = self._tolerated < rate_hz / self._rate_hz < 1 / self._tolerated
+        self._owed = self._owed + missing if missing < 0 or not is_right else 0.0
         self._start_s, self._count = now_s, 0
-        was_wrong = self._wrong
-        self._wrong = not self._tolerated < rate_hz / self._rate_hz < 1 / self._tolerated
-        if was_wrong or not self._wrong:
+        self._wrong_windows = 0 if is_right else self._wrong_windows + 1
+        if self._wrong_windows != 2:
             return None
         return Notice(
             "wrong_rate",

@@ -5,12 +5,13 @@ import select
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, field_validator
 
 from peakwire.drivers.contract import DeviceError
+from peakwire.drivers.transcript import RECORDING, note
 from peakwire.processing.models import Settings
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ MAX_REPLY_BYTES = 1_000_000
 _SLOWEST_BYTES_PER_S = 50_000
 _CHUNK_BYTES = 65_536
 _TIMED_OUT = "VI_ERROR_TMO"
+_USB_CURE = (
+    "USB needs the package pyusb and the system's libusb. "
+    "Install those, or install the maker's VISA and set visa_library: '@ivi'."
+)
 _MANAGER_LOCK = threading.Lock()
 
 
@@ -88,9 +93,12 @@ class VisaPort:
         self._socket: _OwnSocket | None = None
         self._answered = False
         self._bytes_per_s: float = _SLOWEST_BYTES_PER_S
+        self._chunk_bytes = _CHUNK_BYTES
+        self._interrupt: Callable[[], None] = lambda: None
 
     @classmethod
-    def open(cls, settings: VisaSettings) -> Self:
+    def open(cls, settings: VisaSettings, interrupt: Callable[[], None] = lambda: None) -> Self:
+        """`interrupt` is called between the pieces of a long reply, and may raise."""
         import pyvisa
 
         timeout_ms = round(settings.timeout_s * 1000)
@@ -99,8 +107,10 @@ class VisaPort:
                 manager = pyvisa.ResourceManager(settings.visa_library)
             resource: Any = manager.open_resource(settings.resource, open_timeout=timeout_ms)
         except Exception as error:  # pyvisa-py raises a bare Exception for an unreachable host.
-            raise DeviceError("absent", f"Cannot open {settings.resource}: {error}") from None
+            reason = _USB_CURE if "pyusb" in str(error).lower() else error
+            raise DeviceError("absent", f"Cannot open {settings.resource}: {reason}") from None
         port = cls(resource, settings)
+        port._interrupt = interrupt
         with port._translated():
             resource.timeout = timeout_ms
             resource.read_termination = "\n"
@@ -109,11 +119,26 @@ class VisaPort:
                 resource.baud_rate = settings.baud
                 resource.flow_control = pyvisa.constants.ControlFlow[settings.flow_control]
                 port._bytes_per_s = settings.baud / 20
+                # pyvisa-py allows one time-out for a whole read, however steadily its bytes come.
+                port._chunk_bytes = max(1, int(port._bytes_per_s * min(settings.timeout_s, 1) / 2))
+            elif not settings.resource.upper().endswith("SOCKET"):
+                port.clear()
         return port
 
+    def clear(self) -> None:
+        """A device clear, which ends a query that an earlier program left waiting.
+
+        Only a bus has one. On a socket, pyvisa-py's stand-in never returns if the peer has gone.
+        """
+        import pyvisa
+
+        with contextlib.suppress(pyvisa.Error, NotImplementedError):
+            self._resource.clear()
+
     def write(self, text: str) -> None:
+        note("sent", data := text.encode("ascii") + b"\n")
         with self._translated():
-            self._resource.write_raw(text.encode("ascii") + b"\n")
+            self._resource.write_raw(data)
 
     def read_line(self) -> str:
         """The next reply, without its line end."""
@@ -124,7 +149,7 @@ class VisaPort:
                 self._check_deadline(started_s, len(line))
                 if self._socket:
                     self._socket.wait(self._settings.timeout_s)
-                line += self._read_some(_CHUNK_BYTES)
+                line += self._read_some(self._chunk_bytes)
                 if len(line) > MAX_REPLY_BYTES:
                     raise DeviceError("garbage", f"A reply is longer than {MAX_REPLY_BYTES} bytes.")
         return line.decode("latin-1").rstrip("\r\n")
@@ -152,18 +177,24 @@ class VisaPort:
 
     def _read_into(self, view: memoryview) -> int:
         if self._socket:
-            return self._socket.read_into(view, self._settings.timeout_s)
-        data = self._read_some(min(len(view), _CHUNK_BYTES))
+            count = self._socket.read_into(view, self._settings.timeout_s)
+            if RECORDING.get():
+                note("received", bytes(view[:count]))
+            return count
+        data = self._read_some(min(len(view), self._chunk_bytes))
         view[: len(data)] = data
         return len(data)
 
     def _read_some(self, count: int) -> bytes:
         data = self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True)
         self._answered = True
+        note("received", data)
         return data
 
     def _check_deadline(self, started_s: float, done_bytes: int) -> None:
         """VISA's own time-out restarts with every byte of a trickling reply."""
+        if done_bytes:
+            self._interrupt()
         allowed_s = self._settings.timeout_s + done_bytes / self._bytes_per_s
         if done_bytes and time.monotonic() - started_s > allowed_s:
             raise TimeoutError

@@ -21,7 +21,9 @@ _COUNTER_ENTRY = 10
 _FULL_SCALE = 32768
 _OVERFLOW_TEXT = b"stop 01"
 _MAX_COUNTER_STEP = 15
-"""The counter shares a terminal with a digital input, and may count a bouncing contact."""
+_COUNTER_INPUT = 3
+_MAX_BOUNCES = 4095
+"""D3 feeds the counter. With the contact there, a larger step is believed once the count rests."""
 _SLOWEST_SCAN_HZ = 5.0
 """Data comes in packets of 16 bytes, which slow scans would take seconds to fill."""
 
@@ -100,6 +102,7 @@ class ScanDecoder:
         self._steady_mask = 0x7F & ~(0 if inject_input is None else 1 << inject_input)
         self._idle_bits = idle_bits & self._steady_mask
         self._counter = -_FULL_SCALE
+        self._largest_step = _MAX_BOUNCES if inject_input == _COUNTER_INPUT else _MAX_COUNTER_STEP
         self._pending = b""
         self._received_bytes = 0
         self.scan_bytes = 2 * (len(ranges_v) + 2)
@@ -118,10 +121,13 @@ class ScanDecoder:
         self._received_bytes += len(data)
         self._pending += data
         words = self._words(self._pending if self.in_step else b"")
-        sound = self._sound(words)
+        sound = self._sound(words, self._largest_step)
         if not sound.all():
             words = words[: int(sound.argmin())]
             self.in_step = False
+        if self._largest_step > _MAX_COUNTER_STEP:
+            at_rest = np.flatnonzero(self._sound(words, _MAX_COUNTER_STEP))
+            words = words[: at_rest.max(initial=-1) + 1]
         if len(words):
             self._counter = int(words[-1, -1])
             self._pending = self._pending[words.nbytes :]
@@ -136,7 +142,8 @@ class ScanDecoder:
         if self.in_step:
             return None
         for lost, what in ((1, "a byte"), (2, "a word")):
-            sound = self._sound(self._words(self._pending[self.scan_bytes - lost :]))
+            words = self._words(self._pending[self.scan_bytes - lost :])
+            sound = self._sound(words, self._largest_step)
             if len(sound) and sound[:2].all():
                 return DeviceError("misaligned", f"The stream lost {what}. Check the USB cable.")
         return DeviceError(
@@ -150,10 +157,10 @@ class ScanDecoder:
         count = len(data) // self.scan_bytes * entries
         return np.frombuffer(data, "<i2", count).reshape(-1, entries)
 
-    def _sound(self, words: NDArray[np.int16]) -> BoolArray:
+    def _sound(self, words: NDArray[np.int16], largest_step: int) -> BoolArray:
         steps = words[:, -1].copy()
         steps[1:] -= words[:-1, -1]
         steps[:1] -= np.int16(self._counter)
         is_idle = words[:, -2] >> 8 & self._steady_mask == self._idle_bits
-        sound: BoolArray = is_idle & (steps.view(np.uint16) <= _MAX_COUNTER_STEP)
+        sound: BoolArray = is_idle & (steps.view(np.uint16) <= largest_step)
         return sound

@@ -9,7 +9,7 @@ from peakwire.drivers.channels import stream_of
 from peakwire.drivers.contact import ContactWatch
 from peakwire.drivers.contract import DeviceError, Event
 from peakwire.drivers.dataq.codec import ScanDecoder, parse_echo, plan_scans, setup_commands
-from peakwire.drivers.dataq.settings import DataqSettings
+from peakwire.drivers.dataq.settings import DataqSettings, InjectInput
 from peakwire.drivers.outlet import Outlet
 from peakwire.drivers.serial_port import SerialDriver
 from peakwire.drivers.timebase import DeviceClock
@@ -54,12 +54,18 @@ class DataqDriver(SerialDriver[DataqSettings]):
         super().__init__(name, settings, clock)
         self._plan = plan_scans(settings)
         self._outlet = Outlet(self.streams, clock)
-        self._contact = ContactWatch(settings.inject.debounce_s if settings.inject else 0.0)
+        inject = settings.inject or InjectInput()
+        blind_s = max(inject.pulse_s, 1.5 * self._plan.period_s)
+        self._contact = ContactWatch(inject.debounce_s, blind_s=blind_s)
         self._idle_bits = 0
 
     @property
     def streams(self) -> tuple[Stream, ...]:
         return (stream_of(self.name, self.settings.channels, self._plan.rate_hz),)
+
+    @property
+    def sees_injections(self) -> bool:
+        return self.settings.inject is not None
 
     def open(self) -> str:
         self.open_port()

@@ -8,6 +8,7 @@ import numpy as np
 from peakwire.processing.signals import BoolArray, FloatArray
 
 LAMP_OFF, IGNITING = 0, 1
+NOT_MEASURING = {3: "an autozero", 5: "an intensity scan", 6: "a calibration", 7: "a self-test"}
 _MAU_PER_COUNT = 0.01
 _SPECTRUM_HEADER = re.compile(rb"[A-Za-z]([0-9A-Fa-f]{3})[A-Za-z]([0-9A-Fa-f]{3})[A-Za-z]6.*", re.S)
 _CHANNELS = re.compile(rb"(?:[A-D][-+]\d{6}:.)+")

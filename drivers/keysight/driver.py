@@ -1,5 +1,6 @@
 """Analog outputs and the inject counter through a Keysight scanning voltmeter."""
 
+import re
 import time
 from collections.abc import Iterator
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from peakwire.config.clock import Clock
 from peakwire.drivers.channels import stream_of
-from peakwire.drivers.contact import ContactWatch
+from peakwire.drivers.contact import CounterWatch
 from peakwire.drivers.contract import DeviceError, Event
 from peakwire.drivers.keysight import codec
 from peakwire.drivers.keysight.settings import KeysightSettings
@@ -35,6 +36,8 @@ class KeysightDriver(ThreadedDriver[KeysightSettings]):
             detector = "ls" if channel == LASER_MONITOR else Channel.named(channel).detector
             self._names.setdefault(f"{name}-{detector}", []).append(channel)
         self._outlet = Outlet(self.streams, clock)
+        self._counter = CounterWatch(settings.interval_s)
+        self._was_reset = False
         self._port: VisaPort | None = None
 
     @property
@@ -42,13 +45,22 @@ class KeysightDriver(ThreadedDriver[KeysightSettings]):
         rate_hz = 1 / self.settings.interval_s
         return tuple(stream_of(name, channels, rate_hz) for name, channels in self._names.items())
 
+    @property
+    def sees_injections(self) -> bool:
+        return self.settings.inject is not None
+
     def open(self) -> str:
-        self._port = VisaPort.open(self.settings)
+        self._counter.reconnect()
+        self._port = VisaPort.open(self.settings, self.pause)
         identity = self._port.query("*IDN?")
+        if self.settings.is_serial and re.search(r"\dE[-+]\d\d,", identity):
+            identity = self._port.read_line()  # That was the rest of the last connection's block.
         if not any(f",{model}," in identity for model in codec.MODELS):
             cause = "wrong_device" if identity.count(",") == 3 else "garbage"
             raise DeviceError(cause, f"{identity[:60]!a} is not of the 34970A family.")
-        self._command("ABOR;*RST;*CLS")
+        # A second reset would clear the counter, which knows what happened while we were away.
+        self._command("ABOR;*CLS" if self._was_reset else "ABOR;*RST;*CLS")
+        self._was_reset = True
         for command in codec.setup_commands(self.settings):
             self._command(command)
         return identity
@@ -68,18 +80,14 @@ class KeysightDriver(ThreadedDriver[KeysightSettings]):
         self._command("INIT")
         pacer = Pacer(self.clock, poll_hz, self.pause)
         rate = RateWatch(self.clock, settings.rate_hz, tolerated=0.9, floor_real_s=0)
-        contact = ContactWatch(debounce_s=0, period_s=np.inf)  # A counter misses nothing.
-        closures: float | None = None
         while True:
             count, counted_s = self._wait_for_sweeps(pacer)
             values, device_s = self._fetch(count)
             time_s = timebase.to_host(device_s)
             if settings.inject:
                 column = settings.scan_list.index(settings.inject.input)
-                counts = values[:, column]
-                counted = np.diff(counts, prepend=counts[0] if closures is None else closures) != 0
-                closures = counts[-1]
-                yield from contact.push(time_s[:, column], counted)
+                for at_s, closures in zip(time_s[:, column], values[:, column], strict=True):
+                    yield from self._counter.push(float(at_s), int(closures))
             yield from self._blocks(values, time_s)
             yield from self._outlet.notice(timebase.observe(device_s[-1, -1], counted_s))
             yield from self._outlet.notice(rate.count(device_s[-1, 0], len(values)))

@@ -46,9 +46,13 @@ class KeysightSettings(VisaSettings):
         if sweep_s * self.rate_hz > 1:
             raise ValueError(f"a sweep takes at least {sweep_s:.2g} s: lower rate_hz or nplc")
         needed_baud = 10 * _CHARACTERS_PER_READING * len(self.scan_list) * self.rate_hz
-        if self.resource.upper().startswith("ASRL") and needed_baud > self.baud:
+        if self.is_serial and needed_baud > self.baud:
             raise ValueError(f"these readings need {needed_baud:.0f} baud: lower rate_hz")
         return self
+
+    @property
+    def is_serial(self) -> bool:
+        return self.resource.upper().startswith("ASRL")
 
     @property
     def scan_list(self) -> list[int]:

@@ -12,7 +12,8 @@ from peakwire.drivers.channels import ChannelName, NoTwins
 from peakwire.drivers.contract import DeviceError, Driver, Event
 from peakwire.drivers.mqtt_link import Link, Packet
 from peakwire.drivers.mqtt_topic.codec import MAX_PAYLOAD_BYTES, BadPayload, parse_rows
-from peakwire.drivers.rows import RowSettings, RowTimer
+from peakwire.drivers.rows import INJECT, RowSettings, RowTimer
+from peakwire.drivers.transcript import note
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Stream
 
@@ -69,6 +70,10 @@ class MqttTopicDriver(Driver[MqttTopicSettings]):
     def streams(self) -> tuple[Stream, ...]:
         return (self._timer.stream,)
 
+    @property
+    def sees_injections(self) -> bool:
+        return INJECT in self.settings.fields
+
     async def connect(self) -> str:
         await self.close()
         self._inbox, self._waiting_bytes = asyncio.Queue(), 0
@@ -112,6 +117,7 @@ class MqttTopicDriver(Driver[MqttTopicSettings]):
         if packet.retain or self._waiting_bytes > _MAX_WAITING_BYTES:
             return  # A retained sample is of unknown age.
         payload = packet.payload[: MAX_PAYLOAD_BYTES + 1]
+        note("message", payload)
         self._inbox.put_nowait((payload, self.clock.now_s()))
         self._waiting_bytes += len(payload) + _MESSAGE_OVERHEAD_BYTES
         if self._waiting_bytes > _MAX_WAITING_BYTES:

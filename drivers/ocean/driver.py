@@ -13,7 +13,7 @@ from peakwire.drivers.contract import DeviceError, Event, Notice
 from peakwire.drivers.ocean.codec import Frame, FrameDecoder, Message, request
 from peakwire.drivers.outlet import Outlet, listed
 from peakwire.drivers.serial_port import SerialDriver, SerialSettings
-from peakwire.drivers.timebase import Pacer, RateWatch
+from peakwire.drivers.timebase import Pacer, RateWatch, ReplyWatch
 from peakwire.processing.signals import Block, BoolArray, FloatArray, Stream
 
 _PIXELS = 1024
@@ -105,9 +105,13 @@ class StsDriver(SerialDriver[StsSettings]):
             yield Notice("weak_light", f"Too little light, so left empty: {listed(list(names))}.")
         pacer = Pacer(self.clock, self.settings.rate_hz, self.pause)
         rate = RateWatch(self.clock, self.settings.rate_hz)
+        replies = ReplyWatch(self.clock, self.settings.rate_hz)
         while True:
             pacer.wait()
+            self.port.discard_input()
             values, saturated = self._counts() if self.measures_dark else self._absorbance_mau()
+            if not (yield from replies.is_timely(self._asked_s)):
+                continue
             time_s = np.array([self._asked_s + self.settings.exposure_s / 2])
             yield from self._outlet.block(Block(self.name, time_s, values[None], saturated[None]))
             yield from self._outlet.notice(rate.count(self._asked_s))

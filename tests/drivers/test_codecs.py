@@ -89,7 +89,7 @@ def test_dataq_scans_do_not_depend_on_the_cutting(rows, places):
     assert decoder.failure() is None
 
 
-@given(scans(), cuts, st.sampled_from([None, 0, 6]))
+@given(scans(), cuts, st.sampled_from([None, 0, 3, 6]))
 def test_dataq_gives_only_true_scans_wherever_a_byte_or_word_is_lost(rows, places, inject):
     data = scan_bytes(rows)
     for lost in (1, 2):
@@ -119,6 +119,15 @@ def test_dataq_overflow_text_is_no_sample(rows, places, unfinished_words):
     found = decoded_counts(decoder, pieces(data + b"stop 01", places))
     assert found.tolist() == rows[: len(found)]
     assert decoder.failure().cause == "overflow"
+
+
+@given(cuts, st.sampled_from([16, 300]))
+def test_dataq_believes_a_leap_of_the_counter_only_from_a_contact_on_d3(places, leap):
+    counts = [0, 0, leap, 2 * leap, 2 * leap]
+    data = b"".join(struct.pack("<hHh", n, 0x7F00, count - 32768) for n, count in enumerate(counts))
+    for inject, expected in ((3, [0, 1, 2, 3, 4]), (0, [0, 1])):
+        found = decoded_counts(dataq.ScanDecoder([1], 127, inject), pieces(data, places))
+        assert found[:, 0].tolist() == expected
 
 
 SPECTRUM = b"X0FEY100N6:0003FF2000C8400000:0003B0"

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from peakwire.config.clock import Clock
-from peakwire.drivers.contact import ContactWatch
+from peakwire.drivers.contact import ContactWatch, CounterWatch
+from peakwire.drivers.contract import Injection, Unwatched
 from peakwire.drivers.timebase import Ascending, DeviceClock, Pacer, RateWatch
 from peakwire.processing.signals import Block
 
@@ -130,7 +131,62 @@ def test_a_contact_counts_when_it_closes_after_a_pause(cut):
     assert found == pytest.approx([0.65, 1.85])
 
 
-@pytest.mark.parametrize(("loss_s", "injections_s"), [(1, [0.5]), (60, [])])
-def test_a_closure_during_a_loss_counts_only_if_its_time_is_known(loss_s, injections_s):
-    found = ContactWatch(0.25).push(np.array([0.0, loss_s]), np.array([False, True]))
-    assert [injection.time_s for injection in found] == injections_s
+@pytest.mark.parametrize(
+    ("loss_s", "is_closed", "expected"),
+    [
+        (0.1, False, []),
+        (1, True, [Injection(0.5)]),
+        (1, False, [Unwatched(0, 1)]),
+        (60, True, [Unwatched(0, 60)]),
+    ],
+)
+def test_a_closure_during_a_loss_counts_only_if_its_time_is_known(loss_s, is_closed, expected):
+    watch = ContactWatch(0.25, blind_s=0.2)
+    assert watch.push(np.array([0.0, loss_s]), np.array([False, is_closed])) == expected
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "loss_s", "has_run_on", "expected"),
+    [
+        (4, 4, 60, None, Unwatched(0, 60, 0)),
+        (4, 6, 60, None, Unwatched(0, 60, 2)),
+        (4, 5, 2, None, Injection(1, 5)),
+        (4, 0, 2, None, Unwatched(0, 2)),
+        (0, 0, 60, None, Unwatched(0, 60)),
+        (0, 0, 60, True, Unwatched(0, 60, 0)),
+        (1, 1, 60, False, Unwatched(0, 60)),
+    ],
+)
+def test_a_counter_tells_what_happened_while_it_was_away(
+    before, after, loss_s, has_run_on, expected
+):
+    watch = CounterWatch(period_s=1)
+    watch.push(0, before)
+    watch.reconnect(has_run_on)
+    assert watch.push(loss_s, after) == [expected]
+
+
+def test_a_counter_that_wraps_has_counted():
+    watch = CounterWatch(period_s=1)
+    assert watch.push(0, 65_535) + watch.push(1, 0) == [Injection(0.5, 0)]
+
+
+@pytest.mark.parametrize("backlog_hz", [None, 6, 1000])
+def test_a_stall_is_no_wrong_rate(backlog_hz):
+    made_s = np.arange(400) / 2
+    if backlog_hz:
+        arrival_s = np.maximum(
+            made_s, np.where(made_s > 20, 50 + (made_s - 20) * 2 / backlog_hz, 0)
+        )
+    else:
+        arrival_s = made_s[(made_s < 20) | (made_s > 50)]
+    watch = RateWatch(Clock(), 2)
+    assert not any(map(watch.count, arrival_s))
+
+
+def test_a_stall_after_a_short_delay_is_lost_time_and_no_rate():
+    device_s = np.arange(1, 900) * 0.1
+    true_s = device_s + 0.3 * (device_s > 20) + 30 * (device_s > 24)
+    stamps_s, causes = follow(device_s, true_s)
+    assert causes == ["lost_samples"]
+    assert stamps_s[-1] == pytest.approx(true_s[-1], abs=0.01)
