@@ -36,7 +36,7 @@ class LineFormat:
             return None
         if self._ignored and self._ignored.match(text):
             return None
-        fields = self._fields(_checked(text) if self._settings.checksum == "xor" else text)
+        fields = self.fields(self.checked(text))
         columns = self._settings.columns
         # With a field too few or too many, the rest would land in the wrong channels.
         if len(fields) != len(columns):
@@ -44,7 +44,10 @@ class LineFormat:
         pairs = zip(columns, fields, strict=True)
         return [math.nan if name == SKIP else self._value(field.strip()) for name, field in pairs]
 
-    def _fields(self, text: str) -> list[str]:
+    def checked(self, text: str) -> str:
+        return _checked(text) if self._settings.checksum == "xor" else text
+
+    def fields(self, text: str) -> list[str]:
         if self._pattern:
             if match := self._pattern.fullmatch(text):
                 return list(match.groups(""))
@@ -66,7 +69,9 @@ class LineFormat:
 
 def _checked(text: str) -> str:
     body, _, check = text.rpartition("*")
-    expected = functools.reduce(operator.xor, body.removeprefix("$").encode("latin-1"), 0)
+    expected = functools.reduce(
+        operator.xor, body.removeprefix("$").encode("latin-1", "replace"), 0
+    )
     if check.upper() != f"{expected:02X}":
         raise BadLine("its checksum is wrong")
     return body

@@ -1,0 +1,1 @@
+"""Agilent diode arrays, through the .uv files that ChemStation is writing."""
