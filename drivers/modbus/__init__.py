@@ -1,0 +1,1 @@
+"""Analog input modules and PLCs over Modbus TCP, and the LabJack T7."""
