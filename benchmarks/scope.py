@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from peakwire.drivers.tektronix.scope import Scope
-from peakwire.drivers.tektronix.settings import TektronixSettings
+from peakwire.drivers.oscilloscope.driver import scope_at
+from peakwire.drivers.oscilloscope.settings import OscilloscopeSettings
 from peakwire.drivers.visa import VisaPort
-from peakwire.simulators.tektronix.device import build_scope
+from peakwire.simulators.catalogue import build_scope
 
 POINTS = 500_000
 REPEATS = 300
@@ -73,12 +73,11 @@ def bare_fetch(link):
 
 
 def driver_fetch(port):
-    settings = TektronixSettings(resource=f"TCPIP0::127.0.0.1::{port}::SOCKET", timeout_s=30)
-    scope = Scope(VisaPort.open(settings), settings)
+    settings = OscilloscopeSettings(resource=f"TCPIP0::127.0.0.1::{port}::SOCKET", timeout_s=30)
+    _, scope = scope_at(VisaPort.open(settings), settings)
 
     def fetch():
-        record = scope.fetch()
-        return record.preamble.volts(record.codes)
+        return scope.fetch().volts
 
     return fetch
 

@@ -13,13 +13,17 @@ from peakwire.processing.models import Settings
 
 ENTRY_POINT_GROUP = "peakwire.drivers"
 BUILT_IN = {
+    "chemstation": "peakwire.drivers.chemstation.driver:ChemStationDriver",
     "dataq": "peakwire.drivers.dataq.driver:DataqDriver",
     "ecom": "peakwire.drivers.ecom.driver:EcomDriver",
     "keysight-34970a": "peakwire.drivers.keysight.driver:KeysightDriver",
+    "labjack-t7": "peakwire.drivers.modbus.labjack:LabJackDriver",
     "lines": "peakwire.drivers.lines.driver:LinesDriver",
+    "modbus": "peakwire.drivers.modbus.driver:ModbusDriver",
     "mqtt": "peakwire.drivers.mqtt_topic.driver:MqttTopicDriver",
     "ocean-sts": "peakwire.drivers.ocean.driver:StsDriver",
-    "tektronix": "peakwire.drivers.tektronix.driver:TektronixDriver",
+    "oscilloscope": "peakwire.drivers.oscilloscope.driver:OscilloscopeDriver",
+    "tektronix": "peakwire.drivers.oscilloscope.driver:OscilloscopeDriver",
 }
 
 

@@ -68,8 +68,8 @@ def errors(read):
 
 def read_with(client, python, width):
     from peakwire.config.clock import Clock
+    from peakwire.simulators.catalogue import build_scope
     from peakwire.simulators.server import Server, TcpEndpoint
-    from peakwire.simulators.tektronix.device import build_scope
 
     truth = {**SCOPES[client], "headers": False, "spectrometer": QUIET}
     endpoint = TcpEndpoint(build_scope({}, truth, seed=1))

@@ -1,1 +1,1 @@
-"""Tektronix oscilloscopes over VISA."""
+"""Tektronix replies and waveforms, as the wire and .isf files hold them."""

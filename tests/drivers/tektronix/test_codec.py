@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakwire.drivers.tektronix import dialects, replies
+from peakwire.drivers.oscilloscope import dialects
+from peakwire.drivers.tektronix import replies
 from peakwire.drivers.tektronix.codec import (
     Preamble,
     missing_head_bytes,

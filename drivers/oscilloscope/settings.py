@@ -1,4 +1,4 @@
-"""The keys of a `tektronix` device. One that is left out stays as set on the front panel."""
+"""The keys of an `oscilloscope`. One that is left out stays as set on the front panel."""
 
 from typing import Annotated, Literal, Self
 
@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 from peakwire.drivers.tektronix.codec import MAX_POINTS
 from peakwire.drivers.visa import VisaSettings
 
-Dialect = Literal["tds", "mdo", "mso"]
+Dialect = Literal["tds", "mdo", "mso", "dpo", "keysight", "rigol"]
 _AnyCase = BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name)
 
 
-class TektronixSettings(VisaSettings):
+class OscilloscopeSettings(VisaSettings):
     dialect: Dialect | None = None
     """Else it follows from the model's name."""
     channel: Annotated[Literal["CH1", "CH2", "CH3", "CH4"], _AnyCase] = "CH1"
@@ -39,3 +39,11 @@ class TektronixSettings(VisaSettings):
         if self.step_ns and not self.points:
             raise ValueError("step_ns needs points: together they set the time base")
         return self
+
+    @property
+    def span_s(self) -> float | None:
+        return self.step_ns * 1e-9 * self.points if self.step_ns and self.points else None
+
+    @property
+    def sets_trigger(self) -> bool:
+        return bool(self.trigger_source or self.trigger_slope) or self.trigger_level_v is not None

@@ -1,42 +1,51 @@
-"""The commands in which the three generations differ. No I/O."""
+"""Which dialect an oscilloscope speaks, and the commands of Tektronix's four. No I/O."""
 
-import math
 import re
 
-from peakwire.drivers.tektronix.replies import ReplyError, UnsupportedError, abbreviates, number
-from peakwire.drivers.tektronix.settings import Dialect, TektronixSettings
+from peakwire.drivers.oscilloscope.scope import Setup, Value
+from peakwire.drivers.oscilloscope.settings import Dialect, OscilloscopeSettings
+from peakwire.drivers.tektronix.replies import ReplyError, UnsupportedError
 
-Value = str | bool | float
-Setup = dict[str, Value | None]
-
-RECORD_LENGTH = "HORizontal:RECOrdlength"
 AVERAGES = "ACQuire:NUMAVg"
 FRAMES = "HORizontal:FASTframe:COUNt"
 
-_MODELS: dict[Dialect, str] = {
-    "tds": r"TDS ?[567]\d\d[A-DL]?",
-    "mdo": r"(DPO|MSO|MDO)[234]\d{3}[A-Z]?(-\w+)?",
-    "mso": r"MSO[456]\d(B|LP)?",
+_MAKES: dict[str, dict[Dialect, str]] = {
+    "TEKTRONIX": {
+        "tds": r"TDS ?[567]\d\d[A-DL]?",
+        "mdo": r"(DPO|MSO|MDO)[234]\d{3}[A-Z]?(-\w+)?",
+        "mso": r"MSO[456]\d(B|LP)?",
+        "dpo": r"(DPO|MSO)[57]\d{3}[A-C]?",
+    },
+    "KEYSIGHT|AGILENT": {"keysight": r"(DSO|MSO|EDU)-?X ?\d{4}[A-Z]?|(DSO|MSO)[567]\d{3}[A-Z]"},
+    "RIGOL": {"rigol": r"(DS|MSO)1\d{3}Z.*"},
 }
 
 
 def dialect_of(identity: str, chosen: Dialect | None) -> Dialect:
     fields = [field.strip().upper() for field in identity.split(",")]
-    if len(fields) != 4 or fields[0] != "TEKTRONIX":
+    models = next((one for make, one in _MAKES.items() if re.match(make, fields[0])), None)
+    if len(fields) != 4 or models is None:
         raise ReplyError(
-            f"*IDN? gave {identity[:60]!r}. Check the address, and that the socket server's "
-            "protocol is None and not Terminal"
+            f"*IDN? gave {identity[:60]!r}. Check the address, and that the port has no prompt: "
+            "a Tektronix needs the protocol None, and a Keysight port 5025"
         )
-    known = [dialect for dialect, model in _MODELS.items() if re.fullmatch(model, fields[1])]
-    if not chosen and not known:
-        raise UnsupportedError(f"the model {fields[1]!r} is unknown. Set dialect: tds, mdo or mso")
-    return chosen or known[0]
+    known = next((one for one, model in models.items() if re.fullmatch(model, fields[1])), None)
+    # Before it had a dialect of its own, a DPO7000 was to be set to mso.
+    dialect = known if (known, chosen) == ("dpo", "mso") else chosen or known
+    if dialect is None or dialect not in models:
+        raise UnsupportedError(f"the model is {fields[1]!r}. Set dialect: {' or '.join(models)}")
+    return dialect
 
 
-def setup(settings: TektronixSettings, dialect: Dialect) -> dict[str, Value]:
+def record_length(dialect: Dialect) -> str:
+    return "HORizontal:MODe:RECOrdlength" if dialect == "dpo" else "HORizontal:RECOrdlength"
+
+
+def setup(settings: OscilloscopeSettings, dialect: Dialect) -> dict[str, Value]:
     """Each header and its value, in the order in which to set them."""
-    if settings.frames > 1 and dialect != "mso":
-        raise UnsupportedError("FastFrame is supported on the MSO dialect only. Use averages")
+    is_modern = dialect in ("mso", "dpo")
+    if settings.frames > 1 and not is_modern:
+        raise UnsupportedError("FastFrame needs the dialect mso or dpo. Use averages")
     channel, averaged = settings.channel, settings.averages > 1
     wanted: Setup = {
         f"SELect:{channel}": True,
@@ -44,13 +53,14 @@ def setup(settings: TektronixSettings, dialect: Dialect) -> dict[str, Value]:
         f"{channel}:SCAle": settings.volts_per_div,
         f"{channel}:POSition": settings.position_div,
         f"{channel}:OFFSet": settings.offset_v,
-        RECORD_LENGTH: settings.points,
-        **(_tds_time_base(settings) if dialect == "tds" else _time_base(settings)),
+        **(_manual_mode(settings) if is_modern else {}),
+        record_length(dialect): settings.points,
+        **(_tds_time_base(settings) if dialect == "tds" else _time_base(settings, dialect)),
         **_trigger(settings, dialect),
         "ACQuire:MODe": "AVErage" if averaged else "SAMple",
         AVERAGES: settings.averages if averaged else None,
         "ACQuire:STOPAfter": "SEQuence",
-        **(_fast_frame(settings.frames) if dialect == "mso" else {}),
+        **(_fast_frame(settings.frames) if is_modern else {}),
         "DATa:SOUrce": channel,
         "DATa:ENCdg": "RIBinary",
         # One byte a point would discard what averaging gained.
@@ -62,7 +72,7 @@ def setup(settings: TektronixSettings, dialect: Dialect) -> dict[str, Value]:
     return {header: value for header, value in wanted.items() if value is not None}
 
 
-def _tds_time_base(settings: TektronixSettings) -> Setup:
+def _tds_time_base(settings: OscilloscopeSettings) -> Setup:
     wanted: Setup = {
         # Else a fast time base fills one record from many laser shots.
         "ACQuire:REPEt": False,
@@ -71,27 +81,37 @@ def _tds_time_base(settings: TektronixSettings) -> Setup:
     }
     if settings.delay_us:
         wanted["HORizontal:MODe"] = "DELAYEd"
+        wanted["HORizontal:DELay:SCAle"] = wanted["HORizontal:MAIn:SCAle"]
         wanted["HORizontal:DELay:MODe"] = "RUNSAfter"
         wanted["HORizontal:DELay:TIMe"] = settings.delay_us * 1e-6
-    elif settings.pretrigger_percent is not None:
+    elif settings.step_ns or settings.pretrigger_percent is not None:
         wanted["HORizontal:MODe"] = "MAIn"
     return wanted
 
 
-def _time_base(settings: TektronixSettings) -> Setup:
+def _manual_mode(settings: OscilloscopeSettings) -> Setup:
+    """In automatic mode the record length is read-only."""
+    return {
+        "HORizontal:MODe": "MANual" if settings.points else None,
+        "HORizontal:MODe:SAMPLERate": settings.step_ns and 1e9 / settings.step_ns,
+    }
+
+
+def _time_base(settings: OscilloscopeSettings, dialect: Dialect) -> Setup:
     wanted: Setup = {}
-    if settings.step_ns and settings.points:
-        wanted["HORizontal:SCAle"] = settings.step_ns * 1e-9 * settings.points / 10
+    delay = "HORizontal:MAIn:DELay" if dialect == "dpo" else "HORizontal:DELay"
+    if settings.span_s and dialect == "mdo":
+        wanted["HORizontal:SCAle"] = settings.span_s / 10
     if settings.delay_us:
-        wanted["HORizontal:DELay:MODe"] = True
-        wanted["HORizontal:DELay:TIMe"] = settings.delay_us * 1e-6
+        wanted[f"{delay}:MODe"] = True
+        wanted[f"{delay}:TIMe"] = settings.delay_us * 1e-6
     elif settings.pretrigger_percent is not None:
-        wanted["HORizontal:DELay:MODe"] = False
+        wanted[f"{delay}:MODe"] = False
         wanted["HORizontal:POSition"] = settings.pretrigger_percent
     return wanted
 
 
-def _trigger(settings: TektronixSettings, dialect: Dialect) -> Setup:
+def _trigger(settings: OscilloscopeSettings, dialect: Dialect) -> Setup:
     tree = "TRIGger:MAIn" if dialect == "tds" else "TRIGger:A"
     source = settings.trigger_source
     level = f"{tree}:LEVel" if dialect == "tds" else f"{tree}:LEVel:{source}"
@@ -100,7 +120,7 @@ def _trigger(settings: TektronixSettings, dialect: Dialect) -> Setup:
     return {
         # AUTO, the factory setting, makes records with no laser shot.
         f"{tree}:MODe": "NORMal",
-        f"{tree}:TYPe": "EDGE" if source and dialect == "tds" else None,
+        f"{tree}:TYPe": "EDGE" if settings.sets_trigger else None,
         f"{tree}:EDGE:SOUrce": "AUXiliary" if source == "AUX" else source,
         f"{tree}:EDGE:SLOpe": {"rise": "RISe", "fall": "FALL", None: None}[settings.trigger_slope],
         level: settings.trigger_level_v,
@@ -120,7 +140,7 @@ def _fast_frame(frames: int) -> Setup:
     }
 
 
-def clipping_query(settings: TektronixSettings, dialect: Dialect) -> str | None:
+def clipping_query(settings: OscilloscopeSettings, dialect: Dialect) -> str | None:
     """On the MSO its answer tells; elsewhere the events that it raises do."""
     if settings.averages == 1 or not settings.check_clipping:
         return None
@@ -129,18 +149,3 @@ def clipping_query(settings: TektronixSettings, dialect: Dialect) -> str | None:
 
 def preamble_query(dialect: Dialect) -> str:
     return ":HEADer ON;:WFMPre?" if dialect == "tds" else ":HEADer ON;:WFMOutpre?"
-
-
-def argument(value: Value) -> str:
-    if isinstance(value, bool):
-        return "ON" if value else "OFF"
-    return value if isinstance(value, str) else f"{value:.9G}"
-
-
-def agrees(answer: str, value: Value) -> bool:
-    """Whether a setting reads back as it was set."""
-    if isinstance(value, bool):
-        return (answer.upper() in ("1", "ON")) == value
-    if isinstance(value, str):
-        return abbreviates(answer, value)
-    return math.isclose(number(answer), value, rel_tol=1e-3, abs_tol=1e-12)

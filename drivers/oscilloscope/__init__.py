@@ -1,0 +1,1 @@
+"""Time-of-flight traces from Tektronix, Keysight InfiniiVision and Rigol oscilloscopes."""
