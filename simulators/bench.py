@@ -12,15 +12,33 @@ from pydantic import BaseModel
 
 from peakwire.config.clock import Clock
 from peakwire.config.validation import validate
-from peakwire.simulators.catalogue import MODELS, Keys, Model, Order
+from peakwire.simulators.catalogue import (
+    MODELS,
+    OWN_FAULTS,
+    FileModel,
+    Keys,
+    Model,
+    Order,
+    model_of,
+)
+from peakwire.simulators.devices.contract import Writer
 from peakwire.simulators.devices.wiring import output_of
 from peakwire.simulators.faults import DeviceInputs, Fault, Schedule, Wire
 from peakwire.simulators.model.rig import SimulatedRig
 from peakwire.simulators.scenario import Scenario
-from peakwire.simulators.server import HOST, Endpoint, PtyEndpoint, Server, TcpEndpoint
+from peakwire.simulators.server import (
+    HOST,
+    Endpoint,
+    FolderEndpoint,
+    PtyEndpoint,
+    Server,
+    TcpEndpoint,
+)
 
 _CRYSTAL_PPM = 50
 _SETTLING_REAL_S = 0.1
+_START_UP_REAL_S = 6.0
+_PARTS = {"overflow": "buffer that could overflow", "lamp_off": "lamp"}
 
 
 class BenchError(ValueError):
@@ -88,9 +106,12 @@ class Bench:
             name: self._wire(name, keys, faults.get(name, []))
             for name, keys in self.config["devices"].items()
         }
+        if not (lead_s or self._awaited):
+            # Nothing tells a program that writes files when the daemon has started.
+            self._lead_s = max(self._lead_s, _START_UP_REAL_S * self.clock.speed)
 
     def __enter__(self) -> Self:
-        self._folder = tempfile.TemporaryDirectory(prefix="peakwire-") if self._pty else None
+        self._folder = tempfile.TemporaryDirectory(prefix="peakwire-", ignore_cleanup_errors=True)
         endpoints = [self._endpoint(name) for name in self._wires]
         self.server = Server(endpoints, self.clock, self._inject_when_ready)
         self.server.start()
@@ -98,8 +119,7 @@ class Bench:
 
     def __exit__(self, *_: object) -> None:
         self.server.stop()
-        if self._folder:
-            self._folder.cleanup()
+        self._folder.cleanup()
 
     def _read_faults(self) -> dict[str, list[Fault]]:
         faults = {
@@ -112,8 +132,8 @@ class Bench:
             raise BenchError(f"faults.{name}: there is no such device, only {known}.")
         return validate(_Sections, {"faults": faults}, []).faults
 
-    def _wire(self, name: str, keys: Keys, faults: list[Fault]) -> tuple[Wire, Schedule]:
-        model = MODELS.get(keys.get("driver", ""))
+    def _wire(self, name: str, keys: Keys, faults: list[Fault]) -> tuple[Wire | Writer, Schedule]:
+        model = model_of(keys)
         if model is None:
             raise BenchError(f"devices.{name}.driver: there are simulators of {', '.join(MODELS)}.")
         seed = zlib.crc32(f"{self.scenario.seed} {name}".encode())
@@ -121,45 +141,56 @@ class Bench:
         clock_rate = 1 + (seed % (2 * _CRYSTAL_PPM + 1) - _CRYSTAL_PPM) * 1e-6
         delay_s = 0.0
         for fault in schedule.of_kind("wrong_rate"):
-            if model.is_polled(keys):
+            if isinstance(model, Model) and model.is_polled(keys):
                 delay_s = 1 / (keys.get("rate_hz", 1.0) * fault.factor)
             else:
                 clock_rate *= fault.factor
         inputs = DeviceInputs(self.rig, schedule, clock_rate)
         try:
             self._check_wiring(keys, model, schedule)
-            device = model.build(Order(keys, inputs, self.scenario, seed, self.clock.speed))
+            order = Order(keys, inputs, schedule, self.scenario, seed, self.clock.speed)
+            if isinstance(model, FileModel):
+                return model.build(order), schedule
+            device = model.build(order)
         except KeyError as error:
             raise BenchError(f"devices.{name}: the key {error} is required. Add it.") from None
         except (ValueError, TypeError, AttributeError) as error:
             raise BenchError(f"devices.{name}: {error}") from None
         wire = Wire(device, schedule, clock_rate, seed, delay_s)
+        if self._pty and model.pty_address and model.baud:
+            wire.baud = keys.get("baud", model.baud)
         if not schedule.of_kind("absent"):
-            self._awaited.append((inputs, wire if keys["driver"] == "tektronix" else None))
+            self._awaited.append((inputs, wire if model is MODELS["oscilloscope"] else None))
         return wire, schedule
 
-    def _check_wiring(self, keys: Keys, model: Model, schedule: Schedule) -> None:
+    def _check_wiring(self, keys: Keys, model: Model | FileModel, schedule: Schedule) -> None:
         outputs = self.scenario.rig.outputs
         channels = [name for key in ("channels", "columns", "fields") for name in keys.get(key, ())]
         for channel in channels:
             if channel[:3].lower() in ("ls_", "ri_") and output_of(channel) not in outputs:
                 known = ", ".join(f"{output}_v" for output in outputs)
                 raise ValueError(f"the rig has no {channel}, only {known}.")
-        if schedule.of_kind("overflow") and not model.can_overflow:
-            raise ValueError("it has no buffer that could overflow. Remove that fault.")
-        if schedule.of_kind("lamp_off") and not model.has_lamp:
-            raise ValueError("it has no lamp. Remove that fault.")
+        for kind in sorted(OWN_FAULTS - set(model.own_faults)):
+            if schedule.of_kind(kind):
+                raise ValueError(
+                    f"it has no {_PARTS.get(kind, f'fault {kind}')}. Remove that fault."
+                )
 
-    def _endpoint(self, name: str) -> Endpoint:
+    def _endpoint(self, name: str) -> Endpoint | FolderEndpoint:
         keys = self.config["devices"][name]
-        model = MODELS[keys["driver"]]
+        model = model_of(keys)
         wire, schedule = self._wires[name]
-        if self._folder and model.pty_address:
-            path = Path(self._folder.name) / f"tty{list(self._wires).index(name)}"
+        path = Path(self._folder.name) / f"device{list(self._wires).index(name)}"
+        if not isinstance(wire, Wire):
+            assert isinstance(model, FileModel)
+            keys[model.address_key] = str(path / model.address)
+            return FolderEndpoint(wire, schedule.is_plugged, path)
+        assert isinstance(model, Model)
+        if self._pty and model.pty_address:
             keys[model.address_key] = model.pty_address.format(path=path)
             return PtyEndpoint(wire, schedule.is_plugged, path)
         endpoint = TcpEndpoint(wire, schedule.is_plugged)
-        keys[model.address_key] = model.tcp_address.format(host=HOST, port=endpoint.port)
+        keys |= model.tcp_keys(HOST, endpoint.port)
         return endpoint
 
     def _inject_when_ready(self) -> None:

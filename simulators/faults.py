@@ -24,8 +24,18 @@ Kind = Literal[
     "wrong_rate",
     "lamp_off",
     "bounce",
+    "chatter",
+    "stall",
+    "late",
+    "aborted",
+    "swapped_words",
+    "autozero",
+    "self_test",
+    "ratio_on_d",
 ]
+_FROM_THE_START = ("absent", "ratio_on_d")
 _BOUNCE_S = 0.07
+_CHATTER_EDGES = 40
 _BAND_HALF_WIDTH_NM = 1.5
 _BEYOND_ANY_RANGE = 1e6
 
@@ -35,7 +45,7 @@ class Fault(BaseModel):
 
     kind: Kind
     at_s: float = Field(0.0, ge=0)
-    """After the first injection. `absent` and `wrong_rate` hold from the start."""
+    """After the first injection. Faults of the set-up, such as `absent`, hold from the start."""
     for_s: float | None = Field(None, gt=0)
     """For ever by default; `garbage` is then a single burst."""
     channel: str | None = None
@@ -52,18 +62,18 @@ class Schedule:
         self._first_injection_s = first_injection_s
         self._waiting = list(faults)
 
-    def of_kind(self, kind: Kind) -> list[Fault]:
+    def of_kind(self, kind: str) -> list[Fault]:
         return [fault for fault in self._faults if fault.kind == kind]
 
     def span_s(self, fault: Fault) -> tuple[float, float]:
-        start_s = 0.0 if fault.kind == "absent" else self._first_injection_s() + fault.at_s
+        start_s = 0.0 if fault.kind in _FROM_THE_START else self._first_injection_s() + fault.at_s
         return start_s, start_s + (fault.for_s or math.inf)
 
     def during(self, fault: Fault, time_s: FloatArray) -> NDArray[np.bool_]:
         start_s, end_s = self.span_s(fault)
         return (time_s >= start_s) & (time_s < end_s)
 
-    def holds(self, kind: Kind, now_s: float) -> bool:
+    def holds(self, kind: str, now_s: float) -> bool:
         spans_s = map(self.span_s, self.of_kind(kind))
         return any(start_s <= now_s < end_s for start_s, end_s in spans_s)
 
@@ -121,14 +131,16 @@ class DeviceInputs:
 
     def closures(self, time_s: float) -> int:
         time_s /= self._clock_rate
-        count = self._rig.closures(time_s)
+        count = self._rig.closures(time_s) * (
+            _CHATTER_EDGES if self._schedule.of_kind("chatter") else 1
+        )
         for start_s, end_s in map(self._schedule.span_s, self._schedule.of_kind("bounce")):
             if time_s >= start_s:
                 count += 1 + int((min(time_s, end_s) - start_s) / (2 * _BOUNCE_S))
         return count
 
-    def lamp_has_failed(self, time_s: float) -> bool:
-        return self._schedule.holds("lamp_off", time_s / self._clock_rate)
+    def suffers(self, kind: str, time_s: float) -> bool:
+        return self._schedule.holds(kind, time_s / self._clock_rate)
 
 
 class Wire:
@@ -149,10 +161,15 @@ class Wire:
         self._random = np.random.default_rng(seed)
         self._delay_s = delay_s
         self._delayed: deque[tuple[float, bytes]] = deque()
+        self._stalled_in = self._stalled_out = self._unsent = b""
+        self._sent_until_s = 0.0
         self.was_addressed = False
+        self.baud: float | None = None
+        """Of a serial line, which takes ten bits over each byte."""
 
     def reset_link(self) -> None:
         self._delayed.clear()
+        self._stalled_in = self._stalled_out = self._unsent = b""
         if hasattr(self._device, "reset_link"):
             self._device.reset_link()
 
@@ -160,15 +177,34 @@ class Wire:
         self.was_addressed = True
         if self._schedule.holds("silent", now_s):
             return b""
+        data, self._stalled_in = self._stalled_in + data, b""
+        if self._schedule.holds("stall", now_s):
+            self._stalled_in = data
+            return b""
         return self._carried(self._device.receive(data, now_s * self._clock_rate), now_s)
 
     def poll(self, now_s: float) -> bytes:
         data = self._device.poll(now_s * self._clock_rate)
         if hasattr(self._device, "overflow") and self._schedule.strikes("overflow", now_s):
             data += self._device.overflow()
-        return self._carried(data, now_s)
+        data = self._carried(data, now_s)
+        return data + self.receive(b"", now_s) if self._stalled_in else data
+
+    def _at_the_baud_rate(self, data: bytes, now_s: float, byte_s: float) -> bytes:
+        if not self._unsent:
+            self._sent_until_s = max(self._sent_until_s, now_s)
+        self._unsent += data
+        count = min(len(self._unsent), max(0, int((now_s - self._sent_until_s) / byte_s)))
+        self._sent_until_s += count * byte_s
+        data, self._unsent = self._unsent[:count], self._unsent[count:]
+        return data
 
     def _carried(self, data: bytes, now_s: float) -> bytes:
+        data, self._stalled_out = self._stalled_out + data, b""
+        if self._schedule.holds("stall", now_s):
+            data, self._stalled_out = b"", data
+        if self.baud:
+            data = self._at_the_baud_rate(data, now_s, 10 / self.baud)
         if self._delay_s:
             self._delayed.append((now_s + self._delay_s, data))
             data = b""

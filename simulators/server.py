@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from peakwire.config.clock import Clock
-from peakwire.simulators.devices.contract import Device
+from peakwire.simulators.devices.contract import Device, Writer
 
 HOST = "127.0.0.1"
 _TICK_S = 0.004
@@ -209,10 +209,35 @@ class PtyEndpoint(Endpoint):
             self.unsent.clear()
 
 
+class FolderEndpoint:
+    """A folder that a program writes in. While unplugged, it goes on under another name."""
+
+    def __init__(self, writer: Writer, is_plugged: Callable[[float], bool], path: Path) -> None:
+        self._writer = writer
+        self._is_plugged = is_plugged
+        self._path = self._current = path
+        path.mkdir(parents=True, exist_ok=True)
+
+    def to_read(self) -> list[int]:
+        return []
+
+    def to_write(self) -> list[int]:
+        return []
+
+    def close(self) -> None:
+        """It keeps no file open."""
+
+    def step(self, readable: Sequence[int], clock: Clock) -> None:
+        wanted = self._path if self._is_plugged(clock.now_s()) else self._path.with_suffix(".away")
+        with contextlib.suppress(PermissionError):  # Windows, while a reader looks into it.
+            self._current = wanted if wanted == self._current else self._current.rename(wanted)
+        self._writer.write(self._current, clock.now_s())
+
+
 class Server:
     def __init__(
         self,
-        endpoints: Sequence[Endpoint],
+        endpoints: Sequence[Endpoint | FolderEndpoint],
         clock: Clock,
         each_tick: Callable[[], None] = lambda: None,
     ) -> None:

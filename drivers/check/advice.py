@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from peakwire.config.schema import Config
-from peakwire.drivers.check.inspection import ChannelReport, DeviceReport
+from peakwire.drivers.check.inspection import ChannelReport, DeviceReport, follows_a_file
 from peakwire.drivers.contract import AnyDriver
 from peakwire.drivers.dataq.settings import RANGE_CODES, DataqSettings
+from peakwire.drivers.keysight.settings import KeysightSettings
+from peakwire.drivers.modbus.settings import AnalogRegister, ModbusSettings
+from peakwire.drivers.oscilloscope.settings import OscilloscopeSettings
 from peakwire.drivers.outlet import listed
-from peakwire.drivers.rows import INJECT
 from peakwire.processing.detectors import kind_of
 from peakwire.processing.signals import Channel
 
@@ -20,17 +22,54 @@ _CAUSES = {
     "absent": "Check the cable, the power and the address, and that no other program has the port.",
     "silent": "Check the baud rate and the cable, and that this is the right port.",
 }
+_FILE_CAUSES = {
+    "absent": "Check the path, and that this account can read it. A service sees no drive letter "
+    "of a share: write \\\\server\\share.",
+    "silent": "If the program writes in rare bursts, listen for longer with --seconds.",
+}
+_PROMPT_S = 2.0
+_SLOWEST_BURSTS_S = 30.0
 
 
 def device_advice(driver: AnyDriver, report: DeviceReport, config: Config) -> list[str]:
-    advice = [_CAUSES[report.cause]] if report.cause in _CAUSES else []
-    if not driver.streams and report.ok and not report.channels:
-        advice.append("No trace came. Fire the laser during the check to test the trigger.")
+    causes = _FILE_CAUSES if follows_a_file(driver) else _CAUSES
+    advice = [causes[report.cause]] if report.cause in causes else []
+    advice += _kind_advice(driver, report)
     names: dict[str, list[str]] = {}
     for channel in report.channels:
         for text in _channel_advice(channel, driver, config):
             names.setdefault(text, []).append(channel.name)
     return advice + [f"{listed(names[text])}: {text}" for text in names]
+
+
+def _kind_advice(driver: AnyDriver, report: DeviceReport) -> Iterator[str]:
+    settings, longest_s = driver.settings, report.longest_burst_s or 0
+    if isinstance(settings, OscilloscopeSettings):
+        if report.cause in _CAUSES:
+            yield "The port is 4000 on a Tektronix, 5025 on a Keysight and 5555 on a Rigol."
+        if report.ok and not report.channels:
+            yield "No trace came. Fire the laser during the check to test the trigger."
+    if driver.begins_runs and report.ok and report.burst_interval_s is None:
+        yield "No run was seen growing. Check again during one, to learn how soon spectra arrive."
+    if driver.begins_runs and longest_s > _SLOWEST_BURSTS_S:
+        yield f"Purity will be up to {longest_s:.0f} s late. Keep abort_after_s well above that."
+    if not driver.begins_runs and longest_s > _PROMPT_S and not any(s.late for s in driver.streams):
+        yield "The log comes in bursts. Set late: true, or let the program flush each line."
+    if isinstance(settings, KeysightSettings) and settings.inject and not report.injections:
+        yield "Close the contact during a check: without a pull-up, the 34907A counts nothing."
+    if isinstance(settings, ModbusSettings) and settings.inject and settings.rate_hz < 20:
+        yield "A pulse of 120 ms can fall between two polls. Use inject_counter, or poll at 20 Hz."
+
+
+def _register_advice(report: ChannelReport, register: AnalogRegister) -> Iterator[str]:
+    step = abs(register.scale)
+    if register.type != "f32" and (report.noise_sd or 0) < step / 2:
+        yield (
+            f"the module's step of {step:.3g} hides the detector's noise. "
+            "Use a narrower range, or a module with more bits."
+        )
+    elif 0.4 < report.repeated_fraction < 1:
+        yield "many readings repeat, so the module converts more slowly. Lower rate_hz."
 
 
 def _channel_advice(report: ChannelReport, driver: AnyDriver, config: Config) -> Iterator[str]:
@@ -39,6 +78,10 @@ def _channel_advice(report: ChannelReport, driver: AnyDriver, config: Config) ->
         yield "no valid reading."
     if report.level is None or report.noise_sd is None or report.saturated_fraction:
         return
+    if driver.begins_runs:
+        return  # In mid-run, the peaks would pass for noise.
+    if isinstance(driver.settings, ModbusSettings):
+        yield from _register_advice(report, driver.settings.channels[report.name])
     if isinstance(driver.settings, DataqSettings):
         yield from _range_advice(report, driver.settings)
     if not kind_of(channel.detector).per_volt_key:
@@ -95,16 +138,15 @@ def rig_advice(drivers: Sequence[AnyDriver], config: Config) -> list[str]:
         advice.append(f"{listed(strays)}: not among detectors.ls.angles_deg.")
     wanted_nm = config.detectors.uv.wavelength_nm
     have_nm = [one.position for one in channels if one.detector == "uv" and one.position]
-    if have_nm and not min(have_nm) <= wanted_nm <= max(have_nm):
+    if (
+        have_nm
+        and not any(driver.begins_runs for driver in drivers)
+        and not min(have_nm) <= wanted_nm <= max(have_nm)
+    ):
         advice.append(f"No channel covers detectors.uv.wavelength_nm, which is {wanted_nm:g}.")
-    if channels and not any(map(_has_inject_input, drivers)):
+    if channels and not any(driver.sees_injections for driver in drivers):
         advice.append("No device has an inject input, so start runs with peakwire ctl start.")
     return advice
-
-
-def _has_inject_input(driver: AnyDriver) -> bool:
-    keys = driver.settings.model_dump()
-    return bool(keys.get(INJECT)) or INJECT in (*keys.get("columns", ()), *keys.get("fields", ()))
 
 
 def _missing_constants(channels: Sequence[Channel], config: Config) -> Iterator[str]:

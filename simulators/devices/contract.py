@@ -1,5 +1,6 @@
 """How simulated devices meet the physical model on one side and the wire on the other."""
 
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -32,3 +33,10 @@ class Device(Protocol):
 
     def poll(self, now_s: float) -> bytes:
         """The bytes that have fallen due without a request."""
+
+
+class Writer(Protocol):
+    """A program that the daemon sees only by its files."""
+
+    def write(self, folder: Path, now_s: float) -> None:
+        """Add what has fallen due."""

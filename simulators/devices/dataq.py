@@ -36,6 +36,8 @@ class Dataq:
         self._numbers = {"srate": 2000, "dec": 1, "deca": 1, "ps": 0}
         self._started_s: float | None = None
         self._period_s = 1.0
+        self._edges_before = 0
+        """D3 feeds the counter."""
         self._made_scans = 0
         self._sent_bytes = 0
         self._made = bytearray()
@@ -80,6 +82,8 @@ class Dataq:
             self._numbers[verb] = numbers[0] if verb == "ps" else max(1, numbers[0])
         elif verb == "slist" and len(numbers) == 2:
             self._scan_list[numbers[0] :] = [numbers[1]]
+        elif verb == "reset":
+            self._edges_before = self._outputs.closures(now_s)
         elif verb == "din":
             return f"din {self._digital(np.array([now_s]))[0]}\r\0".encode("ascii")
         elif verb == "info" and len(numbers) == 1:
@@ -110,6 +114,11 @@ class Dataq:
         if source == 8:
             # The first byte is undocumented, so it varies here: no client may rely on it.
             return np.asarray(np.floor(time_s * 1000) % 256 + 256 * self._digital(time_s))
+        if source == 10 and self._inject_input == 3:
+            edges = (
+                np.array([self._outputs.closures(one_s) for one_s in time_s]) - self._edges_before
+            )
+            return np.asarray(edges % 65_536 - 32_768.0)
         if source > 8:
             return np.full(len(time_s), -32768.0)
         scales_v = _FULL_SCALE_V[self._model]

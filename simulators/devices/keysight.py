@@ -90,6 +90,7 @@ class Keysight:
         return b""
 
     def _reset(self) -> None:
+        self._cleared_s = self._now_s
         self._scan_list: list[int] = []
         self._ranges_v: dict[int, float] = {}
         self._nplc: dict[int, float] = {}
@@ -195,7 +196,8 @@ class Keysight:
 
     def _measure(self, channel: int, time_s: np.typing.NDArray[np.float64]) -> list[float]:
         if channel == _COUNTER:
-            return [self._outputs.closures(one_s) % 2**26 for one_s in time_s]
+            cleared = self._outputs.closures(self._cleared_s)
+            return [(self._outputs.closures(at_s) - cleared) % 2**26 for at_s in time_s]
         if channel not in self._wired:
             return [0.0] * len(time_s)
         range_v = self._ranges_v.get(channel, 300.0)

@@ -1,6 +1,7 @@
 """A sensor gateway with an MQTT 3.1.1 server of its own, which publishes JSON samples."""
 
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,25 +32,18 @@ def _nested(paths: list[str], row: list[float]) -> object:
     return message
 
 
-class MqttGateway:
-    def __init__(
-        self,
-        outputs: Outputs,
-        topic: str,
-        fields: Mapping[str, str],
-        rate_hz: float,
-        limits: Mapping[str, float],
-    ) -> None:
-        """`fields` gives each column's dotted key in the payload."""
-        self._sampler = Sampler(outputs, list(fields), rate_hz, limits)
-        self._paths = list(fields.values())
+class OneTopicServer(ABC):
+    def __init__(self, topic: str) -> None:
         self._topic = len(topic.encode()).to_bytes(2) + topic.encode()
         self._pending = b""
         self._subscribed = False
 
+    @abstractmethod
+    def payloads(self, now_s: float) -> list[bytes]:
+        """Those that have fallen due. Asked only while there is a subscriber."""
+
     def reset_link(self) -> None:
         self._pending, self._subscribed = b"", False
-        self._sampler.restart()
 
     def receive(self, data: bytes, now_s: float) -> bytes:
         self._pending += data
@@ -66,8 +60,7 @@ class MqttGateway:
         return answer
 
     def poll(self, now_s: float) -> bytes:
-        rows = self._sampler.due(now_s) if self._subscribed else []
-        payloads = (json.dumps(_nested(self._paths, row)).encode() for row in rows)
+        payloads = self.payloads(now_s) if self._subscribed else []
         return b"".join(_packet(0x30, self._topic + payload) for payload in payloads)
 
     def _next_packet(self) -> tuple[int, bytes] | None:
@@ -81,3 +74,25 @@ class MqttGateway:
                 self._pending = pending[end:]
                 return pending[0] >> 4, pending[place + 2 : end]
         return None
+
+
+class MqttGateway(OneTopicServer):
+    def __init__(
+        self,
+        outputs: Outputs,
+        topic: str,
+        fields: Mapping[str, str],
+        rate_hz: float,
+        limits: Mapping[str, float],
+    ) -> None:
+        """`fields` gives each column's dotted key in the payload."""
+        super().__init__(topic)
+        self._sampler = Sampler(outputs, list(fields), rate_hz, limits)
+        self._paths = list(fields.values())
+
+    def reset_link(self) -> None:
+        super().reset_link()
+        self._sampler.restart()
+
+    def payloads(self, now_s: float) -> list[bytes]:
+        return [json.dumps(_nested(self._paths, row)).encode() for row in self._sampler.due(now_s)]

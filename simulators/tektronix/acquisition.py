@@ -40,6 +40,8 @@ class Acquisition:
             self._show_current_spot()
 
     def advance(self, now_s: float) -> None:
+        if not self._panel.triggers_on_an_edge:
+            return
         while self._filling and (spot := self._laser.fire(self._armed_s, now_s)):
             self._filling.add_shot(spot)
             self.shots += 1

@@ -26,6 +26,7 @@ IDENTITIES = {
     "TDS540B": "TEKTRONIX,TDS 540B,0,CF:91.1CT FV:v1.0.0",
     "MDO3014": "TEKTRONIX,MDO3014,SIMULATED,CF:91.1CT FV:v1.24",
     "MSO54": "TEKTRONIX,MSO54,SIMULATED,CF:91.1CT FV:1.34.8",
+    "DPO7104": "TEKTRONIX,DPO7104,SIMULATED,CF:91.1CT FV:10.8.3",
 }
 LONGEST_MESSAGE_BYTES = 65_536
 
@@ -194,10 +195,7 @@ class Scope:
         return self._preamble() + b";" + self._answer("CURVe")
 
 
-def build_scope(
-    device: dict[str, Any], tof: dict[str, Any], seed: int, outputs: Outputs | None = None
-) -> Scope:
-    """The oscilloscope of a scenario's `tof` section, wired as `device` says."""
+def read_truth(device: dict[str, Any], tof: dict[str, Any]) -> TofTruth:
+    """A scenario's `tof` section, wired as `device` says."""
     tof = {"channel": str(device.get("channel", "CH1")).upper(), **tof}
-    section = Document(tof, "the scenario").under("tof")
-    return Scope(validate(TofTruth, tof, [section], ("tof",)), seed, outputs)
+    return validate(TofTruth, tof, [Document(tof, "the scenario").under("tof")], ("tof",))

@@ -16,7 +16,7 @@ class Record:
     def __init__(self, panel: Panel, spectrometer: Spectrometer, rng: np.random.Generator) -> None:
         self._spectrometer = spectrometer
         self._rng = rng
-        self.length = panel.count("HORizontal:RECOrdlength")
+        self.length = panel.length
         self.step_s = panel.step_s
         self.trigger_point = panel.trigger_point
         # The sample clock runs free, so the trigger falls anywhere between two points.

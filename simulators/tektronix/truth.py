@@ -46,13 +46,17 @@ class Spectrometer(_Truth):
 
 
 class TofTruth(_Truth):
-    model: Literal["TDS540A", "TDS540B", "MDO3014", "MSO54"] = "TDS540B"
+    model: Literal["TDS540A", "TDS540B", "MDO3014", "MSO54", "DPO7104", "DSOX3034T", "DS1104Z"] = (
+        "TDS540B"
+    )
     channel: Literal["CH1", "CH2", "CH3", "CH4"] = "CH1"
     """Where the detector is plugged in."""
     headers: bool = True
     verbose: bool = True
     short_preamble: bool = False
-    """MDO firmware that gives only the 16 fields of the TDS."""
+    """Old firmware: an MDO gives only the TDS's 16 fields, and a Rigol rounds its step to zero."""
+    edge_trigger: bool = True
+    """Else it was left on another kind of trigger, which the laser does not fire."""
     spectrometer: Spectrometer = Spectrometer()
     plate: tuple[Deposit, ...] = Field((Deposit(),), min_length=1)
     laser_hz: PositiveFloat = 10.0

@@ -3,11 +3,12 @@
 import asyncio
 import math
 from contextlib import aclosing, asynccontextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from peakwire.config.schema import DeviceConfig
-from peakwire.drivers.contract import DeviceError, Injection, Notice, Trace
+from peakwire.drivers.contract import DeviceError, Notice, RunBegan, RunBlock, Trace
 from peakwire.drivers.registry import build_driver
 from peakwire.processing.signals import Block
 from peakwire.simulators.bench import Bench
@@ -76,9 +77,25 @@ DEVICES = {
         "fields": {"time_ms": "ts", "inject": "valve", **{name: f"v.{name}" for name in NAMES}},
         "limit": dict.fromkeys(NAMES, 2),
     },
+    "modbus": {
+        "driver": "modbus",
+        "channels": {
+            "ls_35_v": {"address": 0, "type": "f32", "word_order": "low_first"},
+            "ls_90_v": {"address": 2, "type": "i32", "scale": 1e-6, "limit": 2},
+            "ls_145_v": {"address": 0, "function": 4, "type": "i16", "scale": 1 / 32768},
+            "ri_v": {"address": 7, "function": 4, "type": "u16", "scale": 1 / 32768, "offset": -1},
+        },
+        "inject": {"address": 4, "active": "low"},
+    },
+    "t7": {"driver": "labjack-t7", "channels": inputs(13, 0, 1, 4), "inject": {"input": 6}},
+    "log": {"driver": "lines", "file": "set by the bench", "separator": ";", "decimal": ","},
+    "chemstation": {"driver": "chemstation"},
     "scope": {"driver": "tektronix", "points": 500},
+    "keysight-scope": {"driver": "oscilloscope", "points": 500},
+    "rigol-scope": {"driver": "oscilloscope", "points": 500},
 }
-SAMPLING = [name for name in DEVICES if name != "scope"]
+SCOPES = {"scope": "TDS540B", "keysight-scope": "DSOX3034T", "rigol-scope": "DS1104Z"}
+SAMPLING = [name for name in DEVICES if name not in SCOPES]
 
 
 def swing_v(time_s):
@@ -98,6 +115,7 @@ class KnownRig(SimulatedRig):
 
 def scenario_of(keys, faults=(), seed=1):
     scenario = load_scenario("bsa").changed(config={"devices": None}, seed=seed)
+    scenario = scenario.changed(rig={"ls": {"angles_deg": [35, 90, 145], "normalisation": [1] * 3}})
     return scenario.changed(config={"devices": {"unit": keys}}, faults={"unit": list(faults)})
 
 
@@ -132,6 +150,15 @@ class Session:
         data = self.of(Block, Trace)
         return bool(data) and np.max(data[-1].time_s) > self.injection_s + after_injection_s
 
+    @property
+    def streams(self):
+        return self.driver.streams or self.of(RunBegan)[-1].streams
+
+    def _on_the_clock(self, event):
+        if not isinstance(event, RunBlock):
+            return event
+        return replace(event.block, time_s=event.block.time_s + self.of(RunBegan)[-1].time_s)
+
     async def follow(self, is_done):
         try:
             async with asyncio.timeout(60):
@@ -143,10 +170,12 @@ class Session:
     async def _connection(self, is_done):
         try:
             self.identity = await self.driver.connect()
+            if self.driver.begins_runs and self.injection_s == math.inf:
+                self.bench.rig.first_injection_s = self.bench.clock.now_s() + 2
             async with aclosing(self.driver.events()) as events:
                 async for event in events:
-                    self.log.append(event)
-                    if self.injection_s == math.inf and not isinstance(event, Notice | Injection):
+                    self.log.append(self._on_the_clock(event))
+                    if self.injection_s == math.inf and isinstance(event, Block | Trace):
                         self.bench.rig.first_injection_s = self.bench.clock.now_s() + 2
                     if is_done():
                         return
@@ -159,7 +188,7 @@ class Session:
     def errors_v(self):
         """Each unsaturated reading less the truth at its own time stamp, on the scale of volts."""
         errors = []
-        for stream in self.driver.streams:
+        for stream in self.streams:
             blocks = [block for block in self.of(Block) if block.stream == stream.name]
             assert np.all(np.diff(np.concatenate([block.time_s for block in blocks])) > 0)
             for block in blocks:
@@ -186,5 +215,6 @@ class Session:
 @asynccontextmanager
 async def session(device, *faults, seed=1, pty=False, speed=SPEED, **changes):
     scenario = scenario_of(DEVICES[device] | changes, faults, seed)
+    scenario = scenario.changed(tof={"model": SCOPES.get(device, "TDS540B")})
     with Bench(scenario, speed, 1, pty, lead_s=math.inf, rig_type=KnownRig) as bench:
         yield Session(bench)

@@ -15,7 +15,7 @@ from peakwire.processing.signals import Block
 from tests.drivers.benches import DEVICES, SAMPLING, session
 from tests.support.brokers import wait_for
 
-WITH_INJECT = ["di-4108", "34970a", "lines-pushed", "mqtt"]
+WITH_INJECT = ["di-4108", "34970a", "lines-pushed", "mqtt", "modbus", "t7", "log"]
 QUARTER_SECOND_V = 0.25 * 0.01
 """The signal's mean slope is 0.01 V/s."""
 
@@ -27,10 +27,11 @@ def test_no_driver_is_left_out():
 @pytest.mark.parametrize("device", SAMPLING)
 async def test_readings_are_true_at_their_time_stamps(device):
     async with session(device) as run:
-        await run.follow(lambda: run.has_passed(8) and len(run.of(Block)) > 15)
+        await run.follow(lambda: run.has_passed(8) and sum(map(len, run.of(Block))) > 15)
     assert run.identity
     assert not run.of(DeviceError)
-    assert all(stream.name.startswith("unit") for stream in run.driver.streams)
+    assert all(stream.name.startswith("unit") for stream in run.streams)
+    assert run.driver.sees_injections == (device in [*WITH_INJECT, "chemstation"])
     run.assert_channels_in_place()
     assert np.median(run.errors_v()) < QUARTER_SECOND_V
     injections_s = [event.time_s for event in run.of(Injection)]
@@ -143,3 +144,28 @@ async def test_a_connection_that_is_given_up_while_it_opens_is_not_left_behind(m
         connecting.cancel()
         await run.driver.close()
         await asyncio.to_thread(wait_for, lambda: opened and opened[0].fileno() < 0, "closing", 5)
+
+
+FOURTEEN = {f"in{n}": {"input": 101 + n} for n in range(14)}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")
+@pytest.mark.parametrize(
+    ("device", "speed", "for_s", "limit"),
+    [
+        ("34970a", 20, 45, {"channels": FOURTEEN, "inject": None, "timeout_s": 0.3}),
+        ("sts", 8, 10, {"baud": 9600, "rate_hz": 0.4, "reference_spectra": 1}),
+        ("ecom", 2, 3, {"first_nm": 200, "last_nm": 800, "rate_hz": 2.5}),
+        ("lines-pushed", 10, 10, {"baud": 9600, "rate_hz": 12}),
+        ("di-4108", 2, 2, {"rate_hz": 1000}),
+        ("di-2008", 10, 10, {"rate_hz": 50}),
+    ],
+)
+async def test_a_serial_line_carries_the_documented_limit(device, speed, for_s, limit):
+    async with session(device, pty=True, speed=speed, **limit) as run:
+        await run.follow(lambda: run.has_passed(for_s) or run.of(DeviceError))
+    assert not run.of(DeviceError)
+    stream = run.streams[0]
+    time_s = np.concatenate([one.time_s for one in run.of(Block) if one.stream == stream.name])
+    # A busy computer lengthens some steps, but none is shorter than the line allows.
+    assert 1 / np.percentile(np.diff(time_s), 25) > 0.85 * stream.rate_hz

@@ -21,6 +21,8 @@ EIGHT = {f"ls_{30 + n}_v": {"input": n} for n in range(8)}
 DATAQ = {"driver": "dataq", "port": "x", "model": "DI-2008", "channels": RI}
 METER = {"driver": "keysight-34970a", "resource": "ASRL1::INSTR", "channels": {"a": {"input": 101}}}
 LINES = {"driver": "lines", "port": "x", "columns": ["ri_v"]}
+T7 = {"driver": "labjack-t7", "host": "127.0.0.1", "channels": RI}
+OVERLAPPING = {"a": {"address": 0, "type": "f32"}, "b": {"address": 1, "type": "f32"}}
 MQTT = {"driver": "mqtt", "broker": "mqtt://127.0.0.1", "topic": "a", "fields": {"ri_v": "v"}}
 
 
@@ -39,7 +41,7 @@ MQTT = {"driver": "mqtt", "broker": "mqtt://127.0.0.1", "topic": "a", "fields": 
         (DATAQ | {"channels": {"ri_v": {"input": 0, "range_v": 2}}}, "one of 0.01"),
         (DATAQ | {"channels": EIGHT, "rate_hz": 50}, "25 Hz at most"),
         (DATAQ | {"channels": EIGHT, "inject": {"pulse_s": 0.02}}, "would be missed"),
-        ({"driver": "ecom", "port": "x", "channels_nm": [280]}, "two or four"),
+        ({"driver": "ecom", "port": "x", "channels_nm": [280]}, "two to four"),
         ({"driver": "ecom", "port": "x", "first_nm": 400}, "below first_nm"),
         ({"driver": "ocean-sts", "port": "x", "rate_hz": 1}, "takes 2.2 s"),
         ({"driver": "ocean-sts", "port": "x", "dark_counts": [1, 2]}, "one number or 61"),
@@ -52,6 +54,14 @@ MQTT = {"driver": "mqtt", "broker": "mqtt://127.0.0.1", "topic": "a", "fields": 
         (LINES | {"pattern": "(a)(b)"}, "needs 1 groups"),
         (LINES | {"pattern": "("}, "not a regular expression"),
         (LINES | {"scale": {"ls_90_v": 2}}, "not among the channels"),
+        (LINES | {"file": "a.csv"}, "either port or file"),
+        (LINES | {"late": True}, "late does not go with port"),
+        ({"driver": "lines", "file": "a.csv", "columns": ["ri_v"]}, "needs a time"),
+        ({"driver": "lines", "file": "a.csv", "encoding": "hex"}, "no such encoding"),
+        (T7 | {"host": "127.0.0.1:502"}, "as port"),
+        (T7 | {"channels": {"ri_v": {"input": 1, "differential": True}}}, "an even one"),
+        (T7 | {"channels": {"ri_v": {"input": 0, "range_v": 2}}}, "one of 10, 1"),
+        (T7 | {"driver": "modbus", "channels": OVERLAPPING}, "share register 1"),
         (MQTT | {"topic": "lab/#"}, "one topic"),
     ],
 )

@@ -14,6 +14,10 @@ def check(
     dark: Annotated[
         bool, typer.Option("--dark", help="With the light blocked: measure an STS's dark_counts.")
     ] = False,
+    record: Annotated[
+        bool, typer.Option("--record", help="Save each device's raw conversation, without secrets.")
+    ] = False,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where --record saves.")] = Path(),
     sets: options.SetOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -23,6 +27,7 @@ def check(
     from peakwire.drivers.registry import settings_type
 
     resolved = Layers.read(config, None, sets or ()).resolve(device_settings=settings_type)
-    all_well = (measure_dark if dark else check_devices)(resolved, config, seconds, as_json)
+    work = measure_dark if dark else check_devices
+    all_well = work(resolved, config, seconds, as_json, out if record else None)
     if not all_well:
         raise typer.Exit(1)

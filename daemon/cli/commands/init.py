@@ -20,7 +20,7 @@ def init(
     from peakwire.processing.errors import InputError
 
     kinds = example_kinds()
-    listing = "\n".join(f"  {name:<13} {summary}" for name, summary in kinds.items())
+    listing = "\n".join(f"  {name:<20} {summary}" for name, summary in kinds.items())
     if kind is None:
         print(f"Kinds of rig:\n{listing}")
         if not sys.stdin.isatty():

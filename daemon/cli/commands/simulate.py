@@ -92,7 +92,8 @@ def _write(config: dict[str, Any], path: Path) -> None:
 
 def _describe(config: dict[str, Any], path: Path | None) -> None:
     for name, keys in config["devices"].items():
-        address = keys.get("port") or keys.get("resource") or keys.get("broker")
+        places = ("host", "port", "resource", "broker", "folder", "file")
+        address = ":".join(str(keys[key]) for key in places if key in keys)
         print(f"{name}: {keys['driver']} at {address}")
     print(f"Speed {config['clock_speed']:g}. The first injection follows once all are being read.")
     hint = (

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,25 +11,29 @@ from rich.table import Table
 
 from peakwire.config.clock import Clock
 from peakwire.config.loader import expand_home
-from peakwire.config.schema import Config
+from peakwire.config.schema import Config, DeviceConfig
 from peakwire.daemon.system.tasks import run_loop
 from peakwire.daemon.views.terminal.tables import new_console, plain
 from peakwire.drivers.check.advice import device_advice, rig_advice
 from peakwire.drivers.check.inspection import ChannelReport, DeviceReport, observe, report
+from peakwire.drivers.check.recording import write_conversation
 from peakwire.drivers.contract import AnyDriver
 from peakwire.drivers.ocean.driver import StsDriver
 from peakwire.drivers.registry import build_driver
+from peakwire.drivers.transcript import RECORDING, Transcript
 from peakwire.processing.errors import InputError
 
 _MOST_ROWS = 12
 
 
-def check_devices(config: Config, path: Path, duration_s: float, as_json: bool) -> bool:
+def check_devices(
+    config: Config, path: Path, duration_s: float, as_json: bool, record_in: Path | None
+) -> bool:
     drivers = _drivers(config)
     if not drivers and not config.watch:
         raise InputError(f"{path}: there are no devices to check. peakwire init writes examples.")
     console = new_console(stderr=as_json)
-    reports = _reports(drivers, config, duration_s)
+    reports = _reports(drivers, config, duration_s, record_in)
     for driver, found in zip(drivers, reports, strict=True):
         advised = found.model_copy(update={"advice": device_advice(driver, found, config)})
         if as_json:
@@ -44,13 +49,15 @@ def check_devices(config: Config, path: Path, duration_s: float, as_json: bool) 
     return folder_is_there and all(found.ok for found in reports)
 
 
-def measure_dark(config: Config, path: Path, duration_s: float, as_json: bool) -> bool:
+def measure_dark(
+    config: Config, path: Path, duration_s: float, as_json: bool, record_in: Path | None
+) -> bool:
     drivers = [driver for driver in _drivers(config) if isinstance(driver, StsDriver)]
     if not drivers:
         raise InputError(f"{path}: --dark is for ocean-sts devices, and there is none.")
     for driver in drivers:
         driver.measures_dark = True
-    reports = _reports(drivers, config, duration_s)
+    reports = _reports(drivers, config, duration_s, record_in)
     for found in reports:
         counts = [round(channel.level or 0, 1) for channel in found.channels]
         if not found.ok:
@@ -68,15 +75,32 @@ def _drivers(config: Config) -> list[AnyDriver]:
     return [build_driver(name, device, clock) for name, device in config.devices.items()]
 
 
-def _reports(drivers: Sequence[AnyDriver], config: Config, duration_s: float) -> list[DeviceReport]:
+def _reports(
+    drivers: Sequence[AnyDriver], config: Config, duration_s: float, record_in: Path | None
+) -> list[DeviceReport]:
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+
     async def inspect(driver: AnyDriver) -> DeviceReport:
-        seen = await observe(driver, duration_s)
-        return report(driver, config.devices[driver.name].driver, seen)
+        RECORDING.set(transcript := Transcript(driver.clock) if record_in else None)
+        device = config.devices[driver.name]
+        found = report(driver, device.driver, await observe(driver, duration_s))
+        if record_in and transcript:
+            _save(record_in / f"{driver.name}-{stamp}.jsonl", device, found, transcript)
+        return found
 
     async def inspect_all() -> list[DeviceReport]:
         return await asyncio.gather(*map(inspect, drivers))
 
     return run_loop(inspect_all())
+
+
+def _save(path: Path, device: DeviceConfig, found: DeviceReport, transcript: Transcript) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_conversation(path, device, found, transcript)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    new_console(stderr=True).print(plain(f"Recorded {path}. Read it before you send it."))
 
 
 def _show(found: DeviceReport, console: Console) -> None:
@@ -89,6 +113,11 @@ def _show(found: DeviceReport, console: Console) -> None:
         lines.append(f"{found.rate_hz:.3g} Hz{set_rate}")
     if found.injections:
         lines.append(f"Injections seen: {found.injections}")
+    if found.burst_interval_s:
+        lines.append(
+            f"Written in bursts of {found.burst_samples:.0f} samples, every "
+            f"{found.burst_interval_s:.3g} s and at most {found.longest_burst_s:.3g} s apart"
+        )
     for line in lines:
         console.print(plain(f"  {line}"))
     if found.channels:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakwire.simulators.tektronix.device import build_scope
+from peakwire.simulators.catalogue import build_scope
 from peakwire.simulators.tektronix.spectrum import ion_peak, isotope_envelope, one_shot
 from peakwire.simulators.tektronix.truth import Protein, Spectrometer
 

@@ -1,0 +1,8 @@
+# Time-of-flight traces from a Keysight InfiniiVision
+#include site.yaml
+
+devices:
+  scope:                      # a key that is left out stays as set on the front panel
+    driver: oscilloscope
+    resource: TCPIP0::192.0.2.10::5025::SOCKET
+#include scope.yaml

@@ -1,0 +1,1 @@
+"""Keysight InfiniiVision and Rigol oscilloscopes, on the same spectrometer as the Tektronix."""
