@@ -25,7 +25,7 @@ from peakwire.daemon.cli.common.streams import BAD_INPUT, accept_any_text, print
 from peakwire.daemon.offline.parallel import one_blas_thread
 from peakwire.processing.errors import InputError
 
-# In the order in which a user meets them.
+# In the order in which a user meets them. Each is called like its module.
 _COMMANDS = (
     (demo, "Try it all on simulated instruments."),
     (init, "Write a configuration for your rig."),
@@ -79,9 +79,10 @@ def build_app() -> typer.Typer:
         no_args_is_help=True,
         rich_markup_mode=None,
     )
-    for group, commands in ((app, _COMMANDS), (tof_app, _TOF_COMMANDS)):
-        for command, words in commands:
-            group.command(short_help=words)(command)
+    for command, words in _COMMANDS:
+        app.command(command.__module__.rpartition(".")[2], short_help=words)(command)
+    for tof_command, words in _TOF_COMMANDS:
+        tof_app.command(short_help=words)(tof_command)
     app.add_typer(tof_app, name="tof")
     return app
 

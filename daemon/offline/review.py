@@ -25,6 +25,7 @@ from peakwire.daemon.offline.kept import (
 )
 from peakwire.daemon.offline.sources import Source, open_source, with_named_library, without_site
 from peakwire.daemon.store.reader import is_run_file
+from peakwire.processing.baseline.results import DetectorBaseline
 from peakwire.processing.blocks import join_by_stream
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
@@ -73,6 +74,8 @@ class OpenRun:
 @dataclass(frozen=True)
 class Reviewed(FileAnalysis):
     opened: OpenRun
+    baselines: tuple[DetectorBaseline, ...] = ()
+    """Those under the slices. A result on record may have others, or none."""
 
 
 def open_run(path: Path, layers: Layers, result: int | None = None) -> OpenRun:
@@ -128,13 +131,17 @@ def with_edits(opened: OpenRun, edits: Edits) -> OpenRun:
     return replace(opened, source=source, edits={**opened.edits, **edits})
 
 
+def analyze_anew(opened: OpenRun) -> Reviewed:
+    analysis = analyze_source(opened.source)
+    return Reviewed(opened.source, analysis, opened, analysis.run.baselines)
+
+
 def analyze_run(opened: OpenRun, edits: Edits | None = None) -> Reviewed:
     """The slices are always worked out anew; the peaks only if none are on record."""
-    opened = with_edits(opened, edits or {})
-    analysis = analyze_source(opened.source)
-    if recorded := opened.recorded:
-        analysis = replace(analysis, run=recorded)
-    return Reviewed(opened.source, analysis, opened)
+    found = analyze_anew(with_edits(opened, edits or {}))
+    if recorded := found.opened.recorded:
+        return replace(found, analysis=replace(found.analysis, run=recorded))
+    return found
 
 
 def keep(opened: OpenRun, edits: Edits, reason: str, who: str = "") -> Reviewed:
@@ -158,7 +165,7 @@ def keep(opened: OpenRun, edits: Edits, reason: str, who: str = "") -> Reviewed:
     )
     kept = append(source.path, draft)
     opened = replace(opened, results=(*opened.results, kept), base=kept, base_config=source.config)
-    return Reviewed(source, analysis, opened)
+    return Reviewed(source, analysis, opened, analysis.run.baselines)
 
 
 def user_name() -> str:

@@ -65,6 +65,8 @@ class Table(Result):
     rows: Sequence[Sequence[str]]
     text_columns: int = 0
     """So many columns hold words. The numbers after them are aligned to the right."""
+    total_rows: int = 0
+    """So many rows at the end sum up the others."""
     files: Sequence[str] = ()
     """The run that each of the first rows is of."""
     note: str = ""

@@ -132,8 +132,8 @@ MASS_COLUMNS = (
     *("amount", "dndc_measured_ml_g", "purity"),
 )
 SHAPE_COLUMNS = (
-    *("height", "area", "area_percent", "width_half_s", "plates", "tailing", "resolution"),
-    "signal_to_noise",
+    *("height", "area", "area_percent", "width_half_s", "plates", "tailing"),
+    *("asymmetry", "resolution", "signal_to_noise"),
 )
 
 

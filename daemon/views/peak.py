@@ -25,6 +25,7 @@ from peakwire.processing.results import FLAGS, Peak, RunResult, Slices
 from peakwire.processing.spectral.results import Component
 
 MOST_FLAGS = 32
+SHAPE_TITLE = "Elution and shape"
 _PURITY: dict[str | None, tuple[str, Tone]] = {
     "no_impurity_detected": ("✓", "good"),
     "impure": ("⚠", "warn"),
@@ -63,7 +64,7 @@ _SECTIONS = {
         *("conjugate_mass_g_mol", "protein_mass_g_mol", "association_state", "modifier_fraction"),
         *("modifier_units", *(f"conjugate_mass_eq{n}_g_mol" for n in (19, 20, 21))),
     ),
-    "Elution and shape": (
+    SHAPE_TITLE: (
         *("apex_ml", "channel", "height", "area", "width_half_s", "plates", "tailing"),
         *("asymmetry", "resolution", "signal_to_noise"),
     ),
@@ -160,15 +161,17 @@ def run_facts(run: RunResult, axis: Axis = MINUTES) -> dict[str, str]:
     shown: dict[str, str] = {}
     if main:
         values, fields = main.to_dict(), run.to_dict()
-        shown["Main peak"] = f"Peak {samples.index(main) + 1}: {peak_text(values, axis)}"
+        shown["Main peak"] = f"{peak_text(values, axis)} (peak {samples.index(main) + 1})"
         names = {"hmw_percent": "HMW", "main_percent": "main", "lmw_percent": "LMW"}
         shares = (with_unit(cell(fields, name, unit=True), word) for name, word in names.items())
         shown["Shares by area"] = ", ".join(filter(None, shares)) if len(samples) > 1 else ""
         shown |= facts(values, ("aggregate_fraction", "recovery"))
     others = [axis.text(peak.apex_s) for peak in run.peaks if peak.kind != "sample"]
     shown["System peaks"] = with_unit(", ".join(others), axis.unit)
-    shown["Too small to list"] = f"{run.small_peaks} peaks" if run.small_peaks else ""
-    return {label: text.replace("1 peaks", "1 peak") for label, text in shown.items() if text}
+    shown["Too small to list"] = (
+        f"{small} peak{'s' * (small > 1)}" if (small := run.small_peaks) else ""
+    )
+    return {label: text for label, text in shown.items() if text}
 
 
 def flag_notes(peaks: Sequence[Values]) -> tuple[list[str], list[str]]:
@@ -234,7 +237,7 @@ def _facts(peak: Peak, values: Values, axis: Axis) -> Mapping[str, Mapping[str, 
     }
     limits = f"{axis.text(peak.start_s)}–{axis.text(peak.end_s)} {axis.unit}"
     limits += f" ({peak.start_s:.1f}–{peak.end_s:.1f} s)"
-    found["Elution and shape"] = {"Limits": limits, **found["Elution and shape"]}
+    found[SHAPE_TITLE] = {"Limits": limits, **found[SHAPE_TITLE]}
     parts = named_components(peak)
     if len(parts) > 1 or any(part.name for _, part in parts):
         found |= {name: _component_facts(part, axis) for name, part in parts}

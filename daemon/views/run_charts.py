@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.daemon.offline.analysis import FileAnalysis, sample_peaks
+from peakwire.daemon.offline.review import Reviewed
 from peakwire.daemon.views.chart import Chart, Curve, charts
 from peakwire.daemon.views.fields import Axis
 from peakwire.daemon.views.numbers import number, unit_name
-from peakwire.daemon.views.peak_charts import MASS_TITLE
+from peakwire.daemon.views.peak_charts import MASS_TITLE, peak_charts
 from peakwire.processing.aligned import Signal
 from peakwire.processing.detectors import OTHER, kind_of
 from peakwire.processing.signals import BoolArray, FloatArray
@@ -56,6 +57,20 @@ def shown_signals(found: FileAnalysis) -> list[ShownSignal]:
     return [_shown(*pair, inside) for pair in list((known or signals).items())[:MOST_SIGNALS]]
 
 
+def named_charts(found: Reviewed) -> dict[str, Chart]:
+    """Every figure of a run, by a name for its file."""
+    of_run = [chromatogram_chart(found), *baseline_charts(found), *spectral_charts(found)]
+    named = {chart.title: chart for chart in of_run}
+    for place, peak in enumerate(sample_peaks(found.analysis.run.peaks), 1):
+        of_peak = peak_charts(peak, found.analysis.slices)
+        named |= {f"peak {place} {chart.title}": chart for chart in of_peak}
+    edited = ", edited" if found.opened.edited else ""
+    return {
+        name.lower(): chart.model_copy(update={"title": chart.title + edited})
+        for name, chart in named.items()
+    }
+
+
 def chromatogram_chart(found: FileAnalysis, whole: bool = False) -> Chart:
     """The signals around the sample's peaks, or in the `whole` run, under their molar masses."""
     axis, signals = axis_of(found), shown_signals(found)
@@ -63,11 +78,12 @@ def chromatogram_chart(found: FileAnalysis, whole: bool = False) -> Chart:
     start, end = _window(found, whole)
     curves, lowest = [], 0.0
     for one in signals:
-        name = f"{one.name} (100% = {number(one.full_scale, digits=3)} {one.unit})"
+        unit = f"× {one.unit}" if one.unit.startswith("10") else one.unit
+        name = f"{one.name} (100% = {number(one.full_scale, digits=3)} {unit})"
         y = one.values if is_alone else 100 * one.values / one.full_scale
         is_first = one.key == kind_of(one.key).name
         colour = kind_of(one.key).colour if is_first else None
-        curves.append(_curve(one.name if is_alone else name, x, y, colour))
+        curves.append(_curve(one.name if is_alone else name, x, y, colour, None))
         sampled = one.values[_in_sample_peaks(found)] / one.full_scale
         lowest = min(lowest, float(np.nanmin(sampled, initial=0)))
     top = signals[0].full_scale if is_alone else 100
@@ -90,10 +106,10 @@ def chromatogram_chart(found: FileAnalysis, whole: bool = False) -> Chart:
     )
 
 
-def baseline_charts(found: FileAnalysis) -> list[Chart]:
+def baseline_charts(found: Reviewed) -> list[Chart]:
     """Each signal in the whole run, over the baseline that was taken from it."""
     axis, time_s = axis_of(found), found.analysis.aligned.time_s
-    baselines = {baseline.detector: baseline for baseline in found.analysis.run.baselines}
+    baselines = {baseline.detector: baseline for baseline in found.baselines}
     drawn = []
     for one in shown_signals(found):
         if one.key not in baselines or one.column >= len(baselines[one.key].levels):
@@ -105,7 +121,7 @@ def baseline_charts(found: FileAnalysis) -> list[Chart]:
             _curve("", x, level, "#1b2430", 0.8),
         ]
         chart = Chart(
-            title=f"{one.name}, {'set' if baselines[one.key].manual else 'automatic'} baseline",
+            title=f"{one.name} baseline{', set by hand' * baselines[one.key].manual}",
             x_title=axis.title,
             y_title=one.unit,
             traces=curves,

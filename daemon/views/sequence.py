@@ -142,7 +142,7 @@ def _replicate_table(group: Replicates, matched: MatchedPeak) -> Table:
     mean, sd, rsd = {"File": "Mean"}, {"File": "SD"}, {"File": "%RSD"}
     for name in names:
         field = field_of(name, peaks, axis)
-        if found := matched.statistic(name):
+        if (found := matched.statistic(name)) and found.count > 1:
             count = "" if found.count == len(peaks) else f" (n = {found.count})"
             mean[field.heading] = (
                 field.number(found.mean) + count + f" {IN_DOUBT}" * bool(found.doubtful)
@@ -159,7 +159,7 @@ def _replicate_table(group: Replicates, matched: MatchedPeak) -> Table:
         ["File"],
         f"Not found in {', '.join(lacking[:20])}{', …' * (len(lacking) > 20)}." if lacking else "",
     )
-    return table.model_copy(update={"files": list(matched.peaks)})
+    return table.model_copy(update={"files": list(matched.peaks), "total_rows": 3})
 
 
 def _main(row: Row) -> dict[str, Any]:

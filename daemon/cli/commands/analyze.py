@@ -2,6 +2,7 @@
 
 import json
 import sys
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -69,12 +70,18 @@ def analyze(
 
 def _analysed(choices: "Choices", slices: Path | None, others: list[Path], path: Path) -> _Shown:
     from peakwire.daemon.offline.analysis import FileAnalysis, analyze_source
+    from peakwire.daemon.offline.kept import kept_results
     from peakwire.daemon.offline.review import edited_source
     from peakwire.daemon.offline.sources import open_source
 
     source = open_source([path, *others], choices.layers)
     source = edited_source(source, choices.edits(source))
-    return _shown(FileAnalysis(source, analyze_source(source)), slices)
+    shown = _shown(FileAnalysis(source, analyze_source(source)), slices)
+    with suppress(InputError):
+        if (latest := kept_results(path)[-1]).edited:
+            note = f"{path.name} also has the edited result {latest.number}, which `report` shows."
+            return shown._replace(note=note)
+    return shown
 
 
 def _kept(choices: "Choices", slices: Path | None, reason: str, who: str, path: Path) -> _Shown:

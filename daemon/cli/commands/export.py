@@ -81,9 +81,9 @@ def _export(
         written += run.export_andi(found, channels, new_path)
     if kinds := [kind for kind in (Format.SVG, Format.PNG) if kind in formats]:
         from peakwire.daemon.views.figure import write_figure
-        from peakwire.daemon.views.report.run import run_charts
+        from peakwire.daemon.views.run_charts import named_charts
 
-        for name, chart in run_charts(found).items():
+        for name, chart in named_charts(found).items():
             for kind in kinds:
                 written.append(new_path(name, f".{kind}"))
                 write_figure(chart, written[-1])

@@ -58,14 +58,14 @@ def _report_run(path: Path, choices: "Choices", out: Path, title: str, is_figure
     from peakwire.daemon.views.numbers import printable
     from peakwire.daemon.views.report.run import run_document
     from peakwire.daemon.views.report.write import write_document
-    from peakwire.daemon.views.run_charts import chromatogram_chart
+    from peakwire.daemon.views.run_charts import named_charts
     from peakwire.daemon.views.settings import provenance
 
     found = analyze_run(choices.open(path))
     if is_figure:
         from peakwire.daemon.views.figure import write_figure
 
-        write_figure(chromatogram_chart(found), out)
+        write_figure(named_charts(found)["chromatogram"], out)
     else:
         write_document(run_document(found, title), out)
     print(printable(provenance(found.opened)), file=sys.stderr)

@@ -80,11 +80,13 @@ def _titled(name: str, title: str, content: Markup, note: str = "") -> Markup:
 
 
 def _table(table: Table) -> Markup:
-    def row(name: str, texts: Iterable[str]) -> Markup:
+    def row(name: str, texts: Iterable[str], is_total: bool = False) -> Markup:
         kinds = ("number" * (place >= table.text_columns) for place in range(len(table.headings)))
-        return tag("tr", *(tag(name, t, class_=k) for t, k in zip(texts, kinds, strict=True)))
+        cells = (tag(name, text, class_=kind) for text, kind in zip(texts, kinds, strict=True))
+        return tag("tr", *cells, class_="total" * is_total)
 
-    body = tag("tbody", *(row("td", texts) for texts in table.rows))
+    first_total = len(table.rows) - table.total_rows
+    body = tag("tbody", *(row("td", texts, n >= first_total) for n, texts in enumerate(table.rows)))
     return tag("div", tag("table", tag("thead", row("th", table.headings)), body), class_="scroll")
 
 

@@ -12,6 +12,7 @@ from peakwire.daemon.views.settings import setting_rows, setting_text
 from peakwire.processing.results import Peak
 
 _SOURCES = {"ri": "RI", "uv": "UV", "uv_ri": "UV and RI"}
+_SHAPES = ("sphere", "coil", "dissymmetry")
 _ALWAYS_SHOWN = {
     "ls": ("solvent.refractive_index",),
     "uv": ("detectors.uv.wavelength_nm", "detectors.uv.path_cm"),
@@ -84,7 +85,7 @@ def _concentration(config: Config, peaks: Sequence[Peak]) -> str:
 
 
 def _scattering(config: Config, peaks: Sequence[Peak]) -> str:
-    fits = dict.fromkeys(fit_name(peak) for peak in peaks if peak.fit)
+    fits = dict.fromkeys(p.fit if p.fit in _SHAPES else fit_name(p) for p in peaks if p.fit)
     if not fits:
         return ""
     chosen = ", chosen automatically" if config.mass.fit == "auto" else ""

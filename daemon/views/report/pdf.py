@@ -34,9 +34,10 @@ _PADDING = 3.0
 _PLAIN, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _EAST_ASIAN = {"HANGUL": "HYGothic-Medium", "HIRAGANA": "HeiseiKakuGo-W5", "": "STSong-Light"}
 """Readers bring these fonts, for the scripts that ours lacks."""
-_INK, _SOFT, _LINE = map(HexColor, ("#1b2430", "#566273", "#d9dee6"))
+_INK, _SOFT, _LINE, _WASH = map(HexColor, ("#1b2430", "#566273", "#d9dee6", "#eef1f5"))
 _TABLE_SIZES = (7.5, 7.0, 6.5, 6.0)
-_MOST_TILE_ROWS = 30
+_MOST_TILE_LINES = 36
+"""A longer list takes the whole width, where it can be split between pages."""
 
 
 def _style(size: float, font: str = _PLAIN, colour: Any = _INK, **more: Any) -> ParagraphStyle:
@@ -46,7 +47,7 @@ def _style(size: float, font: str = _PLAIN, colour: Any = _INK, **more: Any) -> 
 
 
 _TITLE = _style(16, _BOLD, spaceAfter=4)
-_HEADING = _style(11, _BOLD, spaceBefore=10, spaceAfter=2, keepWithNext=True)
+_HEADING = _style(11, _BOLD, spaceBefore=10, spaceAfter=2)
 _CAPTION = _style(8.5, _BOLD, spaceBefore=6, spaceAfter=2)
 _TEXT = _style(8.5, spaceBefore=3)
 _HINT = _style(7.5, colour=_SOFT, spaceBefore=2)
@@ -67,10 +68,14 @@ def write_pdf(document: Document, file: BinaryIO) -> None:
         if not part.filled:
             continue
         if part.title:
-            story.append(platypus.PageBreak() if part.new_page else platypus.CondPageBreak(70 * mm))
+            room = _room(part.filled[0]) + 10 * mm
+            story.append(platypus.PageBreak() if part.new_page else platypus.CondPageBreak(room))
             story.append(_text(part.title, _HEADING))
             story.append(platypus.HRFlowable("100%", 0.8, color=_INK, spaceAfter=2))
-        story += [flowable for block in part.filled for flowable in _flowables(block, _WIDTH)]
+        for block in part.filled:
+            if isinstance(block, Table | Chart | Section):
+                story.append(platypus.CondPageBreak(_room(block)))
+            story += _flowables(block, _WIDTH)
     title, footer = printable(document.title), made_by()
 
     def add_footer(canvas: Canvas, _: object) -> None:
@@ -101,38 +106,58 @@ def _flowables(block: Block, width: float) -> list[Flowable]:
         case Tiles():
             return list(_tiles(block.items))
         case Section():
-            return _titled(block.title, _facts(block, width), "", width)
+            return _titled(block.title, _facts(block, width), "")
         case Table():
-            return _titled(block.title, _table(block), block.note, width)
+            return _titled(block.title, _table(block), block.note)
         case Chart():
-            return _titled(block.title, _Figure(block, width), block.note, width)
+            return _titled(block.title, _Figure(block, width), block.note)
     return [_text(block, _TEXT)]
 
 
-def _titled(title: str, content: Flowable, note: str, width: float) -> list[Flowable]:
-    """A title is never the last thing on a page."""
-    room = content.height + 20 if isinstance(content, _Figure) else 35 * mm
-    before = [platypus.CondPageBreak(room)] if width == _WIDTH else []
-    caption = [_text(title, _CAPTION)] if title else [platypus.Spacer(0, 3)]
-    return [*before, *caption, content, *([_text(note, _HINT)] if note else [])]
+def _room(block: Block) -> float:
+    """What must be left of a page for a block to begin on it."""
+    match block:
+        case Chart():
+            return _Figure(block, _WIDTH).height + 12 * mm
+        case Tiles():
+            return float(next(_tiles(block.items)).wrap(_WIDTH, A4[1])[1])
+        case Table():
+            return min(len(block.rows) * 5 + 20, 60) * mm
+    return 25 * mm
+
+
+def _titled(title: str, content: Flowable, note: str) -> list[Flowable]:
+    caption = _text(title, _CAPTION) if title else platypus.Spacer(0, 3)
+    return [caption, content, *([_text(note, _HINT)] if note else [])]
 
 
 def _tiles(items: Sequence[Section | Chart]) -> Iterator[Flowable]:
-    """A list that might outgrow a page takes the whole width, where it can be split."""
-
-    def is_long(item: Section | Chart) -> bool:
-        rows = item.rows if isinstance(item, Section) else ()
-        return sum(1 + (len(label) + len(text)) // 50 for label, text in rows) > _MOST_TILE_ROWS
-
+    """Lists fill two columns evenly, and charts follow in pairs."""
     width = (_WIDTH - _GUTTER) / 2
-    tiles = [_flowables(item, width) for item in items if not is_long(item)]
+    columns: list[list[Flowable]] = [[], []]
+    heights = [0, 0]
+    for section in (item for item in items if isinstance(item, Section)):
+        lines = 2 + sum(1 + (len(label) + len(text)) // 50 for label, text in section.rows)
+        if lines > _MOST_TILE_LINES:
+            yield from _flowables(section, _WIDTH)
+            continue
+        if min(heights) + lines > _MOST_TILE_LINES:
+            yield _abreast(columns, width)
+            columns, heights = [[], []], [0, 0]
+        side = heights.index(min(heights))
+        columns[side] += _flowables(section, width)
+        heights[side] += lines
+    charts = [_flowables(item, width) for item in items if isinstance(item, Chart)]
+    if columns[0]:
+        yield _abreast([columns[0], columns[1] or (charts.pop(0) if charts else [])], width)
+    for first in range(0, len(charts), 2):
+        yield _abreast([*charts[first : first + 2], []], width)
+
+
+def _abreast(columns: Sequence[list[Flowable]], width: float) -> Flowable:
     look: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("TOPPADDING", (0, 0), (-1, -1), 6)]
     look += [(f"{side}PADDING", (0, 0), (-1, -1), 0) for side in ("LEFT", "RIGHT", "BOTTOM")]
-    for first in range(0, len(tiles), 2):
-        left, right, *_ = *tiles[first : first + 2], []
-        yield platypus.Table([[left, "", right]], [width, _GUTTER, width], style=look)
-    for item in filter(is_long, items):
-        yield from _flowables(item, _WIDTH)
+    return platypus.Table([[columns[0], "", columns[1]]], [width, _GUTTER, width], style=look)
 
 
 def _facts(section: Section, width: float) -> Flowable:
@@ -174,12 +199,14 @@ def _table(table: Table) -> Flowable:
         for h, a in zip(headings, aligned, strict=True)
     ]
     styles = [_style(size, alignment=alignment) for alignment in aligned]
+    totals = range(len(table.rows) + 1 - table.total_rows, len(table.rows) + 1)
     body = [list(map(_text, row, styles)) for row in table.rows]
     look: list[Any] = [
         ("VALIGN", (0, 0), (-1, 0), "BOTTOM"),
         ("VALIGN", (0, 1), (-1, -1), "TOP"),
         ("LINEBELOW", (0, 1), (-1, -1), 0.4, _LINE),
         ("LINEBELOW", (0, 0), (-1, 0), 0.6, _SOFT),
+        *(("BACKGROUND", (0, row), (-1, row), _WASH) for row in totals),
         *((f"{side}PADDING", (0, 0), (-1, -1), _PADDING) for side in ("LEFT", "RIGHT")),
         *((f"{side}PADDING", (0, 0), (-1, -1), 2) for side in ("TOP", "BOTTOM")),
     ]

@@ -6,10 +6,10 @@ from itertools import groupby
 from peakwire.daemon.offline.analysis import FileAnalysis, sample_peaks
 from peakwire.daemon.offline.review import OpenRun, Reviewed
 from peakwire.daemon.store.reader import RunFile, is_run_file
-from peakwire.daemon.views.chart import Chart, Section, Table, filled_table, sections
+from peakwire.daemon.views.chart import Section, Table, filled_table, sections
 from peakwire.daemon.views.fields import Axis, field_of, legend, peak_tables
 from peakwire.daemon.views.numbers import local_time, minutes, number, unit_name, with_unit
-from peakwire.daemon.views.peak import flag_notes, peak_view, run_facts
+from peakwire.daemon.views.peak import SHAPE_TITLE, flag_notes, peak_view, run_facts
 from peakwire.daemon.views.report.document import Block, Document, Hint, Part, Tiles, Warnings
 from peakwire.daemon.views.report.gel import virtual_gel
 from peakwire.daemon.views.report.method import method_sections, method_words
@@ -30,30 +30,26 @@ _MOST_LISTED_ALIKE = 20
 def run_document(found: Reviewed, title: str = "") -> Document:
     axis, run = axis_of(found), found.analysis.run
     views = [peak_view(peak, found.analysis.slices, axis) for peak in sample_peaks(run.peaks)]
-    # The tables of the first page say all that is known of a peak with an area alone.
-    detailed = [view for view in views if view.charts or len(view.sections) > 1]
+    # The first page has each peak's shape.
+    details = [
+        Part(
+            view.title,
+            [Tiles([*(s for s in view.sections if s.title != SHAPE_TITLE), *view.charts])],
+        )
+        for view in views[:MOST_DETAILED_PEAKS]
+    ]
     gel = virtual_gel(run.peaks)
     settings = Tiles(method_sections(found))
     parts = [
         Part("", result_blocks(found)),
         Part("Method", [method_words(found), settings, history_table(found.opened)]),
         Part("Baselines", [Tiles(baseline_charts(found))]),
-        *(Part(v.title, [Tiles([*v.sections, *v.charts])]) for v in detailed[:MOST_DETAILED_PEAKS]),
+        *details,
         Part("Spectra", [Tiles(spectral_charts(found)), gel or ""]),
         *_tof_parts(found),
         Part("Recorded channels", [_channel_table(run.channels)]),
     ]
     return Document(title or found.config.sample.name or found.source.path.name, parts)
-
-
-def run_charts(found: FileAnalysis) -> dict[str, Chart]:
-    """Every figure of a run, by a name for its file."""
-    charts = [chromatogram_chart(found), *baseline_charts(found), *spectral_charts(found)]
-    named = {chart.title: chart for chart in charts}
-    for place, peak in enumerate(sample_peaks(found.analysis.run.peaks), 1):
-        view = peak_view(peak, found.analysis.slices)
-        named |= {f"peak {place} {chart.title}": chart for chart in view.charts}
-    return {name.lower(): chart for name, chart in named.items()}
 
 
 def result_blocks(found: Reviewed) -> list[Block]:
@@ -99,7 +95,7 @@ def _headline(found: Reviewed, axis: Axis) -> list[Section]:
         "Instrument": found.config.instrument if is_run_file(source.path) else "",
         "Injected": injected,
         "Outcome": "" if run.outcome == "complete" else run.outcome,
-        "Result": "Edited" if found.opened.edited else result_text(found.opened.base),
+        "Status": "Edited" if found.opened.edited else result_text(found.opened.base),
     }
     checks = {"Checks": f"{passed} of {len(run.checks)} passed" if run.checks else ""}
     return sections({"Run": identity, "Result": run_facts(run, axis) | checks})

@@ -1,10 +1,12 @@
 """Peaks and runs as text."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from io import StringIO
 from typing import TYPE_CHECKING
 
 from rich import box
-from rich.console import Console, Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -45,15 +47,39 @@ def text_table(
     return table
 
 
-def titled(table: Table) -> RenderableType:
-    headings = (heading.replace(" (", "\n", 1).removesuffix(")") for heading in table.headings)
-    body = text_table(headings, table.rows, table.text_columns)
-    return Group("", plain(table.title, "bold"), body, *([plain(table.note)] if table.note else []))
+@dataclass(frozen=True)
+class TitledTable:
+    """Columns that the terminal has no room for go to a further table, so no number is cut."""
+
+    table: Table
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        table = self.table
+        titles = [one.replace(" (", "\n", 1)[:-1] if " (" in one else one for one in table.headings]
+        columns = [
+            [title, *(row[place] for row in table.rows)] for place, title in enumerate(titles)
+        ]
+        widths = [
+            2 + max(len(line) for text in one for line in text.split("\n")) for one in columns
+        ]
+        labels = list(range(table.text_columns))
+        groups = [list(labels)]
+        for place in range(len(labels), len(columns)):
+            is_full = sum(widths[one] for one in (*groups[-1], place)) - 2 > options.max_width
+            if is_full and groups[-1] != labels:
+                groups.append(list(labels))
+            groups[-1].append(place)
+        yield from ("", plain(table.title, "bold"))
+        for group in groups:
+            head, *rows = zip(*(columns[place] for place in group), strict=True)
+            yield text_table(head, rows, len(labels))
+        if table.note:
+            yield plain(table.note)
 
 
 def peak_table(peaks: Sequence[Peak]) -> RenderableType:
     """The first of a run's tables: its masses, where it has any."""
-    return Group(*map(titled, peak_tables([peak.to_dict() for peak in peaks])[:1]))
+    return Group(*map(TitledTable, peak_tables([peak.to_dict() for peak in peaks])[:1]))
 
 
 def peak_line(peak: Peak) -> str:
@@ -87,9 +113,18 @@ def run_summary(run: RunResult, axis: Axis = MINUTES) -> RenderableType:
     lines += [(text, "dim") for text in (*remarks, legend(tables)) if text]
     return Group(
         plain(f"Run {run.run_id}: {run.outcome}{injected}", "bold"),
-        *([*map(titled, tables), ""] if tables else [plain("No sample peak.")]),
+        *([*map(TitledTable, tables), ""] if tables else [plain("No sample peak.")]),
         *(plain(*line) for line in lines),
     )
+
+
+def run_text(run: RunResult) -> str:
+    console = Console(
+        file=StringIO(), width=UNLIMITED_WIDTH, force_jupyter=False, color_system=None
+    )
+    with console.capture() as captured:
+        console.print(run_summary(run))
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
 
 
 def print_run(run: RunResult, axis: Axis = MINUTES) -> None:
@@ -100,4 +135,5 @@ def print_sequence(rows: "Sequence[Row]", as_one: bool) -> None:
     from peakwire.daemon.views.sequence import replicate_tables, summary_table
 
     tables = [summary_table(rows), *replicate_tables(rows, as_one)]
-    new_console().print(Group(*map(titled, tables), "", plain(legend(tables), "dim")))
+    filled = [TitledTable(table) for table in tables if table.rows]
+    new_console().print(Group(*filled, "", plain(legend(tables), "dim")))
