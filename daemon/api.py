@@ -54,7 +54,7 @@ class Analysis(science.Analysis):
     def baselines(self) -> dict[str, tuple[FloatArray, FloatArray, FloatArray]]:
         """By detector: the times, its signal, and the baseline that was taken from it."""
         time_s, signals = self.aligned.time_s, self.aligned.signals
-        levels = {one.detector: one.at(time_s) for one in self._found.baselines}
+        levels = {one.detector: one.at(time_s) for one in self.run.baselines}
         return {name: (time_s, signals[name].values + y, y) for name, y in levels.items()}
 
     @property

@@ -25,7 +25,6 @@ from peakwire.daemon.offline.kept import (
 )
 from peakwire.daemon.offline.sources import Source, open_source, with_named_library, without_site
 from peakwire.daemon.store.reader import is_run_file
-from peakwire.processing.baseline.results import DetectorBaseline
 from peakwire.processing.blocks import join_by_stream
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
@@ -74,8 +73,6 @@ class OpenRun:
 @dataclass(frozen=True)
 class Reviewed(FileAnalysis):
     opened: OpenRun
-    baselines: tuple[DetectorBaseline, ...] = ()
-    """Those under the slices. A result on record may have others, or none."""
 
 
 def open_run(path: Path, layers: Layers, result: int | None = None) -> OpenRun:
@@ -133,14 +130,15 @@ def with_edits(opened: OpenRun, edits: Edits) -> OpenRun:
 
 def analyze_anew(opened: OpenRun) -> Reviewed:
     analysis = analyze_source(opened.source)
-    return Reviewed(opened.source, analysis, opened, analysis.run.baselines)
+    return Reviewed(opened.source, analysis, opened)
 
 
 def analyze_run(opened: OpenRun, edits: Edits | None = None) -> Reviewed:
-    """The slices are always worked out anew; the peaks only if none are on record."""
+    """Slices and baselines are always worked out anew; the peaks only if none are on record."""
     found = analyze_anew(with_edits(opened, edits or {}))
     if recorded := found.opened.recorded:
-        return replace(found, analysis=replace(found.analysis, run=recorded))
+        run = recorded.model_copy(update={"baselines": found.analysis.run.baselines})
+        return replace(found, analysis=replace(found.analysis, run=run))
     return found
 
 
@@ -165,7 +163,7 @@ def keep(opened: OpenRun, edits: Edits, reason: str, who: str = "") -> Reviewed:
     )
     kept = append(source.path, draft)
     opened = replace(opened, results=(*opened.results, kept), base=kept, base_config=source.config)
-    return Reviewed(source, analysis, opened, analysis.run.baselines)
+    return Reviewed(source, analysis, opened)
 
 
 def user_name() -> str:

@@ -106,10 +106,10 @@ def chromatogram_chart(found: FileAnalysis, whole: bool = False) -> Chart:
     )
 
 
-def baseline_charts(found: Reviewed) -> list[Chart]:
+def baseline_charts(found: FileAnalysis) -> list[Chart]:
     """Each signal in the whole run, over the baseline that was taken from it."""
     axis, time_s = axis_of(found), found.analysis.aligned.time_s
-    baselines = {baseline.detector: baseline for baseline in found.baselines}
+    baselines = {baseline.detector: baseline for baseline in found.analysis.run.baselines}
     drawn = []
     for one in shown_signals(found):
         if one.key not in baselines or one.column >= len(baselines[one.key].levels):

@@ -1,12 +1,18 @@
 import math
+from io import StringIO
 
+import numpy as np
 import pytest
+from rich.console import Console
+from scipy.stats import norm
 
 from peakwire.daemon.mqtt.tof_messages import TofMessage
+from peakwire.daemon.views.fields import Axis
 from peakwire.daemon.views.numbers import number
 from peakwire.daemon.views.peak import main_peak_text, peak_view
+from peakwire.daemon.views.terminal.tables import run_summary
 from peakwire.daemon.views.tof import tof_view
-from peakwire.processing.results import FLAGS, Peak
+from peakwire.processing.results import FLAGS, Peak, RunResult
 
 
 def peak(**fields):
@@ -76,3 +82,31 @@ def test_fractions_are_shown_as_percentages():
     view = peak_view(peak(recovery=0.953, mass_fraction=0.125))
     assert "95.3 %" in [text for section in view.sections for _, text in section.rows]
     assert "12.5" in view.cells.values()
+
+
+def test_intervals_are_shown_and_only_the_fields_in_doubt_are_marked():
+    masses = {"mw_g_mol": 66_421, "mw_g_mol_sd": 9, "mw_g_mol_u95": 2_140, "mn_g_mol": 66_001}
+    shares = {"aggregate_fraction": 0, "aggregate_fraction_u95": 0.004}
+    view = peak_view(peak(**masses, **shares, mn_g_mol_sd=9, rg_nm=30, doubtful=["rg_nm"]))
+    assert [text for text in view.cells.values() if text][1:] == ["66.4 ± 2.1", "66.00", "30.0 ⚠"]
+    assert ("Aggregates", "< 0.40 %") in [row for part in view.sections for row in part.rows]
+
+
+def test_peaks_are_numbered_as_they_elute_and_no_number_is_cut_in_a_narrow_terminal():
+    measures = {"unit": "mau", "height": 123.4, "area": 98_765, "plates": 12_345, "tailing": 1.23}
+    peaks = [peak(peak_id=n, apex_s=apex_s, **measures) for n, apex_s in ((1, 300), (2, 120))]
+    console = Console(file=StringIO(), width=40)
+    run = RunResult(run_id="r", outcome="complete", peaks=peaks)
+    console.print(run_summary(run, Axis.of(True, 0.5)))
+    words = [line.split() for line in console.file.getvalue().splitlines()]
+    assert ["1", "0.75", "1.00"] in [line[:3] for line in words]
+    assert {"98,765", "12,345", "1.23", "mL"} < {word for line in words for word in line}
+
+
+def test_a_log_normal_distribution_has_its_closed_form():
+    shares = np.linspace(0.005, 0.995, 100)
+    masses = 10 ** (5 + 0.3 * norm.ppf(shares))
+    found = peak(dispersity=1.6, distribution_g_mol=masses, distribution_cumulative=shares)
+    [curve] = peak_view(found).charts[0].traces
+    assert curve.x[np.argmax(curve.y)] == pytest.approx(100, rel=0.03)
+    assert max(curve.y) == pytest.approx(norm.pdf(0, scale=0.3), rel=0.03)

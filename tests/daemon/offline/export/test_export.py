@@ -16,6 +16,7 @@ from peakwire.processing.errors import InputError
 from peakwire.processing.results import Peak
 from peakwire.processing.signals import Block, Channel, Stream
 from tests.support.cli import peakwire, peakwire_json
+from tests.support.tables import write_uv_run
 
 RELEASED = Path(__file__).parents[2] / "store/released/format-1.peakwire"
 TIME_S = np.arange(0, 400, 0.5)
@@ -141,3 +142,23 @@ def test_the_command_names_the_channels_it_has(run_table, tmp_path):
     assert done.returncode == 2
     assert "'uv_250_mau'" in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_exports_are_of_the_latest_kept_result_and_never_replace_each_other(tmp_path):
+    names = ["α-lac.csv", "β-lac.csv", "day 2/α-lac.csv"]
+    paths = [write_uv_run(tmp_path / "runs" / name, {300: 100}) for name in names]
+    done = peakwire("analyze", paths[1], "--peak", "260:300.5", "--keep", "front half")
+    assert "kept as result 2" in done.stderr
+    out = tmp_path / "runs/out"
+    listings = peakwire_json("export", tmp_path / "runs", "--out", out)
+    assert [listing["result"] for listing in listings] == [1, 1, 2]
+    assert len(list(out.iterdir())) == sum(len(listing["files"]) for listing in listings) == 12
+    peak = dict(zip(*table(out / "β-lac.peaks.csv"), strict=True))
+    assert (peak["edited"], peak["reason"], peak["end_s"]) == ("true", "front half", "300.5")
+    recording = read_recording(out / "β-lac.uv_280_mau.cdf")
+    assert recording.injected_ts is None
+
+    done = peakwire("export", paths[1], "--result", 1, "--format=csv", "--format=svg", "--out", out)
+    assert "Result 1, automatic. The latest is result 2." in done.stderr
+    assert dict(zip(*table(out / "β-lac.peaks.csv"), strict=True))["edited"] == "false"
+    assert (out / "β-lac.chromatogram.svg").exists()
