@@ -9,16 +9,19 @@ from peakwire.daemon.cli.commands import tof
 from peakwire.daemon.cli.commands.analyze import analyze
 from peakwire.daemon.cli.commands.calibrate import calibrate
 from peakwire.daemon.cli.commands.check import check
+from peakwire.daemon.cli.commands.column import column
 from peakwire.daemon.cli.commands.ctl import ctl
 from peakwire.daemon.cli.commands.dashboard import dashboard
 from peakwire.daemon.cli.commands.demo import demo
 from peakwire.daemon.cli.commands.export import export
 from peakwire.daemon.cli.commands.init import init
 from peakwire.daemon.cli.commands.library import library
+from peakwire.daemon.cli.commands.recover import recover
 from peakwire.daemon.cli.commands.replay import replay
 from peakwire.daemon.cli.commands.report import report
 from peakwire.daemon.cli.commands.run import run
 from peakwire.daemon.cli.commands.simulate import simulate
+from peakwire.daemon.cli.commands.standards import standards
 from peakwire.daemon.cli.commands.summary import summary
 from peakwire.daemon.cli.commands.zimm import zimm
 from peakwire.daemon.cli.common.streams import BAD_INPUT, accept_any_text, print_error
@@ -34,11 +37,14 @@ _COMMANDS = (
     (run, "Run the daemon."),
     (ctl, "Steer a running daemon."),
     (calibrate, "Find the rig's constants from a standard."),
+    (column, "Calibrate a column's molar masses on standards."),
+    (standards, "Fit amounts to areas, from external standards."),
     (analyze, "Analyse recorded runs."),
     (summary, "Put many runs in one table, with their replicates."),
     (report, "Write a run or a sequence as PDF or as a web page."),
     (export, "Write runs as CSV, ANDI netCDF and figures."),
     (replay, "Play a recorded run through the daemon."),
+    (recover, "Make a run of a missed injection, or of a damaged file."),
     (dashboard, "Serve the dashboard alone."),
     (library, "Learn a library of spectra from pure peaks."),
     (zimm, "Fit a series of concentrations."),

@@ -46,7 +46,7 @@ class Chart(Result):
     y_log: bool = False
     right_title: str = ""
     right_range: tuple[float, float] | None = None
-    """The right axis is logarithmic, as suits molar masses."""
+    """The right axis is logarithmic, as suits molar masses, unless it starts at zero or below."""
     bands: Sequence[tuple[float, float, str]] = ()
     """Stretches of x that are shaded, each with its label."""
     large: bool = False

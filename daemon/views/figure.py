@@ -98,7 +98,8 @@ def _set_axes(axes: Axes, right: Axes, chart: Chart) -> None:
     if chart.x_ticks:
         axes.set_xticks([x for x, _ in chart.x_ticks], [printable(s) for _, s in chart.x_ticks])
     if chart.right_range:
-        right.set(yscale="log", ylim=chart.right_range, ylabel=printable(chart.right_title))
+        scale = "log" if chart.right_range[0] > 0 else "linear"
+        right.set(yscale=scale, ylim=chart.right_range, ylabel=printable(chart.right_title))
         right.spines["right"].set_visible(True)
     for axis in {axes.xaxis, axes.yaxis, right.yaxis}:
         if axis.get_scale() == "log":

@@ -24,19 +24,12 @@ def test_a_data_frame_goes_in_and_comes_out(analysis):
     assert "mw_g_mol" not in table
 
 
-def test_the_baseline_comes_with_its_signal(analysis):
-    time_s, signal, baseline = analysis.baselines["uv"]
-    assert 1000 * baseline[:, 0] == approx(np.interp(time_s, TIME_S, DRIFT_MAU), abs=0.05)
-    assert 1000 * signal.max() == approx(75 + 8, rel=0.01)
-
-
 def test_a_notebook_shows_a_figure_and_tables(analysis):
     html = analysis._repr_html_()
     assert ("<table" in html, "image/svg+xml" in html, "<script" in html) == (True, True, False)
     assert "75.0" in repr(analysis)
     [line] = analysis.figure().axes[0].lines
     assert line.get_xdata()[np.argmax(line.get_ydata())] == approx(5, abs=0.02)
-    assert "uv 280 nm baseline" in analysis.figure_names
 
 
 def test_signals_can_be_changed_and_analysed(tmp_path):

@@ -7,6 +7,7 @@ from peakwire.daemon.offline.analysis import FileAnalysis, sample_peaks
 from peakwire.daemon.offline.review import OpenRun, Reviewed
 from peakwire.daemon.store.reader import RunFile, is_run_file
 from peakwire.daemon.views.chart import Section, Table, filled_table, sections
+from peakwire.daemon.views.column import calibration_chart
 from peakwire.daemon.views.fields import Axis, field_of, legend, peak_tables
 from peakwire.daemon.views.numbers import local_time, minutes, number, unit_name, with_unit
 from peakwire.daemon.views.peak import SHAPE_TITLE, flag_notes, peak_view, run_facts
@@ -38,6 +39,7 @@ def run_document(found: Reviewed, title: str = "") -> Document:
         )
         for view in views[:MOST_DETAILED_PEAKS]
     ]
+    column = found.config.column
     gel = virtual_gel(run.peaks)
     settings = Tiles(method_sections(found))
     parts = [
@@ -45,6 +47,7 @@ def run_document(found: Reviewed, title: str = "") -> Document:
         Part("Method", [method_words(found), settings, history_table(found.opened)]),
         Part("Baselines", [Tiles(baseline_charts(found))]),
         *details,
+        Part("Column", [calibration_chart(column) if column and column.standards else ""]),
         Part("Spectra", [Tiles(spectral_charts(found)), gel or ""]),
         *_tof_parts(found),
         Part("Recorded channels", [_channel_table(run.channels)]),

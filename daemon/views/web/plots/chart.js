@@ -46,7 +46,12 @@ function yAxesOf({ traces, y_title, y_log, y_range, right_title, right_range }) 
     yaxis: y_log
       ? logAxisOver(y_title, ys, y_range)
       : axis(y_title, y_range ? { range: [...y_range] } : {}),
-    ...(right_range && { yaxis2: logAxis(right_title, ...right_range, beside) }),
+    ...(right_range && {
+      yaxis2:
+        right_range[0] > 0
+          ? logAxis(right_title, ...right_range, beside)
+          : axis(right_title, { range: [...right_range], ...beside }),
+    }),
   };
 }
 
