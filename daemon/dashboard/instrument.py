@@ -37,6 +37,8 @@ MOST_BYTES = 1_000_000
 """For each list of results."""
 _MONITOR_INTERVAL_S = 1.0
 _LONGEST_TEXT = 200
+_SLICES = ("slices", "late_slices")
+"""The second repeats the first once spectra that come late are in."""
 _KINDS = (*DETECTORS, OTHER.name)
 
 _versions = itertools.count(1)
@@ -55,6 +57,8 @@ class Instrument:
         self._run_id: str | None = None
         self._earlier_run_ids: deque[str | None] = deque(maxlen=MOST_EARLIER_RUNS)
         self._main_peak: Peak | None = None
+        self._result: dict[str, Any] = {}
+        self._previous: dict[str, Any] = {}
         self._peaks = Recent(MOST_PEAKS, MOST_BYTES)
         self._spots = Recent(MOST_TOF_RESULTS, MOST_BYTES)
         self._comparisons = Recent(MOST_TOF_RESULTS, MOST_BYTES)
@@ -64,9 +68,8 @@ class Instrument:
         self._raw = {detector: signals.RawSeries(shown.SLICE_ROWS, 1) for detector in _KINDS}
         self._raw["map"] = signals.RawSeries(shown.MAP_ROWS, shown.MAP_WAVELENGTHS)
         self.series = {name: raw.series for name, raw in self._raw.items()}
-        self.series["slices"] = Series(
-            shown.SLICE_ROWS, len(shown.SHOWN_SLICE_FIELDS) + len(_KINDS)
-        )
+        most_columns = len(shown.SHOWN_SLICE_FIELDS) + len(_KINDS)
+        self.series |= {name: Series(shown.SLICE_ROWS, most_columns) for name in _SLICES}
         self._parts: dict[str, Callable[[], str]] = {
             "status": lambda: to_json(self._status and self._status.to_dict()),
             "run": lambda: to_json(self._run and self._run.to_dict()),
@@ -74,6 +77,8 @@ class Instrument:
             "rig": lambda: to_json(self._rig),
             "alarms": lambda: to_json([alarm.to_dict() for alarm in self._alarms.values()]),
             "monitors": lambda: to_json([monitor.view() for monitor in self._monitors]),
+            "totals": lambda: to_json(self._result.get("totals", {})),
+            "previous": lambda: to_json(self._previous or None),
             "peaks": self._peaks.json,
             "spots": self._spots.json,
             "comparisons": self._comparisons.json,
@@ -143,6 +148,9 @@ class Instrument:
 
     def on_run(self, run: RunMessage) -> None:
         known = self._run
+        if run.state == "ended" and run.run_id == self._previous.get("run_id"):
+            self._previous = _result_of(run)
+            self._changed("previous")
         is_other = run.run_id != self._run_id
         # An earlier run, or a watched file's, may end while another is being shown.
         is_aside = self.is_running or (known and run.started_ts < known.started_ts)
@@ -154,8 +162,9 @@ class Instrument:
             self._clear_peaks()
             for peak in run.peaks[:MOST_PEAKS]:
                 self._keep(peak)
-        self._run = run.model_copy(update={"peaks": (), "channels": ()})
-        self._changed("run", "peaks")
+        self._result = _result_of(run)
+        self._run = run.model_copy(update={"peaks": (), "channels": (), "baselines": ()})
+        self._changed("run", "peaks", "totals")
 
     def on_live(self, live: LiveMessage) -> None:
         if self._follows(live.run_id):
@@ -198,9 +207,9 @@ class Instrument:
             return
         self._data_s = time.monotonic()
         in_run = block.run_id is not None and self._follows(block.run_id)
-        if in_run and stream == "slices":
+        if in_run and stream in _SLICES:
             columns = {f: block.columns[f] for f in shown.SHOWN_SLICE_FIELDS if f in block.columns}
-            self.series["slices"].extend(block.time_s, {**columns, **signals.slice_signals(block)})
+            self.series[stream].extend(block.time_s, {**columns, **signals.slice_signals(block)})
         for name, raw in self._raw.items() if in_run else ():
             # Slices leave out a signal whose constant is unknown. The raw one stands in for it.
             if name not in self.series["slices"]:
@@ -221,13 +230,15 @@ class Instrument:
     def _begin(self, run_id: str) -> None:
         self._earlier_run_ids.append(self._run_id)
         self._run_id = run_id
+        self._previous, self._result = self._result, {}
         self._run = self._live = None
         self._data_s = time.monotonic()
         self._clear_peaks()
-        self.series["slices"].clear()
+        for name in _SLICES:
+            self.series[name].clear()
         for raw in self._raw.values():
             raw.clear()
-        self._changed("run", "live", "peaks")
+        self._changed("run", "live", "peaks", "totals", "previous")
 
     def _clear_peaks(self) -> None:
         self._peaks.clear()
@@ -242,6 +253,17 @@ class Instrument:
 
     def _changed(self, *parts: str) -> None:
         self.versions.update(dict.fromkeys(parts, next(_versions)))
+
+
+def _result_of(run: RunMessage) -> dict[str, Any]:
+    """Enough to show the result while the next run goes on."""
+    peaks = [peak for peak in run.peaks[:MOST_PEAKS] if peak.kind == "sample"]
+    return {
+        **run.model_dump(include={"run_id", "sample", "file", "outcome", "warnings"}),
+        "main_peak": main_peak_text(peaks),
+        "peaks": [shown.peak_row(peak) for peak in peaks],
+        "totals": shown.run_totals(run),
+    }
 
 
 def _is_present(value: object) -> bool:

@@ -13,13 +13,14 @@ from peakwire.daemon.dashboard.subscriber import Subscriber
 from peakwire.daemon.views.run import to_json
 
 MOST_BROWSERS = 64
+_VERBS = "start|stop|sample|skip|confirm|assign|acknowledge"
 TURN_S = 0.2
 HEARTBEAT_S = 1.0
 SEND_TIMEOUT_S = 30.0
 
 
 class LiveRoutes:
-    def __init__(self, subscriber: Subscriber, has_runs: bool) -> None:
+    def __init__(self, subscriber: Subscriber | None, has_runs: bool) -> None:
         self._subscriber = subscriber
         self._has_runs = has_runs
         self._sockets: set[web.WebSocketResponse] = set()
@@ -27,7 +28,7 @@ class LiveRoutes:
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/api/live", self._follow),
-            web.post("/api/instruments/{name}/{verb:start|stop|sample|acknowledge}", self._command),
+            web.post(f"/api/instruments/{{name}}/{{verb:{_VERBS}}}", self._command),
         ]
 
     async def close(self, _app: web.Application) -> None:
@@ -51,7 +52,7 @@ class LiveRoutes:
     async def _command(self, request: web.Request) -> web.StreamResponse:
         name, verb = request.match_info["name"], request.match_info["verb"]
         arguments = await json_body(request)
-        if name not in self._subscriber.instruments:
+        if not self._subscriber or name not in self._subscriber.instruments:
             raise web.HTTPNotFound(text="No instrument of that name has been heard.")
         if verb == "acknowledge":
             self._subscriber.instruments[name].acknowledge_alarms()
@@ -62,7 +63,7 @@ class LiveRoutes:
 class _Feed:
     """Sends one browser what has changed. Nothing is queued, so a slow one costs no memory."""
 
-    def __init__(self, subscriber: Subscriber, instrument_name: str, has_runs: bool) -> None:
+    def __init__(self, subscriber: Subscriber | None, instrument_name: str, has_runs: bool) -> None:
         self._subscriber = subscriber
         self._instrument_name = instrument_name
         self._has_runs = has_runs
@@ -93,9 +94,12 @@ class _Feed:
         return _joined(texts)
 
     def _describe_instruments(self) -> str:
+        if self._subscriber is None:
+            return to_json({"live": False, "runs": self._has_runs, "instruments": []})
         instruments = self._subscriber.instruments
         return to_json(
             {
+                "live": True,
                 "broker": self._subscriber.link.connected,
                 "runs": self._has_runs,
                 "crowded": self._subscriber.is_crowded,
@@ -104,7 +108,9 @@ class _Feed:
         )
 
     def _instrument_changes(self) -> dict[str, str]:
-        instrument = self._subscriber.instruments.get(self._instrument_name)
+        instrument = (
+            self._subscriber.instruments.get(self._instrument_name) if self._subscriber else None
+        )
         if instrument is not self._instrument:
             self._instrument, self._versions, self._cursors = instrument, {}, {}
         if instrument is None:

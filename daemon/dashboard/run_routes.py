@@ -1,4 +1,4 @@
-"""The routes for past runs: their list, analyses and downloads."""
+"""The routes for recorded runs: their list, the review of one, comparisons and downloads."""
 
 import asyncio
 from collections.abc import Callable
@@ -10,52 +10,72 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from peakwire.daemon.dashboard import review
+from peakwire.config.document import Document
+from peakwire.config.validation import validate
+from peakwire.daemon.dashboard import comparison, constants, review
+from peakwire.daemon.dashboard.folder import Folder
 from peakwire.daemon.dashboard.guard import json_body
-from peakwire.daemon.store.format import SUFFIX
+from peakwire.daemon.offline.index import Row, in_order_of_injection, search
 from peakwire.daemon.system.worker import Worker, WorkerError
-from peakwire.daemon.views.numbers import local_time
+from peakwire.daemon.views.chart import Chart
+from peakwire.daemon.views.run import to_json
 from peakwire.processing.errors import InputError
+from peakwire.processing.models import Settings
 
-MOST_LISTED = 200
 MOST_WAITING = 16
 IDLE_S = 120.0
+GLANCE_S = 0.3
+"""How long a list waits for a refresh, before it answers with what is known."""
 _CHUNK_BYTES = 1 << 18
+_FIGURE = "{type:svg|png}"
 
 T = TypeVar("T")
-_Stamp = tuple[Path, tuple[int, ...]]
-"""A run file, and numbers that change when it does."""
+S = TypeVar("S", bound=Settings)
 
 
-class RunRoutes:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+class _Changes(Settings):
+    result: int | None = None
+    """The index of the kept result whose other settings stay."""
+    edits: dict[str, Any] | None = None
+    time_s: float = 0.0
+    reason: str = ""
+    who: str = ""
+    dndc_ml_g: float | None = None
+    limits_s: tuple[tuple[float, float], ...] = ()
+    """Without `edits`, these two are the changes."""
+
+
+class _Selection(Settings):
+    files: tuple[str, ...] | None = None
+    search: str = ""
+    as_one: bool = False
+    """All are replicates, whatever their samples are called."""
+    field: str | None = None
+    sample: str | None = None
+    key: str = ""
+    normalised: bool = True
+    by_volume: bool = False
+
+
+class _Figure(Settings):
+    chart: Chart
+
+
+class _OnDemand:
+    """Not the daemon's worker: a long analysis must not hold up a provisional peak."""
+
+    def __init__(self, idle_s: float | None) -> None:
+        self._idle_s = idle_s
         self._worker: Worker | None = None
         self._waiting = 0
         self._retirement: asyncio.TimerHandle | None = None
-        self._summaries: dict[_Stamp, dict[str, Any]] = {}
-        self._listing = asyncio.Lock()
 
-    def routes(self) -> list[web.RouteDef]:
-        return [
-            web.get("/api/runs", self._list),
-            web.get("/api/runs/{file}", self._open),
-            web.post("/api/runs/{file}/results", self._reanalyse),
-            web.get("/api/runs/{file}/{part}", self._download),
-        ]
-
-    def close(self) -> None:
-        if self._worker:
-            self._worker.close()
-            self._worker = None
-
-    async def _compute(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Not in the daemon's worker: a long analysis must not hold up a provisional peak."""
+    async def compute(self, function: Callable[..., T], *arguments: Any) -> T:
         if self._waiting >= MOST_WAITING:
             raise web.HTTPTooManyRequests(text="Other analyses are waiting. Try again shortly.")
         if self._retirement:
             self._retirement.cancel()
-        self._worker = self._worker or Worker()
+        self._worker = self._worker or Worker(review.__name__)
         self._waiting += 1
         try:
             return await self._worker.compute(function, *arguments)
@@ -63,72 +83,177 @@ class RunRoutes:
             raise web.HTTPInternalServerError(text=f"The analysis failed: {error}") from error
         finally:
             self._waiting -= 1
-            if not self._waiting:
-                self._retirement = asyncio.get_running_loop().call_later(IDLE_S, self.close)
+            if not self._waiting and self._idle_s:
+                self._retirement = asyncio.get_running_loop().call_later(self._idle_s, self.close)
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.close()
+            self._worker = None
+
+
+class RunRoutes:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        # Two processes, so that an edit never waits for a sequence's report.
+        self._editor = _OnDemand(None if folder.is_opened else 5 * IDLE_S)
+        self._writer = _OnDemand(IDLE_S)
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/runs", self._list),
+            web.get("/api/runs/{file}", self._open),
+            web.post("/api/runs/{file}/{verb:preview|slice|results}", self._edit),
+            web.get("/api/runs/{file}/{part}", self._download_run),
+            web.post("/api/{table:summary|replicates|trend}", self._compare),
+            web.post("/api/overlay", self._overlay),
+            web.post("/api/downloads/{name:summary}.{type:csv|xlsx}", self._download_runs),
+            web.post("/api/downloads/{name:report}.{type:pdf|html}", self._download_runs),
+            web.post(f"/api/downloads/overlay.{_FIGURE}", self._download_overlay),
+            web.post(f"/api/downloads/chart.{_FIGURE}", self._download_chart),
+        ]
+
+    async def prepare(self) -> None:
+        """Someone who opens a folder is about to open a run."""
+        await self._folder.rows(0)
+        with suppress(web.HTTPError):
+            await self._editor.compute(int)
+
+    async def close(self) -> None:
+        self._editor.close()
+        self._writer.close()
+        await self._folder.close()
 
     async def _list(self, request: web.Request) -> web.StreamResponse:
-        async with self._listing:
-            stamps = await asyncio.to_thread(self._stamps)
-            if new := [stamp for stamp in stamps if stamp not in self._summaries]:
-                found = await self._compute(review.summaries, [path for path, _ in new])
-                self._summaries.update(zip(new, found, strict=True))
-            self._summaries = {stamp: self._summaries[stamp] for stamp in stamps}
-        words = request.query.get("search", "").casefold().split()
-        runs = [run for run in self._summaries.values() if _matches(run, words)]
-        runs.sort(key=lambda run: run.get("started_ts", 0), reverse=True)
-        return web.json_response({"runs": runs[:MOST_LISTED], "more": len(runs) > MOST_LISTED})
+        """`wait=false` answers during a refresh; `refresh=false` starts no new one."""
+        folder, query = self._folder, request.query
+        if query.get("refresh") != "false":
+            folder.refresh()
+        rows = await folder.rows(GLANCE_S if query.get("wait") == "false" else None)
+        progress = folder.progress
+        listing = comparison.listing(rows, folder.index.skipped, query.get("search", ""))
+        name = folder.path.resolve().name if folder.is_opened else None
+        return _json({**listing, "indexing": progress, "folder": name})
 
     async def _open(self, request: web.Request) -> web.StreamResponse:
-        path = await self._path(request)
-        return web.json_response(text=await self._compute(review.view, path, _result(request)))
+        run = await self._run(request, _result(request))
+        return web.json_response(text=await self._editor.compute(review.view, run))
 
-    async def _reanalyse(self, request: web.Request) -> web.StreamResponse:
-        path, changes = await self._path(request), await json_body(request)
-        return web.json_response(text=await self._compute(review.reanalyse, path, changes))
+    async def _edit(self, request: web.Request) -> web.StreamResponse:
+        await self._folder.path_of(request.match_info["file"])
+        changes = await _body(request, _Changes)
+        run, edits = await self._run(request, changes.result), await self._edits(changes)
+        match request.match_info["verb"]:
+            case "preview":
+                text = await self._editor.compute(review.preview, run, edits)
+            case "slice":
+                text = await self._editor.compute(review.slice_view, run, edits, changes.time_s)
+            case _:
+                signed = (changes.reason, changes.who)
+                text = await self._editor.compute(review.keep_view, run, edits, *signed)
+                self._folder.refresh()
+        return web.json_response(text=text)
 
-    async def _download(self, request: web.Request) -> web.StreamResponse:
-        path, part = await self._path(request), request.match_info["part"]
+    async def _compare(self, request: web.Request) -> web.StreamResponse:
+        chosen = await _body(request, _Selection)
+        rows = await self._rows(chosen)
+        match request.match_info["table"]:
+            case "summary":
+                return _json(await asyncio.to_thread(comparison.summary, rows))
+            case "replicates":
+                return _json(await asyncio.to_thread(comparison.replicates, rows, chosen.as_one))
+            case _:
+                wanted = (chosen.field, chosen.sample)
+                return _json(await asyncio.to_thread(comparison.trends, rows, *wanted))
+
+    async def _overlay(self, request: web.Request) -> web.StreamResponse:
+        runs = self._with_paths(await self._rows(await _body(request, _Selection)))
+        overlaid = dict(list(runs.items())[-comparison.MOST_OVERLAID :])
+        arguments = (overlaid, self._folder.layers, len(runs))
+        return web.json_response(text=await self._editor.compute(comparison.overlay, *arguments))
+
+    async def _download_run(self, request: web.Request) -> web.StreamResponse:
+        run, part = await self._run(request, _result(request)), request.match_info["part"]
         if part not in review.DOWNLOADS:
             raise web.HTTPNotFound
-        name = quote(path.stem + review.DOWNLOADS[part], errors="replace")
+        name = run.path.stem + (review.DOWNLOADS[part] or run.path.suffix)
+        return await self._send(request, name, review.write_download, run, part)
+
+    async def _download_runs(self, request: web.Request) -> web.StreamResponse:
+        chosen = await _body(request, _Selection)
+        runs, title = await self._some_runs(chosen), self._folder.path.resolve().name
+        name = "{title}-{name}.{type}".format(title=title, **request.match_info)
+        arguments = (runs, self._folder.layers, title, chosen.as_one)
+        return await self._send(request, name, comparison.write_runs, *arguments)
+
+    async def _download_overlay(self, request: web.Request) -> web.StreamResponse:
+        chosen = await _body(request, _Selection)
+        runs = dict(list((await self._some_runs(chosen)).items())[-comparison.MOST_OVERLAID :])
+        arguments = (runs, self._folder.layers, chosen.key, chosen.normalised, chosen.by_volume)
+        name = f"overlay.{request.match_info['type']}"
+        return await self._send(request, name, comparison.write_overlay, *arguments)
+
+    async def _download_chart(self, request: web.Request) -> web.StreamResponse:
+        chart = (await _body(request, _Figure)).chart
+        name = f"{chart.title[:80] or 'chart'}.{request.match_info['type']}"
+        return await self._send(request, name, comparison.write_chart, chart)
+
+    async def _send(
+        self, request: web.Request, name: str, write: Callable[..., None], *arguments: Any
+    ) -> web.StreamResponse:
+        """`write` takes the file to write after `arguments`. Its suffix says in which format."""
         response = web.StreamResponse()
-        response.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{name}"
+        quoted = quote(name, safe="", errors="replace")
+        response.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quoted}"
         with TemporaryDirectory(prefix="peakwire-") as folder:
-            target = Path(folder) / "download"
-            await self._compute(review.write_download, path, _result(request), part, target)
+            target = Path(folder) / f"download.{name.rpartition('.')[2]}"
+            await self._writer.compute(write, *arguments, target)
             await response.prepare(request)
             with target.open("rb") as file, suppress(ConnectionError):
                 while chunk := await asyncio.to_thread(file.read, _CHUNK_BYTES):
                     await response.write(chunk)
         return response
 
-    async def _path(self, request: web.Request) -> Path:
-        """A request's name is only compared with those in the folder, never joined to a path."""
-        for path in await asyncio.to_thread(self._run_files):
-            if path.name == request.match_info["file"]:
-                return path
-        raise web.HTTPNotFound(text="The data folder has no run file of that name.")
+    async def _run(self, request: web.Request, index: int | None) -> review.Run:
+        folder = self._folder
+        path = await folder.path_of(request.match_info["file"])
+        return review.Run(path, folder.path, folder.layers, index)
 
-    def _run_files(self) -> list[Path]:
-        found = self._folder.glob(f"*{SUFFIX}")
-        return [path for path in found if not path.is_symlink() and path.is_file()]
+    async def _edits(self, changes: _Changes) -> dict[str, Any]:
+        if changes.edits is None:
+            limits_s = [list(pair) for pair in changes.limits_s]
+            return {"sample.dndc_ml_g": changes.dndc_ml_g, "peaks.limits_s": limits_s}
+        constants.check_editable(changes.edits)
+        if (blank := changes.edits.get(constants.BLANK)) is None:
+            return changes.edits
+        path = await self._folder.path_of(str(blank))
+        return {**changes.edits, constants.BLANK: str(path.absolute())}
 
-    def _stamps(self) -> list[_Stamp]:
-        # While a run is written, only SQLite's log changes.
-        return [(path, _sizes(path) + _sizes(Path(f"{path}-wal"))) for path in self._run_files()]
+    async def _rows(self, chosen: _Selection) -> list[Row]:
+        rows = await self._folder.rows()
+        if chosen.files is not None:
+            files = set(chosen.files)
+            rows = [row for row in rows if row["file"] in files]
+        return in_order_of_injection(search(rows, chosen.search))
+
+    async def _some_runs(self, chosen: _Selection) -> dict[Path, Row]:
+        # What is handed in must hold what another program has kept meanwhile.
+        self._folder.refresh()
+        if runs := self._with_paths(await self._rows(chosen)):
+            return runs
+        raise InputError("No run is chosen.")
+
+    def _with_paths(self, rows: list[Row]) -> dict[Path, Row]:
+        return {path: row for row in rows if (path := self._folder.index.path_of(row["file"]))}
 
 
-def _sizes(path: Path) -> tuple[int, ...]:
-    try:
-        status = path.stat()
-    except OSError:
-        return ()
-    return status.st_size, status.st_mtime_ns
+async def _body(request: web.Request, model: type[S]) -> S:
+    body = await json_body(request)
+    return validate(model, body, [Document(body, "The form")])
 
 
-def _matches(run: dict[str, Any], words: list[str]) -> bool:
-    known = f"{run['file']} {run.get('sample', '')} {local_time(run.get('started_ts', 0))}"
-    return all(word in known.casefold() for word in words)
+def _json(data: object) -> web.Response:
+    return web.json_response(text=to_json(data))
 
 
 def _result(request: web.Request) -> int | None:

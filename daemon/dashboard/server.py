@@ -4,6 +4,8 @@ import asyncio
 import json
 import signal
 import sys
+import threading
+import webbrowser
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ from aiohttp.typedefs import Handler
 
 from peakwire.config.dashboard import DashboardSettings
 from peakwire.config.mqtt import MqttSettings
+from peakwire.daemon.dashboard.folder import Folder
 from peakwire.daemon.dashboard.guard import add_headers, guard
 from peakwire.daemon.dashboard.live_routes import LiveRoutes
 from peakwire.daemon.dashboard.run_routes import RunRoutes
@@ -22,7 +25,7 @@ from peakwire.daemon.views.web import WEB, plotly_script
 from peakwire.processing.errors import InputError
 
 DEFAULT_PORT = 8050
-MOST_REQUEST_BYTES = 1 << 16
+MOST_REQUEST_BYTES = 1 << 20
 _STATIC = Path(__file__).parent / "static"
 # Windows' registry often calls scripts plain text, which browsers refuse as modules.
 _TYPES = {
@@ -36,37 +39,44 @@ _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}
 
 @asynccontextmanager
 async def serve_dashboard(
-    settings: DashboardSettings, mqtt: MqttSettings, data_dir: Path | None
+    settings: DashboardSettings, mqtt: MqttSettings | None, data_dir: Path | Folder | None
 ) -> AsyncIterator[str]:
-    """Follow every instrument on the broker, and yield the page's address."""
-    subscriber = Subscriber(mqtt)
+    """Follow every instrument on the broker, if there is one, and yield the page's address."""
+    subscriber = Subscriber(mqtt) if mqtt else None
+    folder = Folder(data_dir) if isinstance(data_dir, Path) else data_dir
     app = web.Application(middlewares=[guard(settings)], client_max_size=MOST_REQUEST_BYTES)
     app.on_response_prepare.append(add_headers)
-    live = LiveRoutes(subscriber, has_runs=data_dir is not None)
+    live = LiveRoutes(subscriber, has_runs=folder is not None)
     app.add_routes([*_file_routes(), *live.routes()])
     app.on_shutdown.append(live.close)
     async with AsyncExitStack() as stack:
-        if data_dir is not None:
-            runs = RunRoutes(data_dir)
-            stack.callback(runs.close)
+        if runs := folder and RunRoutes(folder):
+            stack.push_async_callback(runs.close)
             app.add_routes(runs.routes())
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
         url = await _listen(runner, settings)
-        await stack.enter_async_context(running(subscriber.link.run()))
-        # A daemon that starts its run next must not get ahead of the subscription.
-        with suppress(TimeoutError):
-            await asyncio.wait_for(subscriber.link.wait_connected(), 1.0)
+        if subscriber:
+            await stack.enter_async_context(running(subscriber.link.run()))
+            # A daemon that starts its run next must not get ahead of the subscription.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(subscriber.link.wait_connected(), 1.0)
+        elif runs:
+            await stack.enter_async_context(running(runs.prepare()))
         yield url
 
 
-def serve_until_stopped(dashboard: AbstractAsyncContextManager[str], as_json: bool) -> None:
+def serve_until_stopped(
+    dashboard: AbstractAsyncContextManager[str], as_json: bool, opens_browser: bool = False
+) -> None:
     async def serve() -> None:
         async with dashboard as url:
             print(f"Dashboard: {url}", file=sys.stderr, flush=True)
             if as_json:
                 print(json.dumps({"url": url}), flush=True)
+            if opens_browser:
+                threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
             await asyncio.Event().wait()
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,12 +1,17 @@
 """Headless Chromium, kept off the network."""
 
+import json
 import re
 import shutil
+import subprocess
+import tempfile
 from contextlib import contextmanager
 
+import psutil
 from playwright.sync_api import sync_playwright
 
 from tests.support.brokers import wait_for
+from tests.support.cli import PEAKWIRE
 from tests.support.needs import need
 
 PATIENCE_MS = 90_000
@@ -57,3 +62,48 @@ def dashboard_url(daemon):
         return found
 
     return wait_for(printed, "the dashboard's address")[1]
+
+
+@contextmanager
+def opened_folder(folder, *options):
+    """`peakwire open`, which must end cleanly. Gives the process, with the page's `url`."""
+    command = [*PEAKWIRE, "open", str(folder), "--json", "--set=dashboard.port=0", *options]
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as log:
+        with psutil.Popen(command, stdout=subprocess.PIPE, stderr=log) as process:
+            try:
+                process.url = json.loads(process.stdout.readline())["url"]
+                yield process
+            finally:
+                process.terminate()
+                log.seek(0)
+                print(log.read())
+        log.seek(0)
+        assert "Traceback" not in log.read()
+
+
+def place_of(page, time_s):
+    """Where a time lies on the chromatogram, in the window's pixels, with a height inside it."""
+    start, end = page.evaluate("document.getElementById('chromatogram').layout.xaxis.range")
+    area = page.locator("#chromatogram .nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    return box["x"] + (time_s / 60 - start) / (end - start) * box["width"], box["y"] + 70
+
+
+def drag_handle(page, label, time_s):
+    handle = page.get_by_role("button", name=label, exact=True)
+    x, _ = place_of(page, time_s)
+    handle.hover()
+    box = handle.bounding_box()
+    page.mouse.down()
+    page.mouse.move(x, box["y"] + box["height"] / 2, steps=3)
+    page.mouse.up()
+
+
+def download(page, menu, name, target):
+    if menu:
+        page.locator("summary", has_text=menu).click()
+    with page.expect_download() as started:
+        page.get_by_role("button", name=name).first.click()
+    started.value.save_as(target)
+    return target

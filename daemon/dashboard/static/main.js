@@ -5,13 +5,12 @@ import { connectionProblem, instrumentProblem } from "./parts/state.js";
 import { purgePlots } from "./plots/plot.js";
 import { devicesView } from "./views/devices.js";
 import { liveView } from "./views/live.js";
-import { overlayView } from "./views/overlay.js";
 import { overviewView } from "./views/overview.js";
-import { pastRunView } from "./views/past-run.js";
-import { runsView } from "./views/runs.js";
+import { reviewView } from "./views/review.js";
+import { overlayView, runsView } from "./views/runs.js";
 import { tofView } from "./views/tof.js";
 
-// A view takes the rest of its address and gives `{element, update?(feed)}`.
+// A view takes the rest of its address and gives `{element, update?(feed), close?()}`.
 const INSTRUMENT_VIEWS = new Map([
   ["live", liveView],
   ["tof", tofView],
@@ -19,7 +18,7 @@ const INSTRUMENT_VIEWS = new Map([
 ]);
 const RUN_VIEWS = new Map([
   ["runs", runsView],
-  ["run", pastRunView],
+  ["run", reviewView],
   ["overlay", overlayView],
 ]);
 
@@ -43,6 +42,8 @@ function address() {
 function navigate() {
   const [name, ...rest] = address();
   viewName = name;
+  view?.close?.();
+  document.title = INSTRUMENT_VIEWS.has(name) ? `${rest[0]} · peakwire` : "peakwire";
   feed.watch(INSTRUMENT_VIEWS.has(name) ? rest[0] : feed.instrument);
   view = (INSTRUMENT_VIEWS.get(name) ?? RUN_VIEWS.get(name) ?? overviewView)(...rest);
   purgePlots(stage);
@@ -64,35 +65,36 @@ function scheduleDraw() {
 }
 
 function draw() {
-  const { instruments, runs } = feed.overview;
+  const { instruments, runs, live } = feed.overview;
+  if (live === false && !RUN_VIEWS.has(viewName)) return location.replace(route("runs"));
   const only = instruments.length === 1 ? instruments[0].name : null;
   if (!viewName && only) return location.replace(route("live", only));
   const ofInstrument = INSTRUMENT_VIEWS.has(viewName);
   const problem = connectionProblem(feed) ?? (ofInstrument ? instrumentProblem(feed) : null);
   const tab = RUN_VIEWS.has(viewName) ? "runs" : ofInstrument ? viewName : "instruments";
-  drawTabs(tab, feed.instrument ?? only, feed.summary?.has_tof, feed.summary?.alarms, runs);
-  drawConnection(feed.connected, feed.overview.broker);
+  drawTabs(tab, feed.instrument ?? only, feed.summary?.has_tof, feed.summary?.alarms, runs, live);
+  drawConnection(feed.connected, feed.overview.broker, live);
   banner.hidden = !problem;
   if (problem && banner.textContent !== problem) banner.textContent = problem;
   stage.classList.toggle("stale", Boolean(problem && ofInstrument && feed.summary?.running));
   view.update?.(feed);
 }
 
-const drawTabs = whenChanged((current, instrument, hasTof, alarms, runs) => {
+const drawTabs = whenChanged((current, instrument, hasTof, alarms, runs, live) => {
   const tab = (text, ...parts) =>
     el("a", { href: route(...parts), ariaCurrent: parts[0] === current ? "page" : null }, text);
   fill(
     tabs,
-    tab("Instruments", "instruments"),
+    live && tab("Instruments", "instruments"),
     instrument && tab("Live run", "live", instrument),
     instrument && (hasTof || current === "tof") && tab("TOF", "tof", instrument),
     instrument && tab(alarms ? `Devices ⚠ ${alarms}` : "Devices", "devices", instrument),
-    runs && tab("Past runs", "runs"),
+    runs && tab("Runs", "runs"),
   );
-  document.title = instrument ? `${instrument} · peakwire` : "peakwire";
 });
 
-const drawConnection = whenChanged((connected, broker) => {
+const drawConnection = whenChanged((connected, broker, live) => {
+  connection.hidden = connected && !live;
   if (connected === undefined) fill(connection, badge("soft", "Connecting"));
   else if (connected && broker) fill(connection, badge("good", "Connected"));
   else fill(connection, badge("bad", connected ? "No broker" : "No connection"));

@@ -8,13 +8,14 @@ import pytest
 
 from peakwire.daemon.store.reader import RunFile
 from tests.support.brokers import Broker, Subscriber
-from tests.support.browser import chromium, dashboard_url, open_page, until
+from tests.support.browser import chromium, dashboard_url, download, open_page, place_of, until
 from tests.support.recorded import record_run
 from tests.support.rigs import Daemon
 
 MARKUP = '<img src=x onerror="window.hacked=1"><a href="/x">%{x}</a></script>'
 PLOT = "document.getElementById('chromatogram')"
 SPAN_MIN = f"(x => x?.length && [x[0], x.at(-1)])({PLOT}?.data?.[0]?.x)"
+APEX_MIN = re.compile(r"^6\.[6-9]\d$")
 # One injection and a run that outlasts the test, so that no step races the run's end.
 LONG_RUN = "extends: bsa\ninjection_interval_s: 80000\nconfig: {run: {length_s: 9000}}\n"
 
@@ -44,19 +45,14 @@ def dashboard(folder, broker):
 
 
 def monomer_kg_mol(page, grade):
-    row = page.locator(f".peaks tbody.{grade}", has_text=re.compile(rf"{grade}6\.\d\d"))
-    return float(row.first.locator("td").nth(3).inner_text().split()[0])
+    row = page.locator(f".peaks tbody.{grade}", has=page.locator("td", has_text=APEX_MIN))
+    return float(row.first.locator("td").nth(2).inner_text().split()[0])
 
 
 def drag_across(page, start_s, end_s):
-    axis_s = 60 * page.evaluate(f"{PLOT}.layout.xaxis.range[1]")
-    area = page.locator("#chromatogram .nsewdrag")
-    area.scroll_into_view_if_needed()
-    box = area.bounding_box()
-    y = box["y"] + box["height"] / 2
-    page.mouse.move(box["x"] + start_s / axis_s * box["width"], y)
+    page.mouse.move(*place_of(page, start_s))
     page.mouse.down()
-    page.mouse.move(box["x"] + end_s / axis_s * box["width"], y, steps=3)
+    page.mouse.move(*place_of(page, end_s), steps=3)
     page.mouse.up()
 
 
@@ -85,12 +81,13 @@ def test_a_demo_run_is_followed_joined_in_mid_run_and_steered(browser, tmp_path)
         page.get_by_label("Horizontal axis").select_option("volume")
         page.get_by_text("Elution volume (mL)").first.wait_for()
 
-        page.get_by_role("button", name="Next sample").click()
+        page.get_by_role("button", name="Next sample…").click()
         page.get_by_label("Sample name").fill(MARKUP)
         page.get_by_role("button", name="Save next sample").click()
         page.get_by_text(f"Next: {MARKUP}").wait_for()
         page.get_by_role("button", name="Start run").click()
         page.get_by_role("heading", name=MARKUP).wait_for()
+        assert monomer_kg_mol(page, "final") == pytest.approx(66.43, rel=0.01)
         assert page.errors == []
 
 
@@ -130,38 +127,41 @@ def test_a_past_run_is_reanalysed_overlaid_and_reported(browser, broker, tmp_pat
     record_run(tmp_path / "data" / "b.peakwire", "polymer")
     with dashboard(tmp_path, broker) as server:
         page = open_page(browser, f"{dashboard_url(server)}#/runs")
-        page.get_by_role("link", name=MARKUP).click()
+        page.locator("tr", has_text=MARKUP).get_by_role("link").click()
         original_kg_mol = monomer_kg_mol(page, "final")
 
-        page.get_by_text("Change limits or dn/dc").click()
-        page.get_by_label("dn/dc (mL/g)").fill("0,37")
-        page.get_by_label("Automatic peak limits").uncheck()
-        page.get_by_role("button", name="Remove").first.click()
-        page.get_by_role("button", name="Drag on plot").last.click()
-        drag_across(page, 390, 425)
-        page.get_by_text("Drag across the chromatogram").wait_for(state="hidden")
-        page.get_by_role("button", name="Analyse again").click()
-        page.get_by_text("The earlier results are kept").wait_for()
+        dndc = page.get_by_label("dn/dc (mL/g)", exact=True)
+        dndc.fill("185")
+        dndc.press("Enter")
+        page.get_by_role("alert").get_by_text("should be in mL/g").wait_for()
+        assert "status of 400" in page.errors.pop()
+        dndc.fill("0,37")
+        dndc.press("Enter")
+        page.get_by_text("Not kept yet").wait_for()
         assert monomer_kg_mol(page, "final") == pytest.approx(original_kg_mol / 2, rel=0.005)
+        page.get_by_role("button", name="Add", exact=True).click()
+        page.get_by_role("button", name="Zoom to peaks").click()
+        drag_across(page, 120, 160)
+        page.locator(".keeping", has_text="Peak limits").wait_for()
+        page.get_by_label("Reason").fill("another solvent")
+        page.get_by_role("button", name="Keep result").click()
+        page.get_by_text("Kept as result 2").wait_for()
         with RunFile(path) as run_file:
             _, second = run_file.results()
-        assert second.config["peaks"]["limits_s"][1] == pytest.approx([390, 425], abs=3)
+        assert second.config["peaks"]["limits_s"][0] == pytest.approx([120, 160], abs=3)
         page.get_by_label("Result", exact=True).select_option("0")
         page.locator(".peaks td", has_text=f"{original_kg_mol}").first.wait_for()
+        download(page, "Download", "Report, HTML", tmp_path / "report.html")
 
-        with page.expect_download() as download:
-            page.get_by_role("link", name="Report").click()
-        download.value.save_as(tmp_path / "report.html")
-
-        page.get_by_role("link", name="Past runs").click()
+        page.get_by_role("link", name="Runs").click()
         for name in ("a", "b"):
-            page.get_by_label(f"Overlay {name}.peakwire").check()
-        page.get_by_role("button", name="Overlay").click()
+            page.get_by_label(f"Tick {name}.peakwire").check()
+        page.get_by_role("link", name="Overlay").click()
         assert page.locator("#overlay .legendtext").first.text_content().startswith(MARKUP)
         assert page.errors == []
 
     report = open_page(browser, (tmp_path / "report.html").as_uri())
-    report.locator("#map .contourfill path").first.wait_for()
+    report.locator(".contourfill path").first.wait_for()
     assert report.locator("h1").inner_text() == MARKUP
     assert report.locator(".plot").count() == report.locator(".plot.js-plotly-plot").count() > 4
     assert report.evaluate("performance.getEntriesByType('resource').length") == 0

@@ -97,6 +97,20 @@ def test_another_runs_end_does_not_displace_the_current_one(subscriber):
     assert (shown(subscriber, "slices")["time_s"], shown(subscriber, "peaks")) == ([1], [])
 
 
+def test_a_final_result_that_arrives_in_the_next_run_is_shown(subscriber):
+    send(subscriber, "run", run_id="a", **RUN)
+    send(subscriber, "run", run_id="b", **RUN | {"started_ts": 2000, "sample": "next"})
+    assert shown(subscriber, "previous")["outcome"] is None
+    check = {"field": "plates", "passed": False, "message": "Too few plates."}
+    ended = {"state": "ended", "outcome": "complete", "peaks": [VALID["peak"]], "checks": [check]}
+    send(subscriber, "run", run_id="a", **RUN | ended, hmw_percent=2.5, main_percent=97.5)
+    previous = shown(subscriber, "previous")
+    assert (previous["sample"], previous["peaks"][0]["grade"]) == ("BSA", "final")
+    assert previous["totals"]["checks"] == [{"passed": False, "message": "Too few plates."}]
+    assert [text for _, text in previous["totals"]["facts"]] == ["2.50 %", "97.50 %"]
+    assert (shown(subscriber, "run")["sample"], shown(subscriber, "peaks")) == ("next", [])
+
+
 def test_final_peaks_replace_all_provisional_ones(subscriber):
     send(subscriber, "run", **VALID["run"])
     vanishing = VALID["peak"] | {"peak_id": 2, "grade": "provisional"}

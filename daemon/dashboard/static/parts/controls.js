@@ -23,7 +23,8 @@ function numbersIn(fields) {
   return Object.fromEntries(pairs.filter(([, number]) => number !== undefined));
 }
 
-function sampleForm(instrument) {
+/** `send(sample)` gives the words for its success. */
+export function sampleForm(action, send) {
   const name = field("Sample name", { maxLength: 200 });
   const numbers = fieldsFor(SAMPLE_NUMBERS);
   const modifierNumbers = fieldsFor(MODIFIER_NUMBERS);
@@ -38,8 +39,7 @@ function sampleForm(instrument) {
     };
     const modifier = numbersIn(modifierNumbers);
     if (Object.keys(modifier).length > 0) sample.modifier = modifier;
-    await command(instrument, "sample", { sample });
-    return "Saved for the next injection.";
+    return send(sample);
   }
 
   return form(
@@ -56,7 +56,7 @@ function sampleForm(instrument) {
     div(
       "row",
       el("label", {}, standard, " A standard: check the calibration against it"),
-      el("button", { className: "primary" }, "Save next sample"),
+      el("button", { className: "primary" }, action),
       outcome.element,
     ),
   );
@@ -70,16 +70,21 @@ export function controlsPart(instrument) {
     confirm("End this run now? What has been recorded is kept and analysed.");
   const start = button("▶ Start run", () => send("start"), "primary");
   const stop = button("■ Stop run", () => confirmStop() && send("stop"));
-  const sample = Object.assign(sampleForm(instrument), { hidden: true });
+  const skip = button("Skip next sample", () => send("skip"));
+  const save = (details) =>
+    command(instrument, "sample", { sample: details }).then(() => "Saved for the next injection.");
+  const sample = Object.assign(sampleForm("Save next sample", save), { hidden: true });
   const next = button("Next sample…", () => {
     sample.hidden = !sample.hidden;
     next.ariaExpanded = !sample.hidden;
   });
 
-  function update(isReachable, isRunning) {
+  function update(isReachable, isRunning, hasQueue) {
+    skip.hidden = !hasQueue;
+    skip.disabled = !isReachable;
     start.disabled = !isReachable || isRunning;
     stop.disabled = !isReachable || !isRunning;
   }
 
-  return { buttons: div("row", start, stop, next, outcome.element), form: sample, update };
+  return { buttons: div("row", start, stop, next, skip, outcome.element), form: sample, update };
 }

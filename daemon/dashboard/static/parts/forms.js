@@ -8,10 +8,10 @@ export function field(label, properties = {}) {
 export const numberField = (label, value = "") => field(label, { inputMode: "decimal", value });
 
 /** The number in a field, with a decimal point or comma; undefined if it is empty. */
-export function numberIn({ label, input }) {
+export function numberIn({ label, input }, { isSmall } = {}) {
   const text = input.value.trim();
   if (text === "") return undefined;
-  if (/^[1-9]\d{0,2},\d{3}$/.test(text)) {
+  if (!isSmall && /^[1-9]\d{0,2},\d{3}$/.test(text)) {
     throw new Error(
       `${label}: ${text} can be read in two ways. Write ${text.replace(",", "")} or ${text.replace(",", ".")}.`,
     );
@@ -25,7 +25,7 @@ export function numberIn({ label, input }) {
 export function outcomeLine() {
   const element = el("span", { role: "status" });
   async function attempt(waiting, run) {
-    fill(element, span("soft", waiting));
+    fill(element, waiting && span("soft", waiting));
     try {
       const words = await run();
       fill(element, words && span("good", `✓ ${words}`));

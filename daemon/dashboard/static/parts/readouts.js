@@ -3,9 +3,11 @@
 import { div, fill, span } from "../dom.js";
 import { minutes, significant } from "../format.js";
 
+const MOST_READOUTS = 4;
+
 function readout(label, { value, unit = "", note = "", tone = "" }) {
-  const className = /^[\d-]/.test(value ?? "0") ? "value" : `value words ${tone}`;
-  const shown = value ? [span(className, value), span("unit", unit)] : span("value soft", "–");
+  const className = /^[\d-]/.test(value) ? "value" : `value words ${tone}`;
+  const shown = [span(className, value), span("unit", unit)];
   return div("card readout", div("soft", label), div("", shown), div("note", note || "\u00a0"));
 }
 
@@ -23,6 +25,7 @@ function ofSlice(slice) {
     value === undefined ? {} : { value: significant(value * factor, 3), unit, note };
   return {
     "Molar mass": number(slice.m_g_mol, 1e-3, "kg/mol"),
+    "Mass by column": number(slice.column_m_g_mol, 1e-3, "kg/mol"),
     "dn/dc": number(slice.dndc_measured_ml_g, 1, "mL/g"),
     "Spectral purity": purityOf(slice),
     Concentration:
@@ -30,11 +33,18 @@ function ofSlice(slice) {
   };
 }
 
-export function drawReadouts(element, slice, peak) {
-  const isEluting = slice && (slice.m_g_mol ?? slice.purity_angle_deg) !== undefined;
-  const values = isEluting ? ofSlice(slice) : (peak?.readouts ?? ofSlice({ time_s: 0 }));
-  fill(
-    element,
-    Object.entries(values).map(([label, value]) => readout(label, value)),
-  );
+/** Only what has a value is shown, so a rig is not told of detectors that it lacks. */
+export function drawReadouts(element, slice, peak, isRunning, stated_ml_g) {
+  const isEluting =
+    slice && (slice.m_g_mol ?? slice.column_m_g_mol ?? slice.purity_angle_deg) !== undefined;
+  const known = { ...(isEluting ? ofSlice(slice) : peak?.readouts) };
+  const hasMass = (known["Molar mass"] ?? known["Molar mass, Mw"])?.value;
+  if (hasMass && stated_ml_g && !known["dn/dc"].value)
+    known["dn/dc"] = { value: significant(stated_ml_g, 4), unit: "mL/g", note: "as stated" };
+  const values = Object.entries(known);
+  const shown = values.filter(([, { value }]) => value).slice(0, MOST_READOUTS);
+  // During a run the row keeps its place, so that the plot does not jump.
+  const waiting = isRunning && [readout("Waiting for a peak", { value: "–", tone: "soft" })];
+  element.hidden = shown.length === 0 && !waiting;
+  fill(element, shown.length ? shown.map(([label, value]) => readout(label, value)) : waiting);
 }

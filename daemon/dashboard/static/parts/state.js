@@ -1,12 +1,13 @@
 // Whether what the page shows is current, in words.
 
-import { badge } from "../dom.js";
+import { badge, span } from "../dom.js";
 import { duration } from "../format.js";
 
 export function connectionProblem({ connected, overview }) {
   if (connected === false)
     return "No connection to the dashboard's server. What you see is old. Retrying…";
-  if (!overview.broker) return "No connection to the MQTT broker. What you see is old. Retrying…";
+  if (overview.live && !overview.broker)
+    return "No connection to the MQTT broker. What you see is old. Retrying…";
   return null;
 }
 
@@ -31,3 +32,5 @@ export function outcomeBadge(outcome) {
   if (!outcome) return badge("soft", "in progress");
   return badge(outcome === "complete" ? "good" : "warn", outcome);
 }
+
+export const editedBadge = () => span("badge edited", "✎ edited");

@@ -7,7 +7,6 @@ function resultPicker(label, absent) {
   const picker = div("");
   const verdict = div("verdict");
   const details = detailsPart();
-  details.element.classList.add("wide");
   let results = [];
   let chosenId = "";
 

@@ -74,7 +74,6 @@ function monitorCharts(monitors = []) {
 export function devicesView(instrument) {
   const [devices, alarms, rules] = [div(""), div(""), div("")];
   const signals = detailsPart();
-  signals.element.classList.add("wide");
   const signalCard = card(
     "Raw signals",
     hint("For watching the baselines settle, also between runs."),

@@ -1,8 +1,10 @@
-import { get, route, runPath } from "../api.js";
+import { get, listRuns, route, runPath } from "../api.js";
 import { badge, card, div, el, fill, link, notes, span, whenChanged } from "../dom.js";
 import { count, minutes, sampleName } from "../format.js";
 import { controlsPart } from "../parts/controls.js";
+import { previousRunPart } from "../parts/previous-run.js";
 import { RunPanel } from "../parts/run-panel.js";
+import { uncertainSamplesPart } from "../parts/samples.js";
 import { connectionProblem, outcomeBadge, stateBadge } from "../parts/state.js";
 
 const NO_PEAKS = [];
@@ -43,7 +45,7 @@ function troubles(alarms = [], devices = []) {
 
 /** The final analysis, if the run's file is on this machine. */
 async function recordedRun(file) {
-  const { runs } = await get(`api/runs?${new URLSearchParams({ search: file })}`);
+  const { runs } = await listRuns(file, { refresh: true });
   return runs.some((run) => run.file === file) ? get(runPath(file)) : undefined;
 }
 
@@ -54,16 +56,15 @@ export function liveView(instrument) {
   const alarms = div("");
   const controls = controlsPart(instrument);
   const panel = new RunPanel();
+  const samples = uncertainSamplesPart(instrument);
+  const previous = previousRunPart();
   const bar = card(null, div("row", title, state, pastRun, controls.buttons), controls.form);
 
   const drawRun = whenChanged((run, runs) => {
     fill(title, span("soft", `${instrument} / `), run ? sampleName(run.sample) : "No run yet");
     fill(
       pastRun,
-      runs &&
-        run?.outcome &&
-        run.file &&
-        link(route("run", run.file), "Open the final analysis"),
+      runs && run?.outcome && run.file && link(route("run", run.file), "Review this run"),
     );
   });
 
@@ -99,7 +100,13 @@ export function liveView(instrument) {
       rulesOf(parts.rules, run),
       nextOf(status ?? undefined),
     );
-    controls.update(Boolean(summary) && !summary.offline && !isCutOff, running);
+    controls.update(
+      Boolean(summary) && !summary.offline && !isCutOff,
+      running,
+      status?.queued_samples,
+    );
+    samples.update(status);
+    previous.update(run?.outcome ? null : parts.previous, feed.overview.runs);
     loadRecorded(feed.overview.runs && run?.outcome && !series.slices?.time_s.length && run.file);
     if (recorded && recorded.run_id === run?.run_id) return panel.show(recorded);
     panel.show({
@@ -107,6 +114,7 @@ export function liveView(instrument) {
       running,
       ...rig,
       live: parts.live,
+      totals: parts.totals,
       peaks: parts.peaks ?? NO_PEAKS,
       slices: series.slices ?? NO_SLICES,
       map: series.map,
@@ -114,5 +122,5 @@ export function liveView(instrument) {
     });
   }
 
-  return { element: [bar, alarms, panel.element], update };
+  return { element: [bar, samples.element, alarms, previous.element, panel.element], update };
 }

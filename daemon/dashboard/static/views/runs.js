@@ -1,88 +1,150 @@
-import { get, route, runPath } from "../api.js";
-import { badge, button, card, div, el, fill, hint, link, row, table } from "../dom.js";
-import { dateTime, sampleName } from "../format.js";
+// The runs of the folder: one search and one selection, seen as a list, tables, overlay or trend.
+
+import { latestOnly, listRuns, route } from "../api.js";
+import { button, card, div, el, fill, span } from "../dom.js";
+import { count } from "../format.js";
+import { downloadButton, downloadMenu } from "../parts/downloads.js";
 import { outcomeLine } from "../parts/forms.js";
-import { outcomeBadge } from "../parts/state.js";
+import { listPart } from "../runs/list.js";
+import { overlayPart } from "../runs/overlay.js";
+import { selection } from "../runs/selection.js";
+import { peaksPart, replicatesPart } from "../runs/tables.js";
+import { trendPart } from "../runs/trend.js";
 
-const MOST_OVERLAID = 6;
-const HEADINGS = ["", "Sample", "Started", "Main peak", "Outcome", "Instrument", "File"];
+const POLL_MS = 500;
+// A part takes `onpick` and the rest of its address, and gives `{element, show(listing)}`.
+const PARTS = new Map([
+  ["list", ["List", listPart]],
+  ["peaks", ["Peaks", peaksPart]],
+  ["replicates", ["Replicates", replicatesPart]],
+  ["overlay", ["Overlay", overlayPart]],
+  ["trend", ["Trends", trendPart]],
+]);
+const DOWNLOADS = {
+  "summary.xlsx": "Table and replicates, Excel",
+  "summary.csv": "Table, CSV",
+  "report.html": "Report, HTML",
+};
 
-export function runsView() {
-  const picked = new Set();
-  const list = div("");
+/** A bookmark of an overlay names its runs. */
+export function overlayView(...files) {
+  selection.picked = new Set(files);
+  return runsView("overlay");
+}
+
+export function runsView(wanted) {
+  const name = PARTS.has(wanted) ? wanted : "list";
+  const part = PARTS.get(name)[1](drawScope);
   const outcome = outcomeLine();
+  const writing = outcomeLine();
+  const title = el("h1", {}, "Runs");
+  const scope = div("row grow");
+  const progress = div("row");
   const search = el("input", {
     type: "search",
-    placeholder: "Sample, date or file",
+    value: selection.search,
+    placeholder: "Sample, date, file or “failed”",
     ariaLabel: "Search",
-    oninput: load,
+    className: "search",
   });
-  const overlay = button("Overlay", () => (location.hash = route("overlay", ...picked)), "primary");
-  overlay.disabled = true;
-  let newestRequest;
+  let listing;
+  let timer;
+  let isStale = true;
+  let runStates;
 
-  function pick(file, isPicked) {
-    if (isPicked) picked.add(file);
-    else picked.delete(file);
-    overlay.disabled = picked.size < 2 || picked.size > MOST_OVERLAID;
+  const item = (file, text) => ({
+    text,
+    path: `api/downloads/${file}`,
+    body: () => selection.request,
+  });
+  const tabs = [...PARTS].map(([key, [text]]) =>
+    el("a", { href: route("runs", key), ariaCurrent: key === name ? "page" : null }, text),
+  );
+
+  function drawScope() {
+    const { size } = selection.picked;
+    const clear = () => {
+      selection.picked.clear();
+      load();
+    };
+    const found = selection.search
+      ? `${count(listing.found, "run")} found`
+      : `All ${count(listing.found, "run")}`;
+    fill(
+      scope,
+      span("soft", size ? `${count(size, "run")} ticked` : found),
+      size > 0 && button("Clear", clear, "quiet"),
+    );
   }
 
-  function runRow(run) {
-    const download = link(`${runPath(run.file)}/file`, run.file);
-    if (run.problem)
-      return row(["", run.problem, "", "", badge("bad", "unreadable"), "", download]);
-    const box = el("input", {
-      type: "checkbox",
-      checked: picked.has(run.file),
-      ariaLabel: `Overlay ${run.file}`,
+  function drawProgress({ indexing }) {
+    progress.hidden = !indexing;
+    if (!indexing) return;
+    const [done, total] = indexing;
+    const bar = el("progress", {
+      ariaLabel: "Progress",
+      ...(total && { max: total, value: done }),
     });
-    box.onchange = () => pick(run.file, box.checked);
-    const open = link(route("run", run.file), sampleName(run.sample));
-    return row([
-      box,
-      open,
-      dateTime(run.started_ts),
-      run.main_peak,
-      outcomeBadge(run.outcome),
-      run.instrument,
-      download,
-    ]);
+    fill(
+      progress,
+      bar,
+      total ? `Analysed ${done} of ${count(total, "file")}…` : "Reading the folder…",
+    );
   }
 
-  function load() {
-    outcome.attempt("Reading…", async () => {
-      const request = (newestRequest = get(
-        `api/runs?${new URLSearchParams({ search: search.value })}`,
-      ));
-      const { runs, more } = await request;
-      if (request !== newestRequest) return;
-      fill(
-        list,
-        runs.length
-          ? table("runs", HEADINGS, runs.map(runRow))
-          : hint("No run was found in the data folder."),
-        more && hint(`These are the newest ${runs.length}. Search to find older runs.`),
-      );
-    });
+  const load = latestOnly(() =>
+    outcome.attempt("", async () => {
+      clearTimeout(timer);
+      const refresh = isStale;
+      isStale = false;
+      listing = await listRuns(selection.search, { refresh, wait: false });
+      if (!part.element.isConnected) return;
+      fill(title, "Runs", listing.folder && span("soft", ` in ${listing.folder}`));
+      drawScope();
+      drawProgress(listing);
+      if (listing.indexing) timer = setTimeout(load, POLL_MS);
+      if (name === "list" || !listing.indexing) await part.show(listing);
+    }),
+  );
+
+  search.oninput = () => {
+    selection.search = search.value;
+    if (name !== "list") selection.picked.clear();
+    load();
+  };
+
+  function update({ overview }) {
+    const states = JSON.stringify(overview.instruments.map((one) => [one.run_id, one.running]));
+    if (states !== runStates) reload();
+    runStates = states;
+  }
+
+  function reload() {
+    isStale = true;
+    load();
   }
 
   const head = div(
     "row",
-    el("h1", { className: "grow" }, "Past runs"),
-    outcome.element,
+    div("grow", title),
+    writing.element,
     search,
-    overlay,
+    downloadButton(item("report.pdf", "↓ PDF report"), writing, "primary"),
+    downloadMenu(
+      Object.entries(DOWNLOADS).map(([file, text]) => item(file, text)),
+      writing,
+      { label: "↓ More" },
+    ),
   );
-  const advice = hint(
-    `Open a run by its sample's name, or tick 2 to ${MOST_OVERLAID} runs to overlay them.`,
-  );
-  let endedRuns;
-
-  function update({ overview }) {
-    const states = JSON.stringify(overview.instruments.map(({ run_id, running }) => [run_id, running]));
-    if (states !== endedRuns) load();
-    endedRuns = states;
-  }
-
-  return { element: [head, card(null, advice, list)], update };
+  // Files may have arrived while the user was in another program.
+  if (name === "list") addEventListener("focus", reload);
+  const bar = div("row parts", el("nav", { ariaLabel: "Runs as" }, tabs), scope);
+  return {
+    element: [head, card(null, bar, progress, outcome.element, part.element)],
+    update,
+    close() {
+      clearTimeout(timer);
+      removeEventListener("focus", reload);
+    },
+  };
 }

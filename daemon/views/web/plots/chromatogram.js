@@ -1,16 +1,25 @@
 // The aligned signals, with molar mass across the peaks.
 
 import { axis, drawPlot, hasValues, INK, logAxis, plain, scaled } from "./plot.js";
-import { fullScale, massRange, sampleRows, signalsOf, withGaps } from "./signals.js";
+import {
+  extent,
+  fullScale,
+  massRange,
+  samplePeaks,
+  sampleRows,
+  signalsOf,
+  withGaps,
+} from "./signals.js";
 
 const MASS_TITLE = "Molar mass (kg/mol)";
 const MOST_LABELS_IN_A_ROW = 8;
 const MASSES = [
   { field: "m_g_mol", name: "Molar mass", color: INK, symbol: "circle" },
   { field: "protein_mass_g_mol", name: "Protein mass", color: "#b5558c", symbol: "triangle-up" },
+  { field: "column_m_g_mol", name: "Mass by column", color: "#7b8594", symbol: "diamond" },
 ];
 
-/** `options` has `xAxis`, and may have `stacked`, `chosenId`, `limits` and `selecting`. */
+/** `options` has `xAxis`, and may have `stacked`, `chosenId`, `range_s`, `slice_s`, `selecting`. */
 export function drawChromatogram(element, run, options) {
   const { xAxis, stacked } = options;
   const signals = signalsOf(run);
@@ -21,8 +30,12 @@ export function drawChromatogram(element, run, options) {
       values: signal.columns[signal.key],
     });
     const trace = signalTrace(signal, scaled(time_s, xAxis.perSecond), values);
+    const inSample = sampleRows(time_s, run.peaks, run.running);
+    const top = signal.full_scale ?? fullScale(values, inSample);
+    const [lowest] = extent(values.filter((_, row) => inSample[row]));
+    signal.range = [Math.min(1.1 * lowest, -0.1 * top), 1.2 * top];
     if (stacked) return { ...trace, yaxis: `y${index + 3}` };
-    const top = fullScale(values, sampleRows(time_s, run.peaks, run.running));
+    if (signals.length === 1) return trace;
     const scale = `${Number(top.toPrecision(3))} ${signal.unit}`;
     return {
       ...trace,
@@ -33,23 +46,31 @@ export function drawChromatogram(element, run, options) {
   const range = massRange(masses.flatMap(({ y }) => y));
   const end_s =
     Math.max(run.length_s ?? 0, ...signals.map(({ columns }) => columns.time_s.at(-1))) || 60;
-  element.classList.toggle("stacked", Boolean(stacked));
+  element.style.height = stacked ? `${Math.max(27, 4 + 9 * (signals.length + 1))}rem` : "";
   return drawPlot(element, [...traces, ...masses], {
-    uirevision: `${run.run_id} ${xAxis.key} ${stacked}`,
+    uirevision: `${run.run_id} ${stacked}`,
     hovermode: "x unified",
-    dragmode: options.selecting ? "select" : "zoom",
+    showlegend: true,
+    ...timeAxis(run, end_s, options),
+    ...(stacked ? stackedAxes(signals, masses, range) : overlaidAxes(signals, masses, range)),
+    ...peakMarks(run.peaks, options),
+  });
+}
+
+/** A zoom along it outlasts a change of the panels above it. */
+export function timeAxis(run, end_s, { xAxis, range_s, selecting }) {
+  return {
+    dragmode: selecting ? "select" : "zoom",
     selectdirection: "h",
     selections: [],
-    showlegend: true,
     xaxis: axis(xAxis.title, {
-      range: [0, end_s * xAxis.perSecond],
+      uirevision: `${run.run_id} ${xAxis.key} ${range_s}`,
+      range: scaled(range_s ?? [0, end_s], xAxis.perSecond),
       hoverformat: ".2f",
       anchor: "free",
       position: 0,
     }),
-    ...(stacked ? stackedAxes(signals, masses, range) : overlaidAxes(masses, range)),
-    ...peakMarks(run.peaks, options),
-  });
+  };
 }
 
 function signalTrace({ key, name, unit, color, dash }, x, values) {
@@ -86,18 +107,25 @@ function massTraces({ slices, peaks, running }, xAxis) {
   });
 }
 
-function overlaidAxes(masses, range) {
+function overlaidAxes(signals, masses, range) {
+  const lowest = Math.min(-8, ...signals.map(({ range: [low, high] }) => (120 * low) / high));
   const beside = { overlaying: "y", side: "right", showgrid: false, visible: masses.length > 0 };
   return {
-    yaxis: axis("Signal (% of full scale)", { range: [-8, 116], tickvals: [0, 25, 50, 75, 100] }),
+    yaxis:
+      signals.length === 1
+        ? axis(`${signals[0].name} (${signals[0].unit})`, { range: signals[0].range })
+        : axis("Signal (% of full scale)", {
+            range: [lowest, 116],
+            tickvals: [0, 25, 50, 75, 100],
+          }),
     yaxis2: logAxis(MASS_TITLE, ...range, beside),
   };
 }
 
 function stackedAxes(signals, masses, range) {
-  const panels = signals.map(({ name, unit }, index) => [
+  const panels = signals.map(({ name, unit, range: levels }, index) => [
     `yaxis${index + 3}`,
-    axis(`${name.split(" ")[0]} (${unit})`),
+    axis(`${name.split(" ")[0]} (${unit})`, { range: levels }),
   ]);
   if (masses.length > 0) panels.unshift(["yaxis2", logAxis("M (kg/mol)", ...range)]);
   const height = 1 / panels.length;
@@ -107,7 +135,7 @@ function stackedAxes(signals, masses, range) {
   return Object.fromEntries(panels);
 }
 
-function peakMarks(peaks, { xAxis, chosenId, limits }) {
+export function peakMarks(peaks, { xAxis, chosenId, slice_s }) {
   const band = (start_s, end_s, fillcolor, dash) => ({
     type: "rect",
     layer: "below",
@@ -119,8 +147,8 @@ function peakMarks(peaks, { xAxis, chosenId, limits }) {
     fillcolor,
     line: { color: "#97a3b4", width: 1, dash },
   });
-  const samples = peaks.filter(({ kind }) => kind === "sample");
-  const found = samples.map(({ peak_id, start_s, end_s, grade }) =>
+  const samples = samplePeaks(peaks);
+  const shapes = samples.map(({ peak_id, start_s, end_s, grade }) =>
     band(
       start_s,
       end_s,
@@ -128,16 +156,20 @@ function peakMarks(peaks, { xAxis, chosenId, limits }) {
       grade === "final" ? "solid" : "dot",
     ),
   );
-  const annotations = peaks.map(({ peak_id, apex_s, kind }, index) => ({
-    text: kind === "sample" ? `<b>${peak_id}</b>` : `(${peak_id})`,
+  const annotations = samples.map(({ apex_s }, index) => ({
+    text: `<b>${index + 1}</b>`,
     x: apex_s * xAxis.perSecond,
     yref: "paper",
     y: 1,
     yanchor: "top",
-    yshift: peaks.length > MOST_LABELS_IN_A_ROW ? -13 * (index % 3) : 0,
+    yshift: samples.length > MOST_LABELS_IN_A_ROW ? -13 * (index % 3) : 0,
     showarrow: false,
   }));
-  const shapes =
-    limits?.map(([start_s, end_s]) => band(start_s, end_s, "#d99a0022", "dash")) ?? found;
+  if (slice_s !== undefined)
+    shapes.push({
+      ...band(slice_s, slice_s),
+      type: "line",
+      line: { color: INK, width: 1, dash: "dash" },
+    });
   return { shapes, annotations };
 }

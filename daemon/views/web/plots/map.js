@@ -60,7 +60,7 @@ export function drawMap(element, run, xAxis) {
   const { time_s, ...columns } = withGaps(run.map);
   const map = contours(scaled(time_s, xAxis.perSecond), columns, xAxis);
   const end_s = Math.max(run.length_s ?? 0, time_s.at(-1));
-  return drawPlot(element, [map, ...purityTraces(run.slices, xAxis)], {
+  return drawPlot(element, [map, ...purityTraces(purityOf(run), xAxis)], {
     uirevision: `${run.run_id} ${xAxis.key}`,
     showlegend: true,
     xaxis: axis(xAxis.title, { range: [0, end_s * xAxis.perSecond], anchor: "free", position: 0 }),
@@ -68,6 +68,8 @@ export function drawMap(element, run, xAxis) {
     yaxis2: axis("Angle (°)", { domain: [0, 0.34], rangemode: "tozero" }),
   });
 }
+
+const purityOf = ({ slices, raw }) => (raw?.late_slices?.time_s.length ? raw.late_slices : slices);
 
 function purityTraces(columns, xAxis) {
   if (!hasValues(columns.purity_angle_deg)) return [];

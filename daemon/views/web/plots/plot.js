@@ -89,7 +89,7 @@ export function drawPlot(element, traces, layout) {
     displaylogo: false,
     showTips: false,
     doubleClick: "reset",
-    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
   };
   return Plotly.react(element, traces, structuredClone({ ...base, ...layout }), config);
 }

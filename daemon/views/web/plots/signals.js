@@ -35,11 +35,19 @@ export function withGaps(columns) {
   return { ...result, time_s: result.time_s ?? [] };
 }
 
+export const samplePeaks = (peaks) =>
+  peaks.filter(({ kind }) => kind === "sample").sort((a, b) => a.apex_s - b.apex_s);
+
+export function extent(values) {
+  const present = values.filter((value) => value !== null);
+  return present.length ? [Math.min(...present), Math.max(...present)] : [0, 0];
+}
+
 /** For each row, whether it lies in a sample peak or in one that may still be eluting. */
 export function sampleRows(time_s, peaks, isRunning) {
-  const samples = peaks.filter(({ kind }) => kind === "sample");
+  const samples = samplePeaks(peaks);
   const judged_s = Math.max(-Infinity, ...peaks.map(({ end_s }) => end_s));
-  const isOpen = (now_s) => (isRunning ? now_s > judged_s : peaks.length === 0);
+  const isOpen = (now_s) => (isRunning ? now_s > judged_s : samples.length === 0);
   return time_s.map(
     (now_s) =>
       isOpen(now_s) || samples.some(({ start_s, end_s }) => start_s <= now_s && now_s <= end_s),
@@ -50,11 +58,19 @@ export function sampleRows(time_s, peaks, isRunning) {
 export const noiseOf = (values) =>
   quantile(steps(values.filter((value) => value !== null)), 0.5) || 0;
 
+/** How far the baseline strays from zero. Unlike the steps, this sees noise that was smoothed. */
+function wanderOf(values, inSample) {
+  const outside = values.filter((value, row) => value !== null && !inSample[row]);
+  const quiet = outside.length >= 20 ? outside : values.filter((value) => value !== null);
+  // Three tenths of normal deviates lie within 0.385 sd, whatever peaks are among the rest.
+  return quantile(quiet.map(Math.abs), 0.3) / 0.385 || 0;
+}
+
 /** The height that counts as 100%. Solvent peaks may leave the plot, and noise stays small. */
 export function fullScale(values, inSample) {
-  const present = values.filter((value) => value !== null);
   const wanted = values.filter((value, row) => value !== null && inSample[row]);
-  return Math.max(...(wanted.length ? wanted : present), 30 * noiseOf(values)) || 1;
+  const [, height] = extent(wanted.length ? wanted : values);
+  return Math.max(height, 30 * noiseOf(values), 25 * wanderOf(values, inSample)) || 1;
 }
 
 /** A range of at least a factor of four, which the scatter in a peak's tails does not stretch. */
