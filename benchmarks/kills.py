@@ -1,22 +1,45 @@
-"""Kill the daemon at random moments, and compare each run file with what the device sent."""
+"""Kill the daemon at random moments, and compare each run file with what the device sent.
+
+To make a thousand starts affordable, each daemon is forked from a process that has loaded the
+modules, and analyses in a thread in place of its worker. The worker writes no samples.
+"""
 
 import argparse
+import asyncio
+import multiprocessing
+import os
 import random
 import socket
+import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from peakwire.daemon import api
+from peakwire.daemon.cli.main import main as peakwire
+from peakwire.daemon.service import context
+from peakwire.daemon.store import database
+from peakwire.daemon.store.folder import lacks_result
 from peakwire.daemon.store.reader import RunFile
-from tests.support.brokers import Broker, Subscriber, wait_for
-from tests.support.rigs import Daemon, write_config
+from tests.support.brokers import Broker, wait_for
+from tests.support.rigs import write_config
+from tests.support.scripted import InlineWorker
 
 RATE_HZ = 100
 RUN_S = 1.5
+PRELOADED = [
+    "peakwire.daemon.api",
+    "peakwire.daemon.cli.main",
+    "tests.support.rigs",
+    "tests.support.scripted",
+    "peakwire.daemon.service.reload",
+    "peakwire.daemon.cli.common.launch",
+    "peakwire.drivers.lines.driver",
+]
 
 
 class Counter:
@@ -24,6 +47,7 @@ class Counter:
 
     def __init__(self):
         self.sent_s = []
+        self.connections = 0
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         threading.Thread(target=self._serve, daemon=True).start()
@@ -31,6 +55,7 @@ class Counter:
     def _serve(self):
         while True:
             connection, _ = self._listener.accept()
+            self.connections += 1
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             with connection:
                 self._stream(connection)
@@ -68,41 +93,76 @@ def inspect(path, device, killed_s):
     return outcome, max(0.0, due_s - device.sent_s[numbers[-1]])
 
 
-def main(kills=100):
-    chance, device = random.Random(1), Counter()
+class ThreadWorker(InlineWorker):
+    async def compute(self, function, *arguments):
+        return await asyncio.to_thread(function, *arguments)
+
+
+def daemon(config, broker_url):
+    os.chdir(config.parent)
+    with Path("log").open("wb") as log:
+        for stream in (1, 2):
+            os.dup2(log.fileno(), stream)
+    context.Worker = ThreadWorker
+    sys.argv = ["peakwire", "run", str(config), "--broker", broker_url, "--no-dashboard"]
+    peakwire()
+
+
+def kill_again_and_again(folder, kills, broker_url):
+    """The outcome and the loss of each run, on one instrument."""
+    chance, device = random.Random(folder.name), Counter()
     lines = {
         "driver": "lines",
         "port": f"socket://127.0.0.1:{device.port}",
         "rate_hz": RATE_HZ,
         "columns": ["index", "number", "check", "inject"],
     }
-    settings = {"devices": {"counter": lines}, "run": {"length_s": RUN_S, "inject_holdoff_s": 0.5}}
-    seen, losses_s, interrupted = set(), [], 0
-    with tempfile.TemporaryDirectory() as name, Broker("nats", Path(name)) as broker:
-        folder = Path(name)
-        config = write_config(folder, settings)
-        for _ in range(kills):
-            with (
-                Subscriber(broker.port) as subscriber,
-                Daemon(folder, "run", config, broker=broker.url) as daemon,
-            ):
-                wait_for(lambda: subscriber.on("block/counter"), "samples")
-                # From before a file is made, through its end and analysis, into the next run.
-                time.sleep(chance.uniform(0, 3))
-                killed_s = time.perf_counter()
-                daemon.kill()
-            for path in sorted(set(daemon.run_files) - seen):
-                seen.add(path)
-                outcome, lost_s = inspect(path, device, killed_s)
-                interrupted += outcome == "interrupted"
-                losses_s.append(lost_s)
-        for path in seen:
-            api.analyze(path)
-    print(f"{kills} kills: all {len(seen)} run files open, {interrupted} of them interrupted")
-    print(f"longest loss {max(losses_s):.2f} s (limit 1 s); no sample that was not sent")
+    run = {"length_s": RUN_S, "inject_holdoff_s": 0.5}
+    settings = {"instrument": folder.name, "devices": {"counter": lines}, "run": run}
+    folder.mkdir()
+    config, found = write_config(folder, settings), {}
+    for _ in range(kills):
+        before = device.connections
+        process = multiprocessing.Process(target=daemon, args=(config, broker_url))
+        process.start()
+        try:
+            wait_for(lambda before=before: device.connections > before, "the daemon", 300)
+            # From before a file is made, through its end and analysis, into the next run.
+            time.sleep(chance.uniform(0, 3))
+            assert process.is_alive(), (folder / "log").read_text(encoding="utf-8")
+        finally:
+            killed_s = time.perf_counter()
+            process.kill()
+            process.join()
+        for path in sorted(folder.glob("peakwire-data/*.peakwire")):
+            if path.name not in found:
+                found[path.name] = inspect(path, device, killed_s)
+            elif not lacks_result(path):
+                assert api.results(path)[0].outcome == found[path.name][0]
+                database.remove(path)
+    return list(found.values())
+
+
+def main(kills=100, instruments=4):
+    multiprocessing.set_start_method("forkserver")
+    multiprocessing.set_forkserver_preload(PRELOADED)
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Broker("nats", Path(name)) as broker,
+        ThreadPoolExecutor(instruments) as pool,
+    ):
+        shares = [len(range(number, kills, instruments)) for number in range(instruments)]
+        folders = [Path(name) / f"rig-{number}" for number in range(instruments)]
+        parts = pool.map(kill_again_and_again, folders, shares, [broker.url] * instruments)
+        outcomes, losses_s = zip(*(run for part in parts for run in part), strict=True)
+    interrupted, over = outcomes.count("interrupted"), sum(loss_s > 1 for loss_s in losses_s)
+    print(f"{kills} kills: all {len(outcomes)} run files open, {interrupted} of them interrupted")
+    print(f"longest loss {max(losses_s):.2f} s, {over} over 1 s; no sample that was not sent")
+    return over
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
-    main(parser.parse_args().kills)
+    parser.add_argument("--instruments", type=int, default=4, help="daemons side by side")
+    sys.exit(bool(main(**vars(parser.parse_args()))))

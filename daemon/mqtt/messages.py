@@ -106,6 +106,8 @@ class RunMessage(RunResult, Message):
     sample: str
     sample_uncertain: str | None = None
     """Why the run may be of another sample."""
+    dndc_ml_g: float | None = None
+    """As stated for the sample."""
     revision: int = 0
     """Above 0 when an ended run is published again with a corrected sample. The highest holds."""
     started_ts: int

@@ -32,6 +32,8 @@ from peakwire.processing.errors import InputError
 from peakwire.processing.results import Outcome, RunResult
 from peakwire.processing.sample import Sample
 
+_IDENTITY = ("name", "uncertain")
+
 log = logging.getLogger(__name__)
 
 
@@ -178,8 +180,10 @@ def _findings(path: Path, revision: int) -> _Findings:
     with RunFile(path) as run_file:
         results, config = run_file.results(), run_file.config
         corrections = [event.details for event in run_file.events(SAMPLE_EVENT)]
-    if len(results) > revision:
-        return _Findings(results[revision].run)
+    for stored in results[revision:]:
+        # The file has this result already, if only its delivery was left.
+        if all(stored.config["sample"].get(k) == config["sample"].get(k) for k in _IDENTITY):
+            return _Findings(stored.run)
     found = _corrected(path, corrections[-1]) if revision else analyze_file(path, Layers())
     drifts: tuple[str, ...] = ()
     if found.config.sample.standard:

@@ -155,6 +155,7 @@ def _write(folder: Path, header: Header, rows: list[Row]) -> tuple[Path, RunResu
         database.create(path, [*header.rows(), *rows])
         result = analyze_file(path, Layers()).analysis.run
         database.append(path, [result_row(now_ts(), header.config, result.to_dict())])
-    except sqlite3.Error as error:
-        raise InputError(f"{path} cannot be written ({error}).") from error
+    except (sqlite3.Error, InputError) as error:
+        database.remove(path)
+        raise InputError(f"{path.name} cannot be made: {error}") from error
     return path, result

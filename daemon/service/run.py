@@ -32,6 +32,7 @@ def run_message(header: Header, result: RunResult | None = None, revision: int =
         state="ended" if result else "running",
         sample=header.sample["name"],
         sample_uncertain=header.sample.get("uncertain"),
+        dndc_ml_g=header.sample.get("dndc_ml_g"),
         revision=revision,
         started_ts=header.started_ts,
         trigger=header.trigger,

@@ -4,6 +4,7 @@ SQLite gives up at the first bad page of a table, and at a bad first page altoge
 leaf page is read by itself, by the layout that sqlite.org/fileformat.html describes.
 """
 
+import io
 import json
 import struct
 from collections.abc import Iterator
@@ -12,7 +13,17 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from peakwire.daemon.store.format import Header, Row, block_row, decode_block, event_row, meta_row
+import numpy as np
+
+from peakwire.daemon.store.format import (
+    SAMPLE_EVENT,
+    Header,
+    Row,
+    block_row,
+    decode_block,
+    event_row,
+    meta_row,
+)
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Block
 
@@ -20,7 +31,7 @@ _USUAL_PAGE_BYTES = 4096
 _TABLE_LEAF = 13
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
 _CONSTANTS = {0: None, 8: 0, 9: 1}
-_UNREADABLE = (ValueError, LookupError, TypeError, struct.error)
+_UNREADABLE = (ValueError, LookupError, TypeError, EOFError, struct.error)
 
 
 @dataclass
@@ -29,6 +40,8 @@ class _Tables:
     blocks: dict[int, list[list[Any]]] = field(default_factory=dict)
     """By id. A damaged page can give a second row of the same id."""
     events: dict[int, Row] = field(default_factory=dict)
+    samples: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """Corrections of the sample. The new file has the last one from the start."""
     ends_s: list[float] = field(default_factory=list)
 
 
@@ -55,6 +68,8 @@ def salvaged_rows(path: Path, run_id: str, like: Header | None) -> tuple[Header,
     warnings = [f"This run was salvaged from the damaged file {path.name}."]
     if "config" in lost_keys:
         header = header.with_sample({"name": "", "uncertain": "The run's own settings are lost."})
+    if tables.samples:
+        header = header.with_sample(tables.samples[max(tables.samples)])
     if lost_keys:
         warnings.append(f"Taken from another run: {' and '.join(lost_keys)}.")
     blocks = list(_whole_blocks(tables, header))
@@ -66,6 +81,7 @@ def salvaged_rows(path: Path, run_id: str, like: Header | None) -> tuple[Header,
         rows.append(event_row(end_s, "gap", {"stream": stream, "start_s": start_s, "end_s": end_s}))
         warnings.append(f"The samples of {stream} from {start_s:.1f} to {end_s:.1f} s are lost.")
     rows += [event_row(0.0, "warning", {"message": message}) for message in warnings]
+    rows.append(meta_row("volume_axis", tables.meta.get("volume_axis") is True))
     outcome = tables.meta.get("outcome")
     outcome = outcome if outcome in ("complete", "aborted") else "interrupted"
     return header, [*rows, meta_row("outcome", outcome)]
@@ -111,10 +127,13 @@ def _read_tables(path: Path) -> _Tables:
                     tables.meta[key] = json.loads(value)
                 case [None, str(), bytes(), bytes(), _, int()]:
                     tables.blocks.setdefault(row_id, []).append(row[1:])
-                case [None, int() | float(), str(), str(details), _, _]:
-                    if isinstance(json.loads(details), dict):
-                        insert = "INSERT OR REPLACE INTO events VALUES (NULL, ?, ?, ?, ?, ?)"
-                        tables.events[row_id] = insert, tuple(row[1:])
+                case [None, int() | float() as time_s, str(kind), str(details), packed, key]:
+                    array = np.load(io.BytesIO(packed), allow_pickle=False) if packed else None
+                    found = dict(json.loads(details))
+                    tables.events[row_id] = event_row(time_s, kind, found, array, key)
+                    if kind == SAMPLE_EVENT:
+                        del tables.events[row_id]
+                        tables.samples[row_id] = dict(found["sample"])
                 case [None, int(), str(), str(result)]:
                     channels = json.loads(result)["channels"]
                     tables.ends_s += [float(c["end_s"]) for c in channels if "end_s" in c]

@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+from datetime import datetime
 
 import numpy as np
 import psutil
@@ -148,6 +149,11 @@ def test_an_unplugged_contact_flags_the_later_runs_and_ctl_puts_them_right(tmp_p
         peakwire_json("ctl", "confirm", "--past", *broker)
         right = rig.subscriber.wait("run", run_id=wrong["run_id"], revision=2)
     assert (right["sample"], "sample_uncertain" in main_peak(right)["flags"]) == ("vial 3", False)
+
+    missed_ts = (rig.subscriber.on("run")[0]["injected_ts"] + wrong["injected_ts"]) / 2
+    at = datetime.fromtimestamp(missed_ts / 1000).isoformat()
+    [recovered] = peakwire_json("recover", rig.daemon.data, "--at", at)
+    assert "afterwards" in recovered["warnings"][0]
 
 
 def test_a_hangup_reads_the_configuration_again_and_the_log_says_so(tmp_path):
