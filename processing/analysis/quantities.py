@@ -23,6 +23,8 @@ from peakwire.processing.results import Grade, RunResult
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.units import S_PER_MIN
 
+HIGH_LIMIT = 0.2
+"""Of the height. A Gaussian that is cut there loses 4% of its area."""
 Fields = dict[str, Any]
 ByChannel = dict[str, ChannelMeasures]
 
@@ -38,36 +40,30 @@ def peak_quantities(
     main = main_channel(aligned, channels, limits_s, method)
     if main is None:
         return {peak: {} for peak in listed}
-    sign = sample_sign(main.signal_name, method)
-    extents = [peak.extent for peak in samples]
-    tails = find_tails(aligned.time_s, sign * main.trace(aligned), extents, method.peaks)
-    rows = {peak: _rows(aligned, peak) for peak in listed}
-    measures: dict[ListedPeak, ByChannel] = {peak: {} for peak in listed}
+    trace = sample_sign(main.signal_name, method) * main.trace(aligned)
+    tails = find_tails(aligned.time_s, trace, [peak.extent for peak in samples], method.peaks)
     skimmed = {samples[index]: index for tail in tails for index in (tail.host, tail.guest)}
+    measures: dict[ListedPeak, ByChannel] = {peak: {} for peak in listed}
     for channel in channels:
-        way, whole = sample_sign(channel.signal_name, method), channel.trace(aligned)
+        sign, whole = sample_sign(channel.signal_name, method), channel.trace(aligned)
         for peak in listed:
-            own, trace = rows[peak], whole[rows[peak]]
+            rows = peak.extent.rows(aligned.time_s)
+            own = whole[rows]
             if peak in skimmed:
-                own, trace = own_trace(way * whole, skimmed[peak], own, tails)
-                trace = way * trace
-            measures[peak][channel.name] = _measure(channel, aligned.rows(own), trace)
+                rows, own = own_trace(sign * whole, skimmed[peak], rows, tails)
+                own = sign * own
+            measures[peak][channel.name] = _measure(channel, aligned.rows(rows), own)
         _compare([measures[peak] for peak in samples], channel.name, with_shares=grade == "final")
     fields = {peak: _main_fields(peak, measures[peak], main, method) for peak in listed}
-    for peak in skimmed:
-        fields[peak]["flags"].append("skimmed")
-    if grade == "final":
-        for number, peak in enumerate(samples, 1):
-            fields[peak]["peak_number"] = number
     for named in method.peaks.named:
         _name(named, [fields[peak] for peak in samples if named.holds(peak.extent.apex_s)])
-    marker = next((peak for peak in listed if peak.system_flag == FLOW_MARKER), None)
-    marker_s = marker.extent.apex_s if marker else None
-    for peak in samples:
-        window = aligned.rows(rows[peak])
+    marker_s = next((p.extent.apex_s for p in listed if p.system_flag == FLOW_MARKER), None)
+    for number, peak in enumerate(samples, 1):
+        window = aligned.rows(peak.extent.rows(aligned.time_s))
+        fields[peak]["peak_number"] = number if grade == "final" else None
+        fields[peak]["flags"] += ["skimmed"] * (peak in skimmed)
         _add_column_masses(fields[peak], window, main, method, marker_s, grade)
-        if main.is_spoilt(window):
-            fields[peak]["doubtful"] += ("height", *AREA, *SHAPE, *COLUMN_MASSES)
+        _add_doubts(fields[peak], window, main, peak, listed)
     return fields
 
 
@@ -88,11 +84,25 @@ def with_shares_and_checks(run: RunResult, method: Method) -> RunResult:
     return run.model_copy(update={"checks": tuple(checks)})
 
 
-def _rows(aligned: Aligned, peak: ListedPeak) -> slice:
-    """Both limits belong to it, so that the areas of neighbours add up."""
-    return slice(
-        *aligned.time_s.searchsorted([peak.extent.start_s - 1e-6, peak.extent.end_s + 1e-6])
+def _add_doubts(
+    fields: Fields,
+    window: Aligned,
+    main: MeasuredChannel,
+    peak: ListedPeak,
+    listed: Sequence[ListedPeak],
+) -> None:
+    if main.is_spoilt(window):
+        fields["doubtful"] += ("height", *AREA, *SHAPE, *COLUMN_MASSES)
+    sizes = np.abs(np.nan_to_num(main.trace(window)))
+    runs_into_solvent = any(
+        sizes[0 if other.extent.apex_s < peak.extent.apex_s else -1] > HIGH_LIMIT * sizes.max()
+        for other in listed
+        if other.system_flag and len(sizes) and other.extent.touches(peak.extent)
     )
+    raised = {"unresolved_shoulder": peak.has_shoulder, "high_limit": runs_into_solvent}
+    if flags := [flag for flag, is_raised in raised.items() if is_raised]:
+        fields["flags"] += flags
+        fields["doubtful"] += AREA
 
 
 def _measure(channel: MeasuredChannel, window: Aligned, trace: FloatArray) -> ChannelMeasures:

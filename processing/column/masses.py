@@ -57,7 +57,7 @@ def peak_masses(
     beyond = np.maximum(shares[:-1], shares[1:]) > OUTSIDE_SHARE
     doubts = {
         "outside_calibration": _named(beyond) + ("column_mp_g_mol",) * (not curve.covers(apex)[0]),
-        "column_cut" if is_cut else "column_tails": _named(by_signal > UNSTEADY_SHARE * averages),
+        "high_limit" if is_cut else "column_tails": _named(by_signal > UNSTEADY_SHARE * averages),
         "column_curve_rises": () if curve.falls else COLUMN_MASSES,
     }
     doubts = {flag: fields for flag, fields in doubts.items() if fields}

@@ -7,8 +7,6 @@ FLAGS: dict[str, str] = {
     "curve is a guess. Add standards, or narrow the limits.",
     "column_tails": "A column mass hangs on the peak's faint ends, so the baseline or the limits "
     "move it by over 10%. Check both, or inject more.",
-    "column_cut": "The signal is still high at a limit, as where a polymer runs into the solvent "
-    "or a neighbour, so a column mass lacks what lies beyond. Use a column that parts them.",
     "column_curve_rises": "The column's curve does not fall all along its range. Calibrate again "
     "with a lower degree.",
     "column_needs_flow": "Column masses take the flow. Set flow_ml_min.",

@@ -5,6 +5,8 @@ from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from peakwire.processing.signals import FloatArray
+
 TAIL_FRACTION = 0.004
 """A peak ends at this share of its height; a Gaussian then loses 0.1% of its area."""
 VALLEY_FRACTION = 0.03
@@ -36,6 +38,11 @@ class Extent:
     def is_dust_beside(self, largest: "Extent") -> bool:
         """In LS, what is both far lower and far narrower than the main peak is a few particles."""
         return 5 * self.prominence < largest.prominence and 5 * self.width_s < largest.width_s
+
+    def rows(self, time_s: FloatArray) -> slice:
+        """From the slice nearest to each limit, so that the areas of neighbours add up."""
+        half_s = float(time_s[1] - time_s[0]) / 2 if len(time_s) > 1 else 0.0
+        return slice(*time_s.searchsorted([self.start_s - half_s, self.end_s + half_s]).tolist())
 
     def holds(self, time_s: float) -> bool:
         return self.start_s <= time_s <= self.end_s

@@ -9,6 +9,10 @@ FLAGS: dict[str, str] = {
     "scatters too little light to be a macromolecule.",
     "injection_artefact": "A disturbance from the injection, such as particles shed by the column.",
     "negative_peak": "A negative peak. To count it as sample, set peaks.negative.",
+    "high_limit": "The signal is still high at a limit, as where a polymer runs into the solvent, "
+    "so what lies beyond is missing. Use a column that parts them.",
+    "unresolved_shoulder": "A shoulder with no valley is counted in this peak. To split it off, "
+    "set peaks.shoulders.",
     "skimmed": "Its area was parted from a neighbour's along the curve of the tail, not by a "
     "vertical line. peaks.integration can change that.",
     "flow_marker": "The flow marker of the column calibration.",

@@ -23,6 +23,7 @@ from peakwire.processing.peaks.limits import (
 )
 from peakwire.processing.peaks.live import EndedPeak
 from peakwire.processing.peaks.search import TALL_SHARE, Found
+from peakwire.processing.peaks.shoulders import cut_beside, find_bend
 from peakwire.processing.peaks.small import SizeRule
 from peakwire.processing.peaks.traces import refraction_signal, score_of, searched_together
 from peakwire.processing.results import PeakLimits
@@ -41,6 +42,7 @@ class ListedPeak:
     system_flag: str | None = None
     peak_id: int = 0
     undersampled: bool = False
+    has_shoulder: bool = False
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,7 @@ def _automatic_peaks(
     listed = _with_kinds(aligned, sorted(extents, key=lambda e: e.apex_s), found, method, marker)
     rule = SizeRule(aligned, found, method, [p.extent for p in listed if not p.system_flag])
     listed, small_peaks = _absorb_minor(listed, rule)
+    small_peaks += len(found.peaks) - len(extents)
     apart = _part_neighbours(aligned, listed)
     listed = []
     for peak in apart:
@@ -135,7 +138,7 @@ def _automatic_peaks(
     listed = _with_lone_peaks(aligned, listed, found, method)
     listed = [replace(p, extent=on) for p in listed if (on := switched_on(p.extent, method))]
     listed.sort(key=lambda peak: peak.extent.apex_s)
-    return _with_shoulders(aligned, listed, method), small_peaks + len(found.peaks) - len(extents)
+    return _with_shoulders(aligned, listed, found, method), small_peaks
 
 
 def _with_kinds(
@@ -217,22 +220,37 @@ def _with_lone_peaks(
     return listed
 
 
-def _with_shoulders(aligned: Aligned, listed: list[ListedPeak], method: Method) -> list[ListedPeak]:
-    """Splits a peak where its molar mass steps."""
-    limits_s = [(p.extent.start_s, p.extent.end_s) for p in listed if not p.system_flag]
-    for cut_s, apex_s in find_shoulders(aligned, limits_s, method):
-        for index, peak in enumerate(listed):
-            whole = peak.extent
-            if not peak.system_flag and whole.start_s < cut_s < whole.end_s:
-                if apex_s < cut_s < whole.apex_s:
-                    parts = Extent(whole.start_s, apex_s, cut_s, 0.0), replace(whole, start_s=cut_s)
-                elif whole.apex_s < cut_s < apex_s:
-                    parts = replace(whole, end_s=cut_s), Extent(cut_s, apex_s, whole.end_s, 0.0)
-                else:
-                    break
-                listed = [*listed[:index], *map(ListedPeak, parts), *listed[index + 1 :]]
-                break
+def _with_shoulders(
+    aligned: Aligned, listed: list[ListedPeak], found: Found, method: Method
+) -> list[ListedPeak]:
+    """Splits a peak where its molar mass steps. With no LS, a bend is flagged or split at."""
+    samples = [peak.extent for peak in listed if not peak.system_flag]
+    cuts: list[tuple[float, float]] = []
+    cuts += find_shoulders(aligned, [(e.start_s, e.end_s) for e in samples], method)
+    bent = []
+    for extent in [] if aligned.ls else samples:
+        if bend := find_bend(aligned.time_s, found.score, extent, method.peaks.threshold_sd):
+            if method.peaks.shoulders:
+                cuts.append(cut_beside(aligned.time_s, found.score, extent, bend))
+            else:
+                bent.append(extent)
+    listed = [replace(peak, has_shoulder=peak.extent in bent) for peak in listed]
+    for cut_s, apex_s in cuts:
+        listed = [part for peak in listed for part in _split(peak, cut_s, apex_s)]
     return listed
+
+
+def _split(peak: ListedPeak, cut_s: float, apex_s: float) -> list[ListedPeak]:
+    whole = peak.extent
+    if peak.system_flag or not whole.start_s < cut_s < whole.end_s:
+        return [peak]
+    if apex_s < cut_s < whole.apex_s:
+        shoulder = Extent(whole.start_s, apex_s, cut_s, 0.0)
+        return [ListedPeak(shoulder), ListedPeak(replace(whole, start_s=cut_s))]
+    if whole.apex_s < cut_s < apex_s:
+        shoulder = Extent(cut_s, apex_s, whole.end_s, 0.0)
+        return [ListedPeak(replace(whole, end_s=cut_s)), ListedPeak(shoulder)]
+    return [peak]
 
 
 def _absorb_minor(listed: list[ListedPeak], rule: SizeRule) -> tuple[list[ListedPeak], int]:

@@ -92,6 +92,8 @@ class PeakSettings(Settings):
     """False for any other separation: then analytes may elute after the solvent."""
     negative: bool = False
     """Negative peaks are sample peaks too."""
+    shoulders: bool = False
+    """On a rig without LS, a shoulder is split off as a peak, and not only flagged."""
     channel: str | None = None
     """The main channel. By default the concentration signal that shows the sample best."""
     integration: tuple[Integration, ...] = ()

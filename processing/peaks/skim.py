@@ -47,7 +47,7 @@ def find_tails(
     time_s: FloatArray, trace: FloatArray, peaks: Sequence[Extent], settings: PeakSettings
 ) -> list[Tail]:
     """`peaks` are in order of elution, and `trace` is the main channel's."""
-    rows = [slice(*time_s.searchsorted([p.start_s - 1e-6, p.end_s + 1e-6])) for p in peaks]
+    rows = [peak.rows(time_s) for peak in peaks]
     heights = [float(np.nanmax(trace[own], initial=0.0)) for own in rows]
     tails: list[Tail] = []
     for earlier, later in pairwise(range(len(peaks))):

@@ -67,8 +67,8 @@ def test_the_interval_holds_the_curve_and_the_baseline():
 
 def test_a_limit_on_a_high_signal_puts_that_end_in_doubt():
     found, doubts = masses(volume_ml=np.arange(7, 10.4, 0.01))
-    assert "column_mn_g_mol" in doubts["column_cut"]
-    assert "column_mz_g_mol" not in doubts["column_cut"]
+    assert "column_mn_g_mol" in doubts["high_limit"]
+    assert "column_mz_g_mol" not in doubts["high_limit"]
     assert found.column_mn_g_mol - found.column_mn_g_mol_u95 < masses()[0].column_mn_g_mol
 
 

@@ -143,6 +143,22 @@ def test_analytes_may_follow_the_solvent_of_another_separation():
     assert (apexes(run), run.hmw_percent) == ([200, 450], None)
 
 
+@pytest.mark.parametrize(("apex_s", "side"), [(283, "hmw_percent"), (317, "lmw_percent")])
+def test_a_shoulder_is_flagged_or_split_off(apex_s, side):
+    channels = {"uv_280_mau": peaks((apex_s, 6), (300, 94))}
+    (whole,) = run_of(channels).peaks
+    assert (whole.flags, "area_percent" in whole.doubtful) == (("unresolved_shoulder",), True)
+    run = run_of(channels, peaks={"shoulders": True})
+    assert (len(run.peaks), getattr(run, side)) == (2, pytest.approx(6, rel=0.05))
+    assert run_of({"uv_280_mau": tailing(200, 5000)}).peaks[0].flags == ()
+
+
+def test_a_polymer_that_runs_into_the_solvent_has_its_area_in_doubt():
+    trace = 10 * bell(TIME_S, 440, 35) + peaks((500, 10), (520, -40), sigma_s=6)
+    (polymer,) = samples(run_of({"ri_uriu": trace}).peaks)
+    assert ("high_limit" in polymer.flags, "area" in polymer.doubtful) == (True, True)
+
+
 def tailing(centre_s, area):
     return area * exponnorm(4, centre_s, 5).pdf(TIME_S)
 
