@@ -10,7 +10,7 @@ def test_a_uv_rig_publishes_masses_and_shares_and_fails_a_check_as_its_column_we
     scenario = load_scenario("uv-only").changed(widening_per_run=0.35)
     with lab(tmp_path, scenario, runs=2, speed=300, options=("--runs", 2)) as rig:
         assert rig.daemon.wait() == 0
-        rig.subscriber.wait("alarm", code="check_failed")
+        rig.subscriber.wait("alarm", cause="check_failed")
         live = [message.get("column_m_g_mol") for message in rig.subscriber.on("live")]
     assert any(mass and 50_000 < mass < 500_000 for mass in live)
     fresh, worn = rig.daemon.results
