@@ -1,13 +1,14 @@
 """The same work on many files, on all cores."""
 
-import multiprocessing
 import os
 import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
 from typing import TypeVar
 
+from peakwire.daemon.offline.startup import importing, one_blas_thread
 from peakwire.processing.errors import InputError
 
 Item = TypeVar("Item")
@@ -34,7 +35,7 @@ def each(
 ) -> Iterator[tuple[Item, Done | InputError]]:
     """Every item in order, with what `work` gave or why it could not. `work` must pickle."""
     count = min(cores or usable_cores(), 2 * len(items) // _FEWEST_FOR_A_POOL)
-    if count > 1 and not multiprocessing.current_process().daemon:
+    if count > 1 and _may_have_children():
         outcomes = _in_processes(work, items, count)
     else:
         outcomes = (_attempt(work, item, len(items) > 1) for item in items)
@@ -44,6 +45,12 @@ def each(
         if progress:
             progress(done, len(items))
         yield items[done - 1], outcome
+
+
+def _may_have_children() -> bool:
+    import multiprocessing
+
+    return not multiprocessing.current_process().daemon
 
 
 def _attempt(work: Callable[[Item], Done], item: Item, goes_on: bool = True) -> Done | InputError:
@@ -60,6 +67,7 @@ def _attempt(work: Callable[[Item], Done], item: Item, goes_on: bool = True) -> 
 def _in_processes(
     work: Callable[[Item], Done], items: Sequence[Item], count: int
 ) -> Iterator[Done | InputError]:
+    import multiprocessing
     from concurrent.futures import Future
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
@@ -78,19 +86,17 @@ def _in_processes(
         pool.shutdown(cancel_futures=True)
 
 
-def one_blas_thread() -> None:
-    """Before numpy is loaded. Our matrices are small, and idle BLAS threads spin."""
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(name, "1")
-
-
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     one_blas_thread()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    with importing():
+        import_module("peakwire.daemon.offline.choices")
 
 
 def _exit_with_parent() -> None:
+    import multiprocessing
+
     parent = multiprocessing.parent_process()
     assert parent
     parent.join()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from peakwire.daemon.cli.common import options
+from peakwire.daemon.offline.startup import importing
 from peakwire.processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,10 +49,11 @@ def analyze(
     as_json: options.JsonOption = False,
 ) -> None:
     """Analyse recorded runs at full speed, with no broker."""
-    from peakwire.daemon.cli.common.layers import read_choices
-    from peakwire.daemon.cli.common.runs import each_run
-    from peakwire.daemon.offline.choices import runs_in
-    from peakwire.daemon.offline.output import check_output
+    with importing():
+        from peakwire.daemon.cli.common.layers import read_choices
+        from peakwire.daemon.cli.common.runs import each_run
+        from peakwire.daemon.offline.choices import runs_in
+        from peakwire.daemon.offline.output import check_output
 
     choices = read_choices(config, sample, sets, peaks, baselines, blank)
     paths = runs_in(files, choices.layers)
