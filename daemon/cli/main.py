@@ -16,6 +16,7 @@ from peakwire.daemon.cli.commands.demo import demo
 from peakwire.daemon.cli.commands.export import export
 from peakwire.daemon.cli.commands.init import init
 from peakwire.daemon.cli.commands.library import library
+from peakwire.daemon.cli.commands.open import open_folder
 from peakwire.daemon.cli.commands.recover import recover
 from peakwire.daemon.cli.commands.replay import replay
 from peakwire.daemon.cli.commands.report import report
@@ -40,6 +41,7 @@ _COMMANDS = (
     (column, "Calibrate a column's molar masses on standards."),
     (standards, "Fit amounts to areas, from external standards."),
     (analyze, "Analyse recorded runs."),
+    (open_folder, "Review and compare a folder of runs in the browser."),
     (summary, "Put many runs in one table, with their replicates."),
     (report, "Write a run or a sequence as PDF or as a web page."),
     (export, "Write runs as CSV, ANDI netCDF and figures."),
