@@ -1,8 +1,9 @@
 """Purity and components for each peak of a cluster."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from peakwire.processing.spectral.resolve import hides_a_mass, library_for, reso
 from peakwire.processing.spectral.results import FLAGS, Component, SpectralResult
 from peakwire.processing.spectral.window import Window, cut_window, guide_trace
 
+CLUSTER_MARGIN = 0.5
+"""Baseline given to the spectral analysis on each side, as a share of the cluster's width."""
 _LEAST_CLARITY = 15.0
 Limits = tuple[float, float]
 
@@ -22,6 +25,39 @@ _DEEP_VALLEY = 0.15
 """Of the lower of the two peaks."""
 _MINOR_HEIGHT = 0.03
 """Of the cluster's tallest peak."""
+
+
+class Extent(Protocol):
+    @property
+    def start_s(self) -> float: ...
+    @property
+    def apex_s(self) -> float: ...
+    @property
+    def end_s(self) -> float: ...
+
+
+def clusters(
+    aligned: Aligned, samples: Sequence[Extent], system: Sequence[Extent]
+) -> Iterator[tuple[range, Aligned, list[Limits]]]:
+    """Runs of `samples` that share a limit: their places, their slices and their limits.
+
+    `samples` are in order of their starts. Manual limits that overlap are each on their own.
+    """
+    apart = [i for i in range(len(samples)) if i == 0 or not _touch(samples[i - 1], samples[i])]
+    for first, stop in pairwise([*apart, len(samples)]):
+        start_s, end_s = samples[first].start_s, samples[stop - 1].end_s
+        margin_s = CLUSTER_MARGIN * (end_s - start_s)
+        others = [*samples[:first], *samples[stop:], *system]
+        before_s = [min(other.end_s, start_s) for other in others if other.apex_s < start_s]
+        after_s = [max(other.start_s, end_s) for other in others if other.apex_s > end_s]
+        rows = aligned.between(
+            max([start_s - margin_s, *before_s]), min([end_s + margin_s, *after_s])
+        )
+        yield range(first, stop), rows, [(p.start_s, p.end_s) for p in samples[first:stop]]
+
+
+def _touch(earlier: Extent, later: Extent) -> bool:
+    return abs(earlier.end_s - later.start_s) < 1e-6
 
 
 def analyse_cluster(

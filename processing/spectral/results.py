@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from peakwire.processing.doubts import Doubts
 from peakwire.processing.models import Result
 
 FLAGS: dict[str, str] = {
@@ -15,6 +16,12 @@ FLAGS: dict[str, str] = {
     "library_unusable": "The library shares too few wavelengths with the detector.",
     "components_unsupported": "`spectral.components` asks for more than the signals show.",
     "components_unresolved": "There are more components than could be resolved.",
+}
+
+DOUBTS: Doubts = {
+    "areas_indicative": ("components",),
+    "components_unsupported": ("components",),
+    "components_unresolved": ("components",),
 }
 
 Purity = Literal["no_impurity_detected", "impure", "unknown"]
@@ -41,7 +48,7 @@ class Component(Result):
     area_high_mau_s: float | None = None
     height_mau: float | None = None
     name: str | None = None
-    """Its entry in the library."""
+    """Its entry in the library, or its identity among runs that were resolved together."""
     mw_g_mol: float | None = None
     mw_g_mol_sd: float | None = None
     mass_ug: float | None = None
@@ -64,3 +71,8 @@ class SpectralResult(Result):
     match_factor: float | None = None
     """1000 r² between the spectra of the peak's front and its tail."""
     components: tuple[Component, ...] = ()
+
+
+class SpectralRun(Result):
+    learnt_from: tuple[str, ...] = ()
+    """The runs whose spectra were fitted together to resolve this one."""

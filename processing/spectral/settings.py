@@ -8,6 +8,7 @@ from peakwire.processing.models import Settings
 
 MOST_COMPONENTS = 8
 MOST_KNOWN_SPECTRA = 200
+MOST_LEARNT_RUNS = 50
 FEWEST_WAVELENGTHS = 4
 
 
@@ -24,6 +25,15 @@ class KnownSpectra(Settings):
         return self
 
 
+Numbers = tuple[float, ...]
+
+
+class Learnt(Settings):
+    """What a sequence of runs has shown of its substances."""
+
+    runs: tuple[str, ...]
+
+
 class SpectralSettings(Settings):
     method: Literal["ensemble", "moving_window"] = "ensemble"
     """How overlapping peaks are resolved; `moving_window` is the published method."""
@@ -33,6 +43,10 @@ class SpectralSettings(Settings):
     """A file of known spectra."""
     known: KnownSpectra | None = None
     """The contents of `library`, so that a run file needs no other file."""
+    learn_runs: int = Field(0, ge=0, le=MOST_LEARNT_RUNS)
+    """The daemon resolves each run together with up to so many of the runs before it."""
+    learnt: Learnt | None = None
+    """Set by `--together` and by `learn_runs`, so that a result needs no other run's file."""
     window_s: float = Field(0.4, gt=0, le=60)
     """The moving window of the live purity trace. It never holds fewer than three slices."""
     range_nm: tuple[PositiveFloat, PositiveFloat] | None = None
