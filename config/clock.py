@@ -1,6 +1,5 @@
 """The clock that drivers and simulators share, so that both can run faster than real time."""
 
-import asyncio
 import time
 
 
@@ -25,4 +24,6 @@ class Clock:
         return duration_s / self.speed
 
     async def sleep(self, duration_s: float) -> None:
+        import asyncio
+
         await asyncio.sleep(self.real_s(duration_s))

@@ -4,7 +4,10 @@
 """
 
 import argparse
+import ast
+import inspect
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -75,6 +78,13 @@ class _AsPublished(GenerateJsonSchema):
     def model_field_schema(self, schema: core_schema.ModelField) -> JsonSchemaValue:
         return self.generate_inner(_without_null(schema["schema"]))
 
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        described = super().model_schema(schema)
+        for name, text in _field_docstrings(schema["cls"]).items():
+            if name in described["properties"]:
+                described["properties"][name]["description"] = text
+        return described
+
     def field_is_required(self, field: Any, total: bool) -> bool:
         if self.mode == "validation":
             return super().field_is_required(field, total)
@@ -87,6 +97,20 @@ class _AsPublished(GenerateJsonSchema):
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+
+def _field_docstrings(model: type[BaseModel]) -> dict[str, str]:
+    """Read here alone: pydantic would parse every model's source whenever a command starts."""
+    texts = {}
+    for base in reversed(model.__mro__):
+        if issubclass(base, BaseModel) and base is not BaseModel:
+            [definition] = ast.parse(inspect.getsource(base)).body
+            assert isinstance(definition, ast.ClassDef)
+            for pair in pairwise(definition.body):
+                match pair:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        texts[name] = inspect.cleandoc(text)
+    return texts
 
 
 def _without_null(schema: Any) -> Any:
