@@ -6,7 +6,7 @@ config:
     dad: null
     t7:
       driver: labjack-t7
-      rate_hz: 5
+      rate_hz: 2
       inject: {input: 0}
       channels:
         ls_35_v: {input: 0, range_v: 1}

@@ -30,8 +30,8 @@ def test_init_never_overwrites(tmp_path):
     assert (tmp_path / "peakwire.yaml").read_text(encoding="utf-8") == example_text("dataq")
 
 
-def checked(scenario, tmp_path, *arguments):
-    with Bench(scenario, speed=20, lead_s=math.inf) as bench:
+def checked(scenario, tmp_path, *arguments, lead_s=math.inf):
+    with Bench(scenario, speed=20, lead_s=lead_s) as bench:
         path = tmp_path / "rig.yaml"
         path.write_text(yaml.safe_dump(bench.config), encoding="utf-8")
         done = peakwire("check", path, "--seconds", 1.5, "--json", *arguments)
@@ -56,6 +56,18 @@ def test_check_measures_what_is_there_and_names_what_is_not(tmp_path):
     assert ri["noise_sd"] == pytest.approx(1e-6 / 2.5e-4 / 2, rel=0.35)
     assert any(line.startswith("ri_v: noisy") for line in daq["advice"])
     assert "Set flow_ml_min" in done.stderr
+
+
+def test_check_measures_the_bursts_of_a_growing_file_and_records_it(tmp_path):
+    scenario = load_scenario("bsa-chemstation").changed(config={"devices": {"t7": None}})
+    done, reports = checked(scenario, tmp_path, "--record", "--out", tmp_path / "sent", lead_s=1)
+    assert done.returncode == 0
+    found = reports["agilent"]
+    assert found["rate_hz"] == pytest.approx(2.5)
+    assert found["burst_interval_s"] == pytest.approx(10, rel=0.5)
+    assert found["burst_samples"] == 25
+    (recording,) = (tmp_path / "sent").glob("agilent-*.jsonl")
+    assert '"001.D/DAD1.UV"' in recording.read_text(encoding="utf-8")
 
 
 def test_check_measures_the_dark_level(tmp_path):
