@@ -3,11 +3,13 @@
 Every client is given its port. Left to themselves, some write to every serial port they find.
 """
 
+import csv
 import json
 import os
 import queue
 import sys
 import time
+from pathlib import Path
 
 WAIT_S = 20
 
@@ -84,6 +86,54 @@ def pyserial(address):
     port = serial.serial_for_url(address, timeout=WAIT_S)
     port.write(b"READ?\r\n")
     return dict(zip(("ls_90", "ri"), map(float, port.readline().split(b",")), strict=True))
+
+
+def _modbus_client(address):
+    from pyModbusTCP.client import ModbusClient
+
+    return ModbusClient("127.0.0.1", int(address), timeout=WAIT_S)
+
+
+def _floats(words):
+    from pyModbusTCP import utils
+
+    return [utils.decode_ieee(number) for number in utils.word_list_to_long(words)]
+
+
+def modbus(address):
+    from pyModbusTCP.utils import get_2comp
+
+    module = _modbus_client(address)
+    (ls_90,) = _floats(module.read_holding_registers(0, 2))
+    return {"ls_90": ls_90, "ri": get_2comp(module.read_input_registers(2)[0]) * 10 / 32768}
+
+
+def modbus_t7(address):
+    t7 = _modbus_client(address)
+    if t7.read_holding_registers(55_100, 2) != [0x11, 0x2233] or not t7.write_single_register(
+        41_500, 9
+    ):
+        raise ValueError("the test register or the resolution is wrong")
+    return dict(zip(("ls_90", "ri"), _floats(t7.read_holding_registers(0, 4)), strict=True))
+
+
+def rainbow(address):
+    import rainbow
+
+    path = Path(address, "sequence", "001.D", "DAD1.UV")
+    wait_until(lambda: path.exists() and any(path.read_bytes()[0x116:0x11A]))
+    spectra = rainbow.read(str(path.parent)).get_file("DAD1.UV")
+    return {"nm": spectra.ylabels.tolist(), "mau": spectra.data[-1].tolist()}
+
+
+def pygtail(address):
+    from pygtail import Pygtail
+
+    path = Path(address, "detectors.csv")
+    wait_until(lambda: path.exists() and path.read_bytes().count(b"\n") > 3)
+    _, *lines = Pygtail(str(path), save_on_end=False, full_lines=True)
+    row = next(csv.DictReader(lines))
+    return {"ls_90": float(row["ls_90_v"]), "ri": float(row["ri_v"])}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Other people's clients on the simulated scope: `python -m benchmarks.clients.tektronix`.
+"""Other people's clients on the simulated oscilloscopes.
 
 The spectrum has no noise, so what a client reads can be held against a closed form: an
 exponential matrix baseline, and a peak of known height at t0 + k sqrt(m/z).
@@ -8,11 +8,9 @@ import json
 import socket
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 PACKAGES = ["numpy", "scipy", "numba", "pandas", "pyserial", "rpyc", "pyvisa", "pyvisa-py"]
-PACKAGES += ["qcodes==0.58.0"]
+PACKAGES += ["qcodes==0.58.0", "pymeasure==0.16.0"]
 PACKAGES_WITHOUT_DEPENDENCIES = ["pylablib==1.4.5"]
 MASS_DA, T0_US, US_PER_SQRT_MZ = 16_951.5, 0.4, 0.43
 HEIGHT_V, MATRIX_V, DECAY_US = 0.3, 0.15, 25.0
@@ -25,6 +23,15 @@ QUIET = {
 SCOPES = {
     "pylablib": {"model": "MDO3014", "short_preamble": True},
     "qcodes": {"model": "MSO54"},
+    "pymeasure": {"model": "DSOX3034T"},
+    "qcodes_rigol": {"model": "DS1104Z"},
+}
+_SHOT = "CHAN1:OFFS {};:SING\n"
+# What each is set to before its client comes, in one or more ways.
+STATES = {
+    **dict.fromkeys(["pylablib", "qcodes"], ("DATA:WIDTH 1\n", "DATA:WIDTH 2\n")),
+    "pymeasure": ("WAV:POIN 50000;:" + _SHOT.format(0.2),),
+    "qcodes_rigol": ("WAV:MODE RAW;STOP 120000;:" + _SHOT.format(-0.2),),
 }
 
 
@@ -43,6 +50,26 @@ def qcodes(port):
 
     scope = TektronixDPO7000("scope", f"TCPIP0::127.0.0.1::{port}::SOCKET", visalib="@py")
     return {"volts": scope.channel[0].waveform.trace().tolist()}
+
+
+def pymeasure(port):
+    from pymeasure.instruments.keysight import KeysightDSOX1102G
+
+    address = f"TCPIP0::127.0.0.1::{port}::SOCKET"
+    scope = KeysightDSOX1102G(address, visa_library="@py", read_termination="\n")
+    volts, preamble = scope.download_data("channel1", 50_000)
+    time_us = [1e6 * (preamble["xorigin"] + n * preamble["xincrement"]) for n in range(len(volts))]
+    return {"time_us": time_us, "volts": volts.tolist()}
+
+
+def qcodes_rigol(port):
+    """Its own time axis is stretched by a point, so the origin and the step are taken from it."""
+    from qcodes.instrument_drivers.rigol import RigolDS1074Z
+
+    scope = RigolDS1074Z("scope", f"TCPIP0::127.0.0.1::{port}::SOCKET", visalib="@py")
+    origin_s, step_s = scope.waveform_xorigin(), scope.waveform_xincrem()
+    volts = scope.channels[0].trace.get_raw().tolist()
+    return {"time_us": [1e6 * (origin_s + n * step_s) for n in range(len(volts))], "volts": volts}
 
 
 def errors(read):
@@ -66,7 +93,7 @@ def errors(read):
     return found
 
 
-def read_with(client, python, width):
+def read_with(client, python, state):
     from peakwire.config.clock import Clock
     from peakwire.simulators.catalogue import build_scope
     from peakwire.simulators.server import Server, TcpEndpoint
@@ -77,7 +104,7 @@ def read_with(client, python, width):
     server.start()
     try:
         with socket.create_connection(("127.0.0.1", endpoint.port)) as link:
-            link.sendall(f"DATA:WIDTH {width};WIDTH?\n".encode())
+            link.sendall(f"{state}*IDN?\n".encode())
             link.recv(64)
         command = [python, "-I", __file__, client, str(endpoint.port)]
         output = subprocess.check_output(command, encoding="utf-8", timeout=300)
@@ -86,26 +113,12 @@ def read_with(client, python, width):
     return json.loads(output.splitlines()[-1])
 
 
-def main():
-    from benchmarks.clients.environment import install
-
-    failures = 0
-    with tempfile.TemporaryDirectory() as folder:
-        python = install(Path(folder), PACKAGES, PACKAGES_WITHOUT_DEPENDENCIES)
-        for client in SCOPES:
-            for width in (1, 2):
-                for what, (error, allowed, unit) in errors(
-                    read_with(client, python, width)
-                ).items():
-                    failures += not error <= allowed
-                    verdict = "right" if error <= allowed else "WRONG"
-                    figures = f"off by {error:.2g} {unit}, {allowed:.2g} allowed"
-                    print(f"{client:<9} {8 * width:>2} bits  {what:<12} {verdict}: {figures}")
-    return 1 if failures else 0
+def outcomes(client, python):
+    """The model, what was read, how far off it is, what is allowed, and their unit."""
+    for state in STATES[client]:
+        for what, figures in errors(read_with(client, python, state)).items():
+            yield SCOPES[client]["model"], what, *figures
 
 
-if __name__ == "__main__":
-    if len(sys.argv) == 3:  # In the clients' own environment, which has no peakwire.
-        print(json.dumps(globals()[sys.argv[1]](int(sys.argv[2]))))
-    else:
-        sys.exit(main())
+if __name__ == "__main__":  # In the clients' own environment, which has no peakwire.
+    print(json.dumps(globals()[sys.argv[1]](int(sys.argv[2]))))
