@@ -38,11 +38,17 @@ class ProvisionalPeak:
         if ended is None:
             return []
         first = ended.cluster[0]
-        outside = time_s < first.start_s - _FOOT_WIDTHS * first.width_s
+        in_peaks = time_s >= first.start_s - _FOOT_WIDTHS * first.width_s
         for other in ended.earlier:
-            outside &= (time_s < other.start_s) | (time_s > other.end_s + other.width_s)
+            in_peaks |= (time_s >= other.start_s) & (time_s <= other.end_s)
         aligned = less_baselines_in_hindsight(
-            self.steps, self.columns, ended.lines, self.slices_per_step, outside, first.start_s
+            self.steps,
+            self.columns,
+            self.method,
+            self.unbroadened,
+            ended.lines,
+            self.slices_per_step,
+            in_peaks,
         )
         aligned = replace(aligned, bubbles_s=bubbles_s)
         listed = list_ended_peak(aligned, ended, self.method)

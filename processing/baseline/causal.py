@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from peakwire.processing.baseline.settings import Stretches
 from peakwire.processing.signals import FloatArray
 
 MEMORY_S = 150.0
@@ -27,6 +28,8 @@ WANDER_SD = 10.0
 """A smaller excursion that settles is part of the noise; a larger one starts a new line."""
 _EXTRAPOLATION_SD = 7.0
 """A slope holds for twice the time over which it was measured."""
+_STEADY_SD = 10.0
+"""One that explains more than this many times the scatter holds for longer, in proportion."""
 _LEVEL, _STEEPEST = 0.2, 1.3
 """Slopes, relative to the excursion's mean slope."""
 _CHECK_EVERY_STEPS = 4
@@ -54,16 +57,18 @@ class Line:
     slice_variance: FloatArray
     steps: FloatArray
     spread_s2: FloatArray
+    reach_s: FloatArray
+    """How far past its centre the slope holds."""
+    manual: bool = False
 
     def at(self, time_s: FloatArray) -> FloatArray:
-        reach_s = _EXTRAPOLATION_SD * np.sqrt(self.spread_s2)
-        levels: FloatArray = self.slope * np.minimum(time_s[:, None] - self.centre_s, reach_s)
+        levels: FloatArray = self.slope * np.minimum(time_s[:, None] - self.centre_s, self.reach_s)
         return self.level + levels
 
     def trace_at(self, time_s: float) -> float:
         """`at` for the first column alone, many times faster."""
-        reach_s = _EXTRAPOLATION_SD * math.sqrt(self.spread_s2[0])
-        return float(self.level[0] + self.slope[0] * min(time_s - self.centre_s[0], reach_s))
+        passed_s = min(time_s - self.centre_s[0], self.reach_s[0])
+        return float(self.level[0] + self.slope[0] * passed_s)
 
     def error_sd(self, time_s: FloatArray, correlation_steps: float) -> FloatArray:
         reach = 1 + (time_s[:, None] - self.centre_s) ** 2 / self.spread_s2
@@ -96,15 +101,60 @@ class LineFit:
         variance = np.maximum(yy - y * y - explained, 0.0) * independent / (independent - 2)
         # A slope that noise could have made is not worth extrapolating across a peak.
         slope *= explained / (explained + 2 * variance / independent + 1e-300)
-        return Line(t + self._origin_s, y, slope, variance, variance + within, steps, spread)
+        steadiness = np.sqrt(explained / (variance + 1e-300)) / _STEADY_SD
+        reach_s = _EXTRAPOLATION_SD * np.sqrt(spread) * steadiness.clip(1.0, _STEADY_SD)
+        centre_s = t + self._origin_s
+        return Line(centre_s, y, slope, variance, variance + within, steps, spread, reach_s)
+
+
+class GivenLine:
+    """The line through the means of the last two stretches that a person called baseline.
+
+    Until there are two, the first one's own slope stands in.
+    """
+
+    def __init__(self, given: Stretches, step_s: float, correlation_steps: float) -> None:
+        self._ahead = deque(given)
+        self._is_level = len(given) == 1
+        self._step_s, self._correlation_steps = step_s, correlation_steps
+        self._fit: LineFit | None = None
+        self._last: Line | None = None
+        self._line: Line | None = None
+
+    def push(self, step: Step) -> Line | None:
+        """None until a stretch has passed."""
+        while self._ahead and step.time_s > self._ahead[0][1] + self._step_s / 2:
+            self._ahead.popleft()
+            if self._fit:
+                self._pass(self._fit.line(self._correlation_steps))
+                self._fit = None
+        if self._ahead and step.time_s >= self._ahead[0][0] - self._step_s / 2:
+            self._fit = self._fit or LineFit(step.time_s, len(step.mean), self._step_s)
+            self._fit.add(step, math.inf)
+        return self._line
+
+    def _pass(self, own: Line) -> None:
+        slope, spread_s2 = own.slope * (not self._is_level), own.spread_s2
+        if self._last:
+            apart_s = np.maximum(own.centre_s - self._last.centre_s, self._step_s)
+            slope, spread_s2 = (own.level - self._last.level) / apart_s, apart_s**2 / 2
+        reach_s = np.full(len(slope), np.inf) if self._last else own.reach_s
+        self._line = replace(own, slope=slope, spread_s2=spread_s2, reach_s=reach_s, manual=True)
+        self._last = own
 
 
 class BaselineTracker:
     """`sign` is the way in which a sample moves the signal."""
 
     def __init__(
-        self, step_s: float, correlation_steps: float, least_noise: float, sign: float
+        self,
+        step_s: float,
+        correlation_steps: float,
+        least_noise: float,
+        sign: float,
+        given: Stretches = (),
     ) -> None:
+        self._given = GivenLine(given, step_s, correlation_steps)
         self._step_s = step_s
         self._least_noise = least_noise
         self._sign = sign
@@ -126,6 +176,11 @@ class BaselineTracker:
         level = float(step.mean[0])
         if math.isnan(level):
             return math.nan
+        if given := self._given.push(step):
+            self.line = given
+            if math.isnan(self.noise):
+                self.noise = max(2 * math.sqrt(given.step_variance[0]), self._least_noise)
+            return self._sign * (level - given.trace_at(step.time_s)) / self.noise
         if self.line is None:
             self._learn([step])
             return math.nan

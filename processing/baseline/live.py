@@ -1,22 +1,26 @@
 """The baselines of all signals while a run goes on, and under a peak that has just ended."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from peakwire.processing.align.aligner import Columns
+from peakwire.processing.align.broaden import Unbroadened
 from peakwire.processing.aligned import Aligned, Signal, SignalName, trace_of
-from peakwire.processing.baseline.causal import MEMORY_S, BaselineTracker, Line, LineFit, Step
-from peakwire.processing.baseline.quiet import find_quiet
+from peakwire.processing.baseline.causal import BaselineTracker, Line, Step
+from peakwire.processing.baseline.chromatogram import interval_of
+from peakwire.processing.baseline.settings import BaselineSettings
+from peakwire.processing.baseline.subtraction import less_forecast
+from peakwire.processing.baseline.whole_run import chromatograms_of
 from peakwire.processing.detectors import kind_of
 from peakwire.processing.method import Method, sample_sign
 from peakwire.processing.signals import Block, BoolArray, FloatArray
-from peakwire.processing.statistics import mean_of_finite, moving_sum
+from peakwire.processing.statistics import mean_of_finite, stretches
 
 STEP_S = 0.5
 _TINY = 1e-30
-_LEAST_QUIET_S = 45.0
-_GUARD_S = 12.0
+_LEAST_QUIET_S = 25.0
 
 
 class LiveBaselines:
@@ -30,6 +34,7 @@ class LiveBaselines:
                 max(1.0, signal.correlation_slices / self.slices_per_step),
                 max(signal.absolute * kind_of(signal.name).least_wander, _TINY),
                 sample_sign(signal.name, method),
+                method.baseline.stretches_for(signal.name),
             )
             for signal in columns
         }
@@ -79,41 +84,39 @@ class LiveBaselines:
 def less_baselines_in_hindsight(
     steps: Block,
     columns: Sequence[Columns],
+    method: Method,
+    unbroadened: Mapping[SignalName, Unbroadened],
     lines: Mapping[SignalName, Line],
     slices_per_step: int,
-    outside_peaks: BoolArray,
-    start_s: float,
+    in_peaks: BoolArray,
 ) -> Aligned:
-    """Once a peak is known, drift before it can be told from its foot. Else `lines` hold."""
+    """Once a peak is known, what came before it is treated as a whole run is.
+
+    `in_peaks` ends with the peak's own cluster. Where there is too little before that, or a person
+    gave the baseline, the `lines` that held while it passed are used.
+    """
+    steps = replace(steps, values=steps.values.copy())
+    start = stretches(in_peaks)[-1][0] if in_peaks.any() else len(steps)
+    least_rows = max(_LEAST_QUIET_S / interval_of(steps.time_s), 8)
+    columns = [
+        replace(signal, correlation_slices=max(1.0, signal.correlation_slices / slices_per_step))
+        for signal in columns
+        if signal.name in lines and np.isfinite(steps.values[:, signal.span]).any()
+    ]
+    automatic = [c for c in columns if start >= least_rows and not lines[c.name].manual]
+    unruled = method.model_copy(update={"baseline": BaselineSettings()})
+    traces = chromatograms_of(steps, automatic, unruled, unbroadened, in_peaks)
     signals = {}
     for signal in columns:
-        line = lines.get(signal.name)
-        if line and np.isfinite(steps.values[:, signal.span]).any():
-            correlation = max(1.0, signal.correlation_slices / slices_per_step)
-            line = _line_in_hindsight(steps, signal, outside_peaks, start_s, correlation) or line
+        trace, line = traces.get(signal.name), lines[signal.name]
+        if trace and trace.choice.used[:start].sum() >= least_rows:
+            signals[signal.name] = less_forecast(steps, signal, trace, start)
+        else:
+            correlation = signal.correlation_slices
             signals[signal.name] = _less_line(
                 steps, signal, line, line.step_variance, correlation, correlation
             )
     return Aligned.of(steps.time_s, signals)
-
-
-def _line_in_hindsight(
-    steps: Block, signal: Columns, outside_peaks: BoolArray, start_s: float, correlation: float
-) -> Line | None:
-    time_s, values = steps.time_s, steps.values[:, signal.span]
-    trace = trace_of(signal.name, values)
-    quiet = find_quiet(trace)
-    before = quiet.rows & outside_peaks
-    step_s = float(np.diff(time_s).min(initial=np.inf))
-    before &= moving_sum((~before).astype(np.float64), round(2 * _GUARD_S / step_s)) == 0
-    if before.sum() < max(_LEAST_QUIET_S / step_s, 8):
-        return None
-    memory_s = min(MEMORY_S, max(MEMORY_S / 2, 2 * quiet.averaging_rows * step_s))
-    means = np.column_stack([trace, values])
-    fit = LineFit(start_s, means.shape[1], step_s)
-    for row in np.flatnonzero(before):
-        fit.add(Step(time_s[row], means[row], np.zeros(means.shape[1])), memory_s)
-    return fit.line(correlation)
 
 
 def _less_line(

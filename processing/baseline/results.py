@@ -12,10 +12,10 @@ class DetectorBaseline(Result):
     detector: str
     manual: bool = False
     time_s: tuple[float, ...]
-    positions: tuple[float | None, ...]
-    """The angle or wavelength of each channel."""
-    levels: tuple[tuple[float | None, ...], ...]
-    """For each channel, its level at each of `time_s`."""
+    positions: tuple[float, ...] = ()
+    """The angle or wavelength of each channel, if they have one."""
+    levels: tuple[tuple[float, ...], ...]
+    """For each channel, its level at each of `time_s`. Empty for one without readings."""
     stretches_s: tuple[tuple[float, float], ...] = ()
     """What was taken for baseline."""
     steps_s: tuple[float, ...] = ()
@@ -23,5 +23,5 @@ class DetectorBaseline(Result):
 
     def at(self, time_s: FloatArray) -> FloatArray:
         """A row for each time and a column for each channel."""
-        levels = np.array(self.levels, dtype=np.float64)
+        levels = [channel or [np.nan] * len(self.time_s) for channel in self.levels]
         return np.column_stack([np.interp(time_s, self.time_s, channel) for channel in levels])

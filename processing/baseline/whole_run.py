@@ -1,99 +1,75 @@
 """The baselines of all the signals of a whole run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from peakwire.processing.align.aligner import Columns
-from peakwire.processing.aligned import Aligned, SignalName, trace_of
-from peakwire.processing.baseline.noise import measure_noise
-from peakwire.processing.baseline.quiet import MIN_QUIET_ROWS, RESOLUTION, Quiet, find_quiet
-from peakwire.processing.baseline.two_sided import choose_anchors, fit_baseline
+from peakwire.processing.align.broaden import Unbroadened
+from peakwire.processing.aligned import Aligned, SignalName
+from peakwire.processing.baseline.chromatogram import (
+    Chromatogram,
+    chromatogram_of,
+    interval_of,
+    steps_in,
+)
+from peakwire.processing.baseline.manual import rows_of
+from peakwire.processing.baseline.steps import size_of
+from peakwire.processing.baseline.subtraction import less_baseline
+from peakwire.processing.detectors import kind_of
 from peakwire.processing.method import Method, sample_sign
-from peakwire.processing.signals import Block, BoolArray, FloatArray
-from peakwire.processing.statistics import moving_mean, robust_sd
+from peakwire.processing.signals import Block, BoolArray
 
-_ROWS_PER_PASS = 1024
+__all__ = ["Chromatogram", "chromatograms_of", "less_baselines"]
 
-
-@dataclass(frozen=True)
-class Chromatogram:
-    """A signal as one trace with its baseline still in, and which rows are baseline."""
-
-    levels: FloatArray
-    quiet: Quiet
-
-    def excess(self, time_s: FloatArray) -> FloatArray:
-        anchors = choose_anchors(self.levels, self.quiet)
-        return self.levels - fit_baseline(time_s, self.levels[:, None], anchors).at(time_s)[:, 0]
-
-    def score(self, time_s: FloatArray, smoothing: int) -> FloatArray:
-        """The height in units of the noise that is left after smoothing, wander included."""
-        excess = self.excess(time_s)
-        stiff = replace(self.quiet, averaging_rows=max(self.quiet.averaging_rows, 16 * smoothing))
-        wander = moving_mean(replace(self, quiet=stiff).excess(time_s), smoothing)
-        noise = robust_sd(wander[self.quiet.rows])
-        noise = max(noise, RESOLUTION * float(np.nanmax(np.abs(excess))), _step(self.levels) / 3)
-        return excess / noise if noise > 0 else excess
+_LEAST_SHARED = 0.002
+"""Of the tallest peak."""
 
 
 def chromatograms_of(
-    rows: Block, columns: Sequence[Columns], method: Method
+    rows: Block,
+    columns: Sequence[Columns],
+    method: Method,
+    unbroadened: Mapping[SignalName, Unbroadened],
+    in_peaks: BoolArray | None = None,
 ) -> dict[SignalName, Chromatogram]:
-    traces = {}
-    for signal in columns:
-        levels = sample_sign(signal.name, method) * _levels(signal, rows)
-        if np.isfinite(levels).any():
-            traces[signal.name] = Chromatogram(levels, find_quiet(levels))
-    return traces
+    """A peak that a concentration detector sees clearly is kept out of the baselines of all."""
+    kept_out = np.zeros(len(rows), bool) if in_peaks is None else in_peaks.copy()
+    for start_s, end_s in method.peaks.limits_s:
+        kept_out |= (rows.time_s >= start_s) & (rows.time_s <= end_s)
+    found: dict[SignalName, Chromatogram] = {}
+    seen: dict[SignalName, BoolArray] = {}
 
+    def elsewhere(name: SignalName) -> BoolArray:
+        return np.asarray(np.any([kept_out, *(seen[n] for n in seen if n != name)], axis=0))
 
-def _levels(signal: Columns, rows: Block) -> FloatArray:
-    values = rows.values[:, signal.span]
-    zero = np.full(values.shape[1], np.nan)
-    parts = [np.empty(0)]
-    for start in range(0, len(values), _ROWS_PER_PASS):
-        part = values[start : start + _ROWS_PER_PASS]
-        if np.isnan(zero).any():
-            zero = np.where(np.isnan(zero), _lower_quartile(part), zero)
-        parts.append(trace_of(signal.name, part - zero))
-    return np.concatenate(parts)
-
-
-def _lower_quartile(values: FloatArray) -> FloatArray:
-    ranks = np.isfinite(values).sum(axis=0) // 4
-    return np.asarray(np.sort(values, axis=0)[ranks, np.arange(values.shape[1])])
-
-
-def _step(levels: FloatArray) -> float:
-    """The least step of a trace that mostly stands still, as a coarse digitiser's does."""
-    steps = np.abs(np.diff(levels[np.isfinite(levels)]))
-    moves = steps[steps > 0]
-    return float(np.quantile(moves, 0.1)) if 0 < len(moves) < len(steps) / 2 else 0.0
-
-
-def keeping_clear(trace: Chromatogram, busy: BoolArray) -> Chromatogram:
-    """The outermost quiet rows always stay, so that there is a baseline on both sides."""
-    quiet = np.flatnonzero(trace.quiet.rows)
-    edge = max(MIN_QUIET_ROWS, len(quiet) // 50)
-    rows = trace.quiet.rows & ~busy
-    rows[quiet[:edge]] = rows[quiet[-edge:]] = True
-    return replace(trace, quiet=replace(trace.quiet, rows=rows))
+    for signal in sorted(columns, key=lambda signal: kind_of(signal.name).role == "auxiliary"):
+        name, values = signal.name, rows.values[:, signal.span]
+        valid = np.asarray(np.isfinite(values).any(axis=1))
+        if not valid.any():
+            continue
+        if name == "spectra" and "uv" in found and found["uv"].steps:
+            sizes = [(step, size_of(step.jump, step.shape, values)) for step in found["uv"].steps]
+            steps = [replace(step, size=size, size_sd=sd) for step, (size, sd) in sizes]
+        else:
+            steps = steps_in(name, values, unbroadened.get(name), interval_of(rows.time_s))
+        found[name] = chromatogram_of(
+            *(name, values, rows.at_limit[:, signal.span], sample_sign(name, method)),
+            *(steps, elsewhere(name)),
+            given=rows_of(method.baseline.stretches_for(name), rows.time_s, valid),
+            width=next((other.width for other in found.values()), None),
+        )
+        if kind_of(name).role == "concentration" and len(columns) > 1:
+            seen[name] = found[name].peak_rows(_LEAST_SHARED)
+    names = [signal.name for signal in columns if signal.name in found]
+    return {name: found[name].keeping_out(elsewhere(name)) for name in names}
 
 
 def less_baselines(
     rows: Block, columns: Sequence[Columns], chromatograms: Mapping[SignalName, Chromatogram]
 ) -> Aligned:
     """Takes the baselines out of `rows` in place."""
-    signals = {}
-    for signal in columns:
-        if trace := chromatograms.get(signal.name):
-            values = rows.values[:, signal.span]
-            baseline = fit_baseline(rows.time_s, values, choose_anchors(trace.levels, trace.quiet))
-            noise = measure_noise(rows.time_s, values, baseline, signal.correlation_slices)
-            baseline.subtract_from(rows.time_s, values)
-            signals[signal.name] = signal.signal(
-                rows, values, noise.noise_sd, noise.baseline_sd, noise.correlation_slices
-            )
+    present = [signal for signal in columns if signal.name in chromatograms]
+    signals = {c.name: less_baseline(rows, c, chromatograms[c.name]) for c in present}
     return Aligned.of(rows.time_s, signals)

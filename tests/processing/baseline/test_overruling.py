@@ -39,7 +39,7 @@ def test_a_bad_stretch_is_refused(given, words):
 
 def test_a_kept_baseline_is_drawn_in_straight_pieces():
     kept = DetectorBaseline(
-        detector="ls", time_s=(0, 10), positions=(45, None), levels=((0, 1), (4, 2))
+        detector="ls", time_s=(0, 10), positions=(45, 90), levels=((0, 1), (4, 2))
     )
     reread = DetectorBaseline.model_validate(kept.to_dict())
     assert reread.at(np.array([5.0])).tolist() == [[0.5, 3.0]]
