@@ -18,19 +18,17 @@ from peakwire.daemon.store.format import (
     SUFFIX,
     Header,
     Row,
-    block_row,
+    block_rows,
     event_row,
     meta_row,
     result_row,
 )
 from peakwire.daemon.store.reader import RunFile
 from peakwire.daemon.store.salvage import salvaged_rows
-from peakwire.processing.blocks import pieces
 from peakwire.processing.errors import InputError
 from peakwire.processing.results import RunResult
 from peakwire.processing.signals import Block
 
-BLOCK_VALUES = 10_000
 GAP_PERIODS = 5
 
 
@@ -127,9 +125,8 @@ def _from_kept_signal(
     if end_s <= known_s + slack_s:
         raise InputError(f"{data_dir}: no signal is kept from that time. See run.keep_signal_h.")
     rates_hz = {stream.name: stream.rate_hz for stream in header.streams}
-    rows = [block_row(piece) for block in blocks for piece in pieces(block, BLOCK_VALUES)]
+    rows = [*block_rows(blocks), event_row(0.0, "warning", {"message": note})]
     rows += [row for block in blocks for row in _gaps(block, GAP_PERIODS / rates_hz[block.stream])]
-    rows.append(event_row(0.0, "warning", {"message": note}))
     rows.append(meta_row("outcome", "complete" if end_s > length_s - slack_s else "interrupted"))
     return _write(data_dir, header, rows)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import STATE_FOLDER
-from peakwire.daemon.store.format import SUFFIX, Header, block_row
+from peakwire.daemon.store.format import SUFFIX, Header, block_rows
 from peakwire.daemon.store.reader import RunFile
 from peakwire.processing.blocks import between, join, join_by_stream
 from peakwire.processing.errors import InputError
@@ -50,7 +50,7 @@ class SignalLog:
                 path = self._folder / f"{time.time_ns()}{_SUFFIX}"
                 database.create(path, header.rows())
                 self._header, self._database = header, database.open_to_write(path)
-            database.insert(self._database, map(block_row, join_by_stream(blocks)))
+            database.insert(self._database, block_rows(join_by_stream(blocks)))
             database.checkpoint(self._database)
         except (OSError, sqlite3.Error):
             self.close()

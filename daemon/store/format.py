@@ -3,7 +3,7 @@
 import io
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 from typing import Any, Literal
@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 
 from peakwire.config.clock import now_ts
 from peakwire.config.schema import Config
+from peakwire.processing.blocks import pieces
 from peakwire.processing.signals import Block, Channel, Stream
 
 PEAKWIRE_VERSION = metadata.version("peakwire")
 SUFFIX = ".peakwire"
 APPLICATION_ID = int.from_bytes(b"PkWr")
 VERSION = 1
+ROW_VALUES = 2000
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
@@ -106,6 +108,11 @@ def new_header(
 
 def meta_row(key: str, value: Any) -> Row:
     return "INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value))
+
+
+def block_rows(blocks: Iterable[Block]) -> list[Row]:
+    """In small pieces, since a damaged page costs every sample under the same checksum."""
+    return [block_row(piece) for block in blocks for piece in pieces(block, ROW_VALUES)]
 
 
 def block_row(block: Block) -> Row:

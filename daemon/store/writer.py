@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import DataFolder
-from peakwire.daemon.store.format import Header, Row, block_row, event_row, size_bytes
+from peakwire.daemon.store.format import Header, Row, block_rows, event_row, size_bytes
 from peakwire.processing.blocks import join_by_stream
 from peakwire.processing.signals import Block
 
@@ -74,7 +74,7 @@ class RunWriter:
         blocks = join_by_stream([item for item in arrived if isinstance(item, Block)])
         rows = [item for item in arrived if not isinstance(item, Block)]
         if sum(self._held_bytes.copy().values()) < MAX_HELD_BYTES:
-            rows = [*map(block_row, blocks), *rows]
+            rows = [*block_rows(blocks), *rows]
         elif blocks and not self._dropped:
             self._dropped = True
             message = "Samples were lost: no disk took them, and memory for them ran out."

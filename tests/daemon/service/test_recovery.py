@@ -11,7 +11,7 @@ from peakwire.config.schema import Config
 from peakwire.daemon import api
 from peakwire.daemon.service import recovery
 from peakwire.daemon.store import between_runs, database
-from peakwire.daemon.store.format import block_row, meta_row, new_header, result_row
+from peakwire.daemon.store.format import block_row, block_rows, meta_row, new_header, result_row
 from peakwire.daemon.store.reader import RunFile
 from peakwire.drivers.channels import stream_of
 from peakwire.processing.errors import InputError
@@ -120,6 +120,16 @@ def test_any_damaged_page_costs_only_its_own_samples_and_leaves_a_gap(whole, tmp
             == any("are lost" in w for w in result.warnings if "daq" in w)
         )
         assert all(any(start <= lost <= end for start, end in gaps) for lost in TIME_S[~kept])
+
+
+def test_a_long_block_is_stored_in_pieces_so_that_damage_does_not_cost_all_of_it(tmp_path):
+    path, time_s = tmp_path / "run.peakwire", np.arange(0, 500, 0.05)
+    rows = block_rows([Block("daq", time_s, ri_riu(time_s, [0])[:, None])])
+    database.create(path, [*new_header("run", "file", Config(), (STREAM,)).rows(), *rows])
+    path.write_bytes(path.read_bytes()[: -PAGE_BYTES - 100])
+    made, result = recovery.salvaged_run(path, None, Layers())
+    assert 0.8 <= len(api.signals(made)["ri_riu"][0]) / len(time_s) < 1
+    assert result.peaks[0].apex_s == pytest.approx(APEX_S, abs=0.1)
 
 
 def test_a_file_without_its_header_asks_for_a_run_like_it(tmp_path):
