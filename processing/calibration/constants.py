@@ -20,6 +20,7 @@ from peakwire.processing.method import Method
 from peakwire.processing.units import MG_PER_G, S_PER_MIN, UG_PER_G
 
 DISAGREEMENT = 0.03
+_STEADY = 0.003
 RECOVERY_RANGE = (0.9, 1.1)
 
 
@@ -67,8 +68,15 @@ def calibrate_concentration(monomer: Monomer, findings: Findings) -> Estimate | 
                 f"that {reference.upper()} gives, and has no constant to adjust. Check the "
                 "standard's dn/dc and extinction, and the path length."
             )
-    # The analysis takes concentration from RI, so LS must agree with RI where that stays as it is.
-    return seen["ri"] if "ri" in seen and not monomer.run.in_volts("ri") else true
+    # The analysis takes concentration from RI, so LS must agree with RI where that stays as it is,
+    # unless its baseline explains the difference from UV.
+    if "ri" not in seen or monomer.run.in_volts("ri"):
+        return true
+    ri = seen["ri"]
+    is_unsteady = ri.relative_sd > max(
+        3 * true.relative_sd, abs(ri.value / true.value - 1) / 3, _STEADY
+    )
+    return true if is_unsteady else ri
 
 
 def _reference(

@@ -1,7 +1,8 @@
 """From the run of a standard to its monomer's areas, with the detectors laid over each other."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from peakwire.processing.calibration.chromatograms import (
     find_monomer,
     signals_of,
 )
+from peakwire.processing.calibration.cleaning import cleaned
 from peakwire.processing.calibration.findings import (
     NORMALISATION,
     Findings,
@@ -34,6 +36,8 @@ from peakwire.processing.calibration.region import (
     limits_s,
 )
 from peakwire.processing.mass.areas import Areas
+from peakwire.processing.mass.results import FLAGS
+from peakwire.processing.mass.uncertainty import COVERAGE, Error
 from peakwire.processing.method import Method
 from peakwire.processing.signals import Block, BoolArray, Channel, FloatArray, Stream
 
@@ -103,18 +107,28 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
     if named_s is None:
         check_narrow(bands)
     findings.warnings += crowding_warnings(traces, bands)
+    foreign: list[Error] = []
     if len(bands) > 1:
+        aligned, _ = cleaned(aligned, traces, bands, run.method, is_aligned=False)
+        traces = _traces(aligned, method)
+        bands = {name: _nearest(traces, name, band) for name, band in bands.items()}
         find_geometry(traces, bands, required(method.flow_ml_min, "flow_ml_min", "0.5"), findings)
         aligned, traces = _observe(run, with_settings(method, findings.settings), with_uv)
         first = min(bands.values(), key=lambda band: band.apex_s)
         bands = find_monomer(traces, (first.apex_s - first.width_s, first.apex_s + first.width_s))
+        aligned, foreign = cleaned(aligned, traces, bands, run.method, is_aligned=True)
+        traces = _traces(aligned, method)
+        bands = {name: _nearest(traces, name, band) for name, band in bands.items()}
 
     region = choose_region(traces, bands, height_fraction)
     check_pure(region)
     peak = aligned.between(region.start_s, region.end_s)
     if len(peak) < SMALLEST_REGION_SLICES:
         raise PoorStandardError("so little of the peak holds too few points. Raise --top.")
-    areas = _areas(peak)
+    areas = _areas(peak, foreign)
+    findings.warnings += [
+        FLAGS[flag] for flag in sorted({e.flag for e in foreign if e.is_notable} & set(FLAGS))
+    ]
     live = _live_angles(peak.ls, areas["ls"]) if peak.ls else np.empty(0, np.bool_)
     _check_strong(areas, live)
     if peak.ls:
@@ -134,11 +148,23 @@ def _observe(run: Run, method: Method, with_uv: bool) -> tuple[Aligned, Chromato
     aligned = Aligned(aligned.time_s, aligned.ls, aligned.uv if with_uv else None, aligned.ri)
     if aligned.ls and np.isnan(aligned.ls.positions).any():
         required(None, "detectors.ls.angles_deg", "[90]")
-    return aligned, chromatograms_of(aligned, float(np.sign(method.sample.dndc_ml_g or 1.0)))
+    return aligned, _traces(aligned, method)
 
 
-def _areas(peak: Aligned) -> dict[str, Areas]:
-    return {name: integrate(peak, signal) for name, signal in signals_of(peak).items()}
+def _traces(aligned: Aligned, method: Method) -> Chromatograms:
+    return chromatograms_of(aligned, float(np.sign(method.sample.dndc_ml_g or 1.0)))
+
+
+def _nearest(traces: Chromatograms, detector: str, band: Band) -> Band:
+    return min(traces.bands(detector), key=lambda b: abs(b.apex_s - band.apex_s), default=band)
+
+
+def _areas(peak: Aligned, foreign: Sequence[Error] = ()) -> dict[str, Areas]:
+    areas = {name: integrate(peak, signal) for name, signal in signals_of(peak).items()}
+    for name, area in areas.items():
+        share = math.hypot(*(getattr(error, name) for error in foreign)) / COVERAGE
+        areas[name] = replace(area, baseline_sd=np.hypot(area.baseline_sd, share * area.values))
+    return areas
 
 
 def _live_angles(ls: Signal, areas: Areas) -> BoolArray:

@@ -28,7 +28,8 @@ _LONGEST_SIGMAS = 4.0
 _GAP_MARGIN_SIGMAS = 0.25
 
 
-def bridge(window: Window) -> None:
+def bridge(window: Window, narrowing: float = 1.0) -> None:
+    """`narrowing` allows for a detector whose bands are not yet as broad as the others'."""
     guide = window.guide()
     main, carries_mass = window.main()[1], window.carries_mass()
     for index, band in enumerate(window.bands(guide)):
@@ -36,7 +37,7 @@ def bridge(window: Window) -> None:
         traces = {name: window.trace(name).values for name in window.detectors}
         rows = window.rows[index]
         gaps = {name: _gaps(trace, rows, sigma) for name, trace in traces.items()}
-        narrowest = _band_sigma(window, band, sigma) * carries_mass[index]
+        narrowest = _band_sigma(window, band, sigma) * narrowing * carries_mass[index]
         specks = _specks(window, traces, gaps, rows, narrowest)
         masks = {name: gaps[name] | specks[name] for name in traces}
         for name in traces:

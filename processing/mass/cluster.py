@@ -62,7 +62,7 @@ def find_shoulders(aligned: Aligned, limits: Sequence[Limits], method: Method) -
     """Species of another molar mass that have no valley to part them from a peak."""
     shoulders = []
     for window in _windows(aligned, limits, method) if aligned.ls and method.mass.correct else ():
-        if not (_is_usable(window) and window.is_protein) or not (found := correct(window)):
+        if not (window.is_usable() and window.is_protein) or not (found := correct(window)):
             continue
         for band in range(found.fit.listed, len(found.c)):
             apex_s = found.apexes_s[band]
@@ -80,7 +80,7 @@ def analyse_masses(
     """A result for each of `limits`, which are in order of elution."""
     results = []
     for window in _windows(aligned, limits, method):
-        found = correct(window) if _is_usable(window) else None
+        found = correct(window) if window.is_usable() else None
         for index, own in enumerate(window.limits):
             errors = [*window.errors[index], *levels.setting_errors(aligned, own, limits, method)]
             results.append(_analyse(window, index, found, errors))
@@ -102,13 +102,6 @@ def _windows(aligned: Aligned, limits: Sequence[Limits], method: Method) -> Iter
         yield Window(
             aligned.between(group[0][0] - margin_s, group[-1][1] + margin_s), group, method
         )
-
-
-def _is_usable(window: Window) -> bool:
-    lengths = [rows.stop - rows.start for rows in window.rows]
-    if min(lengths) < 3 or max(lengths) < _FEWEST_SLICES:
-        return False
-    return bool({"uv", "ri"} & set(window.detectors))
 
 
 def correct(window: Window) -> Resolved | None:
@@ -222,7 +215,7 @@ def _analyse(
 ) -> MeasuredPeak:
     """With automatic limits a peak is its largest species, wherever that elutes."""
     start_s, end_s = window.limits[index]
-    is_protein = _is_usable(window) and window.is_protein and bool(window.carries_mass()[index])
+    is_protein = window.is_usable() and window.is_protein and bool(window.carries_mass()[index])
     own = (
         []
         if found is None

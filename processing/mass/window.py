@@ -20,6 +20,7 @@ from peakwire.processing.units import FWHM_PER_SIGMA
 
 Limits = tuple[float, float]
 CLEAR_SIGMAS = 5.0
+_FEWEST_SLICES = 12
 _VOID_MASS_RATIO = 30.0
 _PROTEIN_DNDC_ML_G = (0.165, 0.21)
 _LARGEST_AQUEOUS_INDEX = 1.37
@@ -158,6 +159,12 @@ class Window:
         uv, ri = (self.sums(name).values.sum() for name in ("uv", "ri"))
         is_absolute = self.signal("uv").absolute and self.signal("ri").absolute
         return is_absolute and bool(uv > 700 * self.method.detectors.uv.path_cm * ri)
+
+    def is_usable(self) -> bool:
+        """Whether there are enough slices, and a concentration, to check anything by."""
+        lengths = [rows.stop - rows.start for rows in self.rows]
+        is_long = min(lengths) >= 3 and max(lengths) >= _FEWEST_SLICES
+        return is_long and bool({"uv", "ri"} & set(self.detectors))
 
     def guide(self) -> str:
         """The detector that best shows the course of the concentration."""

@@ -20,6 +20,7 @@ def calibrate(
     ] = None,
     sets: options.SetOption = None,
     peaks: options.PeakOption = None,
+    baselines: options.BaselineOption = None,
     top: Annotated[
         float | None,
         typer.Option(metavar="FRACTION", help="Use this much of the peak's height; 1 is all."),
@@ -49,17 +50,20 @@ def calibrate(
         _check_range("--salt", concentration, 1e-6, 500, "0.5, and leave out the solvent")
 
     from peakwire.config.loader import Layers
-    from peakwire.daemon.cli.common.layers import with_peaks
+    from peakwire.daemon.cli.common.layers import with_baseline, with_peaks
     from peakwire.daemon.offline.calibration import document
     from peakwire.daemon.offline.calibration.procedures import Request, carry_out
+    from peakwire.daemon.offline.choices import runs_in
     from peakwire.daemon.offline.output import check_output
     from peakwire.daemon.views.terminal.calibration import summary
     from peakwire.daemon.views.terminal.tables import new_console, plain
 
+    layers = Layers.read(config, samples[0] if samples else None, sets or ())
+    edited = with_baseline(with_peaks(layers, peaks), baselines, None)
+    files = runs_in(files, edited)
     check_output("--out", out, [*files, *(samples or ())])
     request = Request(files, samples or (), join, top, toluene, cell_factor, salt or ())
-    layers = Layers.read(config, samples[0] if samples else None, sets or ())
-    outcome = carry_out(request, with_peaks(layers, peaks))
+    outcome = carry_out(request, edited)
     step = document.record_step(request.procedure, files, outcome.findings)
     given = document.users_keys(layers, config, out)
     data = document.calibrated(outcome.config, given, outcome.findings, step)

@@ -29,6 +29,7 @@ _NOT_FROM_FILE: dict[str, Any] = {
     **dict.fromkeys(("sample", "mqtt", "dashboard"), True),
     "peaks": {"limits_s"},
     "spectral": {"known"},
+    "baseline": {"stretches_s", "blank"},
 }
 
 
