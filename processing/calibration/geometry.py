@@ -17,6 +17,7 @@ from peakwire.processing.units import S_PER_MIN, UL_PER_ML
 
 LARGEST_MISFIT = 0.02
 DOUBTFUL_MISFIT = 0.005
+_UPSTREAM_WIDTHS = 0.1
 TAIL_WIDTHS = 1.8
 SHORTEST_TAIL_WIDTHS = 0.6
 NEIGHBOUR_WIDTHS = (0.7, 3.5)
@@ -62,6 +63,13 @@ def find_geometry(
     largest = LARGEST_MISFIT if widest_is_last else DOUBTFUL_MISFIT
     for name, overlay in overlays.items():
         _check_misfit(overlay, largest, f"{name.upper()} and {widest.upper()}", findings)
+    for name, fit in overlays.items():
+        blur_s = math.hypot(fit.sigma_s, fit.tau_s)
+        if min(-fit.lag_s, blur_s) > _UPSTREAM_WIDTHS * monomer[name].width_s:
+            findings.warnings.append(
+                f"Doubtful: the peak is wider in {widest.upper()} than in {name.upper()}, which "
+                "comes after it. Dust or another species may lie under it: run the standard again."
+            )
     lags_s = {widest: (0.0, 0.0)} | {n: (fit.lag_s, fit.lag_s_sd) for n, fit in overlays.items()}
     first, *others = sorted(lags_s, key=lambda name: -lags_s[name][0])
     ml_per_s = flow_ml_min / S_PER_MIN

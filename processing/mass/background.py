@@ -19,6 +19,8 @@ _TAKEN_OFF_ABOVE = {True: 0.015, False: 0.06}
 """The share of a protein's scattering, and of a polymer's, whose own front may look the same."""
 _SIGNIFICANT = 3.0
 _MODEL_ERROR = 0.06
+_LINE_SHARE = 0.05
+"""Of the level before the peaks: the line stands for an error of the baseline."""
 _FEWEST_BINS = 6
 
 
@@ -38,8 +40,8 @@ def skim(window: Window) -> None:
     slices = max(round(main.sigma_s / 3 / window.step_s), 1)
     whole = slice(0, len(window.time_s))
     time_s, ls = window.in_bins("ls", slices, whole)
-    c = window.in_bins(window.guide(), slices, whole)[1]
-    known = np.isfinite(ls.values + ls.sd + c.values)
+    share, share_error = _concentration(window, slices)
+    known = np.isfinite(ls.values + ls.sd + share)
     if known.sum() < 2 * _FEWEST_BINS:
         return
     inside = [(time_s >= window.limits[k][0]) & (time_s < window.limits[k][1]) for k in members]
@@ -48,17 +50,15 @@ def skim(window: Window) -> None:
     height = np.abs(ls.values[known & np.any(inside, axis=0)]).max(initial=0.0)
     if before.sum() < _FEWEST_BINS or not height or main.height <= 0:
         return
-    y, share = ls.values[anchors] / height, c.values / main.height
+    y = ls.values[anchors] / height
     tolerance = np.sqrt(
-        ls.noise_variance[anchors] / height**2
-        + (0.01 * y) ** 2
-        + (0.3 * share[anchors]) ** 2
-        + 1e-7
+        ls.noise_variance[anchors] / height**2 + (0.01 * y) ** 2 + share_error[anchors] ** 2 + 1e-7
     )
-    own = np.column_stack([(share * rows)[anchors] for rows in inside])
-    level = np.abs(ls.values[before]).mean() / height + 1e-3
+    own = np.column_stack([(share * rows)[anchors] for rows in (*inside, ~np.any(inside, axis=0))])
+    level = np.abs(ls.values[before][-_FEWEST_BINS // 2 :]).mean()
+    line_sd = (_LINE_SHARE * level + 3 * ls.baseline_sd[anchors].mean()) / height + 1e-3
     fits = [
-        _fit(window.time_s, time_s[anchors], own, y, tolerance, level, main.sigma_s * decay)
+        _fit(window.time_s, time_s[anchors], own, y, tolerance, line_sd, main.sigma_s * decay)
         for decay in _DECAYS_SIGMAS
     ]
     misfits = np.array([fit.misfit for fit in fits])
@@ -90,6 +90,19 @@ def skim(window: Window) -> None:
         window.change("ls", values=values - curve)
 
 
+def _concentration(window: Window, slices: int) -> tuple[FloatArray, FloatArray]:
+    """In bins, as a share of the main apex, and how unsure that leaves the scattering."""
+    whole, (index, main) = slice(0, len(window.time_s)), window.main()
+    share = window.in_bins(window.guide(), slices, whole)[1].values / (main.height or 1.0)
+    error = 0.3 * np.abs(share)
+    if window.is_protein and {"uv", "ri"} <= set(window.detectors) and window.guide() == "ri":
+        uv = window.in_bins("uv", slices, whole)[1].values / (
+            window.bands("uv")[index].height or 1.0
+        )
+        error = np.hypot(error, np.nan_to_num(3 * (uv - share)))
+    return share, error
+
+
 def _anchors(window: Window, time_s: FloatArray, ls: FloatArray, members: list[int]) -> BoolArray:
     """From the back of whatever came before. A polymer's LS starts early, so from its valley."""
     main = window.main()[1]
@@ -111,7 +124,7 @@ def _fit(
     own: FloatArray,
     y: FloatArray,
     tolerance: FloatArray,
-    level: float,
+    line_sd: float,
     decay_s: float,
 ) -> _Fit:
     """`own` has each peak's concentration. The line is held near zero unless the data object."""
@@ -122,7 +135,7 @@ def _fit(
         return np.column_stack([np.exp(-since_s / decay_s), np.ones(len(time_s)), line])
 
     design = np.column_stack([terms(bins_s), own]) / tolerance[:, None]
-    prior_sd = np.array([100 * level, 0.2 * level, 0.2 * level, *np.full(own.shape[1], 10.0)])
+    prior_sd = np.array([1e3, line_sd, line_sd, *np.full(own.shape[1] - 1, 10.0), 1.0])
     covariance = np.linalg.inv(design.T @ design + np.diag(prior_sd**-2))
     operator = covariance @ design.T / tolerance
     found = operator @ y

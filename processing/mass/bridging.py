@@ -17,7 +17,7 @@ _REACH_SIGMAS = 1.5
 _FEWEST_SLICES_PER_SIGMA = 4
 _NARROWEST_POLYMER_BAND = 0.01
 """σ over the retention time, at 10,000 plates: a broad peak may hold real bands this narrow."""
-_ALONE_ABOVE = 0.005
+_ALONE_ABOVE = 0.004
 _ANYWHERE_ABOVE = 0.04
 """Shares of the height. A Gaussian leaves 0.004."""
 _NOISE_SIGMAS = 7.0
@@ -93,8 +93,8 @@ def _specks(
             height = np.maximum(maximum_filter1d(np.abs(smooth), 4 * reach), 1e-300)
             rough = filled - smooth
             residues[name] = rough / height
-            floors[name] = _NOISE_SIGMAS * max(robust_sd(rough), _quiet_sd(rough[rows])) / height
-        excess = {name: _excess(name, residues, floors) * inside for name in suspects}
+            floors[name] = _NOISE_SIGMAS * robust_sd(rough) / height
+        excess = {name: _excess(name, residues, floors, rows) * inside for name in suspects}
         name = max(excess, key=lambda name: excess[name].max())
         centre = int(excess[name].argmax())
         around = slice(max(centre - reach, 0), centre + reach)
@@ -114,18 +114,16 @@ def _specks(
     return masks
 
 
-def _quiet_sd(rough: FloatArray) -> float:
-    """From the smallest quarter, since a speck's residue can fill half of a peak."""
-    return float(np.quantile(np.abs(rough), 0.25)) / 0.319
-
-
 def _excess(
-    name: str, residues: dict[str, FloatArray], floors: dict[str, FloatArray]
+    name: str, residues: dict[str, FloatArray], floors: dict[str, FloatArray], rows: slice
 ) -> FloatArray:
+    """By how much the residue passes what a band and the noise can leave."""
     own = np.abs(residues[name])
     apart = np.min([np.abs(residues[name] - r) for n, r in residues.items() if n != name], axis=0)
+    # Noise may be higher in the peak. Its smallest quarter tells, as a speck can fill half.
+    floor = np.maximum(floors[name], _NOISE_SIGMAS * np.quantile(apart[rows], 0.25) / 0.319)
     alone = np.minimum(own, apart) - _ALONE_ABOVE
-    return np.asarray(np.maximum(alone, own - _ANYWHERE_ABOVE) - floors[name])
+    return np.asarray(np.maximum(alone, own - _ANYWHERE_ABOVE) - floor)
 
 
 def _flanks(known: BoolArray, hole: slice, sigma: float) -> BoolArray:

@@ -235,7 +235,7 @@ def _analyse(
     else:
         is_shoulder = band >= found.fit.listed
         area_sd, mass_sd = found.fit.band_sd(band)
-        doubt = overlap * (0.1 + 0.1 * max(found.fit.misfits))
+        doubt = 0.12 * overlap + 2 * found.fit.band_misfits[band] * min(5 * overlap, 1.0)
         fields = molar_masses(math.hypot(doubt, COVERAGE * mass_sd * is_shoulder))
         fields["mass_ug"] = math.hypot(doubt, COVERAGE * area_sd * is_shoulder)
         errors.append(

@@ -62,6 +62,8 @@ class Species:
     misfits: tuple[float, float] = (math.inf, math.inf)
     """Of the shape and of the ratio, in units of their tolerance."""
     sd: FloatArray | None = None
+    band_misfits: tuple[float, ...] = ()
+    """For each band, the share of the signals about it that the fit misses beyond the noise."""
 
     @property
     def bands(self) -> FloatArray:
@@ -121,7 +123,16 @@ def fit_species(profile: Profile, peaks: FloatArray, tailing: float) -> Species:
         shared += [math.log(area), math.log(ratio), apex - 0.7 * min(tau, 1.6), 0]
         spreads += [3, 3, 2, 0.15 if index else 1e-3]
     start = np.array(shared, dtype=float)
-    best = _fitted(profile, Species(start, start, np.array(spreads, dtype=float), len(peaks)))
+    first = Species(start, start, np.array(spreads, dtype=float), len(peaks))
+    best = _fitted(profile, first)
+    if best.misfits[0] > 1:
+        # A long tail on a bent axis is a false minimum for a nearly symmetric band.
+        plain = start.copy()
+        plain[:_BEND] = 0, math.log(0.15)
+        plain[_SHARED + _PLACE :: 4] = peaks[:, 2]
+        best = min(
+            best, _fitted(profile, replace(first, parameters=plain)), key=lambda fit: fit.cost
+        )
     for spacing in _FIRST_SPACINGS:
         if best.misfits[1] > 0.3 and (area := _step_area(profile, best, spacing)):
             trial = _fitted(profile, _with_shoulder(best, spacing, area))
@@ -188,7 +199,15 @@ def _fitted(profile: Profile, start: Species) -> Species:
     shape, ratio = np.sqrt(left[: 2 * len(weights)].reshape(2, -1) ** 2 @ weights).tolist()
     sd = np.sqrt(np.abs(np.linalg.pinv(slopes.T @ slopes).diagonal())) * max(ratio, 1)
     cost = float(left @ left)
-    return replace(start, parameters=parameters, cost=cost, misfits=(shape, ratio), sd=sd)
+    missed = []
+    for areas, error, (bands,) in zip(
+        (c, ls), (c_sd, ls_sd), _profiles(parameters[None], profile.x), strict=True
+    ):
+        total = bands.sum(axis=0)
+        beyond = (np.abs(areas.values - total) - error).clip(0) / (total + 10 * _FLOORS[0])
+        missed.append(bands @ beyond / np.maximum(bands.sum(axis=1), 1e-300))
+    misfits = {"misfits": (shape, ratio), "band_misfits": tuple(np.max(missed, axis=0).tolist())}
+    return replace(start, parameters=parameters, cost=cost, sd=sd, **misfits)  # type: ignore[arg-type]
 
 
 def _step_area(profile: Profile, fit: Species, spacing: float) -> float:
