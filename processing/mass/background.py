@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakwire.processing.mass.uncertainty import Error
-from peakwire.processing.mass.window import Window
+from peakwire.processing.mass.window import Window, highest_within
 from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.statistics import mean_of_finite
 
@@ -17,10 +17,13 @@ REACH_SIGMAS = 7.0
 _DECAYS_SIGMAS = np.geomspace(0.7, 60, 24)
 _TAKEN_OFF_ABOVE = {True: 0.015, False: 0.06}
 """The share of a protein's scattering, and of a polymer's, whose own front may look the same."""
+_POLYMER_LEVEL = 0.03
+"""Of its height. A low hump before a polymer is common, and dies away under its front."""
 _SIGNIFICANT = 3.0
 _MODEL_ERROR = 0.06
 _LINE_SHARE = 0.05
 """Of the level before the peaks: the line stands for an error of the baseline."""
+_BINS_PER_SIGMA = 3
 _FEWEST_BINS = 6
 
 
@@ -37,7 +40,7 @@ class _Fit:
 def skim(window: Window) -> None:
     main = window.main()[1]
     members = np.flatnonzero(window.carries_mass()).tolist()
-    slices = max(round(main.sigma_s / 3 / window.step_s), 1)
+    slices = max(round(main.sigma_s / _BINS_PER_SIGMA / window.step_s), 1)
     whole = slice(0, len(window.time_s))
     time_s, ls = window.in_bins("ls", slices, whole)
     share, share_error = _concentration(window, slices)
@@ -76,7 +79,8 @@ def skim(window: Window) -> None:
     rest = np.maximum(measured - area, 0.02 * np.abs(measured) + 1e-300)
     is_real = np.abs(area) > _SIGNIFICANT * sd
     matters = is_real & (np.abs(area) > _TAKEN_OFF_ABOVE[window.is_protein] * rest)
-    is_taken_off = window.method.mass.correct and bool((matters & (area > 0)).any())
+    is_tall = window.is_protein or level > _POLYMER_LEVEL * height
+    is_taken_off = window.method.mass.correct and is_tall and bool((matters & (area > 0)).any())
     left = np.hypot(2 * sd, _MODEL_ERROR * area) if is_taken_off else np.abs(area) * is_real
     for k, error, is_notable in zip(members, left / rest, matters & is_taken_off, strict=True):
         window.errors[k].append(Error("ls_background", ls=error, is_notable=is_notable))
@@ -94,7 +98,10 @@ def _concentration(window: Window, slices: int) -> tuple[FloatArray, FloatArray]
     """In bins, as a share of the main apex, and how unsure that leaves the scattering."""
     whole, (index, main) = slice(0, len(window.time_s)), window.main()
     share = window.in_bins(window.guide(), slices, whole)[1].values / (main.height or 1.0)
-    error = 0.3 * np.abs(share)
+    # Where RI passes through zero into a dip, the sample may still be eluting.
+    error = np.maximum(
+        0.3 * share, highest_within(np.nan_to_num(-share).clip(0), 2 * _BINS_PER_SIGMA)
+    )
     if window.is_protein and {"uv", "ri"} <= set(window.detectors) and window.guide() == "ri":
         uv = window.in_bins("uv", slices, whole)[1].values / (
             window.bands("uv")[index].height or 1.0
@@ -135,9 +142,12 @@ def _fit(
         return np.column_stack([np.exp(-since_s / decay_s), np.ones(len(time_s)), line])
 
     design = np.column_stack([terms(bins_s), own]) / tolerance[:, None]
-    prior_sd = np.array([1e3, line_sd, line_sd, *np.full(own.shape[1] - 1, 10.0), 1.0])
-    covariance = np.linalg.inv(design.T @ design + np.diag(prior_sd**-2))
-    operator = covariance @ design.T / tolerance
-    found = operator @ y
+    # A tail cannot be negative: then there is none.
+    for tail_sd in (1e3, 1e-9):
+        prior_sd = np.array([tail_sd, line_sd, line_sd, *np.full(own.shape[1] - 1, 10.0), 1.0])
+        covariance = np.linalg.inv(design.T @ design + np.diag(prior_sd**-2))
+        operator = covariance @ design.T / tolerance
+        if (found := operator @ y)[0] > 0:
+            break
     misfit = ((design @ found - y / tolerance) ** 2).sum() + ((found / prior_sd) ** 2).sum()
     return _Fit(float(misfit), operator[:3], covariance[:3, :3], terms(slices_s))

@@ -5,11 +5,9 @@ A band cannot be much narrower than its own flanks, so what a quartic over ±1.5
 """
 
 import numpy as np
-from scipy.ndimage import convolve1d, maximum_filter1d
-from scipy.signal import savgol_coeffs
 
 from peakwire.processing.mass.uncertainty import Error
-from peakwire.processing.mass.window import Band, Window
+from peakwire.processing.mass.window import Band, Window, filtered, highest_within
 from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.statistics import robust_sd, stretches
 
@@ -81,16 +79,16 @@ def _specks(
     if not suspects:
         return masks
     reach = round(_REACH_SIGMAS * sigma)
-    kernel = savgol_coeffs(2 * reach + 1, 4)
+    kernel = np.linalg.pinv(np.vander(np.linspace(-1, 1, 2 * reach + 1), 5))[-1]
     inside = np.zeros(len(window.time_s), dtype=bool)
     inside[max(rows.start, reach) : min(rows.stop, len(inside) - reach)] = True
-    inside &= ~maximum_filter1d(np.any(list(gaps.values()), axis=0), 2 * reach + 1)
+    inside &= highest_within(np.sum(list(gaps.values()), axis=0), reach) == 0
     for _ in range(_MOST_SPECKS):
         residues, floors = {}, {}
         for name, trace in traces.items():
             filled = _filled(trace, gaps[name] | masks[name], sigma)
-            smooth = convolve1d(filled, kernel, mode="nearest")
-            height = np.maximum(maximum_filter1d(np.abs(smooth), 4 * reach), 1e-300)
+            smooth = filtered(filled, kernel)
+            height = np.maximum(highest_within(np.abs(smooth), 2 * reach), 1e-300)
             rough = filled - smooth
             residues[name] = rough / height
             floors[name] = _NOISE_SIGMAS * robust_sd(rough) / height

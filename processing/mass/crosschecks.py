@@ -4,13 +4,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from peakwire.processing.mass import screening
 from peakwire.processing.mass.areas import WHOLE, Areas
 from peakwire.processing.mass.optics import Optics, sin2_half
 from peakwire.processing.mass.uncertainty import Error
-from peakwire.processing.mass.window import Window
+from peakwire.processing.mass.window import Window, filtered
 from peakwire.processing.signals import BoolArray, FloatArray
 
 STALE_LAG_SIGMAS = 0.04
@@ -93,8 +92,8 @@ def _smooth_rest(window: Window, name: str, other: str) -> FloatArray:
     rest = np.zeros(len(y))
     if used.sum() < 30:
         return rest
-    smooth = [gaussian_filter1d(np.nan_to_num(x), sigma / 6, order=order) for order in range(3)]
-    y = gaussian_filter1d(np.nan_to_num(y), sigma / 6)
+    smooth = [_smoothed(np.nan_to_num(x), sigma / 6, order=order) for order in range(3)]
+    y = _smoothed(np.nan_to_num(y), sigma / 6)
     place = np.arange(len(y))
     degree = int(np.clip((span.stop - span.start) / (4 * sigma), 1, 6))
     scaled = (2 * (place - span.start) / (span.stop - span.start) - 1).clip(-1, 1)
@@ -112,7 +111,7 @@ def lag_s(window: Window, name: str, reference: str) -> float:
     index, band = window.main()
     rows, centres, variance = window.rows[index], [], 0.0
     for trace in (window.trace(name)[rows], window.trace(reference)[rows]):
-        values = gaussian_filter1d(np.nan_to_num(trace.values), band.sigma_s / 4 / window.step_s)
+        values = _smoothed(np.nan_to_num(trace.values), band.sigma_s / 4 / window.step_s)
         if values.max() <= 0:
             return 0.0
         centres.append(np.average(window.time_s[rows], weights=(values - values.max() / 2).clip(0)))
@@ -134,8 +133,8 @@ def associates(window: Window) -> bool:
     sigma = band.sigma_s / window.step_s
     rows = window.rows[index]
     ls, c = (np.nan_to_num(window.trace(name).values) for name in ("ls", window.guide()))
-    ls = gaussian_filter1d(ls, sigma / 5)[rows]
-    c, slope, bend = (gaussian_filter1d(c, sigma / 5, order=order)[rows] for order in range(3))
+    ls = _smoothed(ls, sigma / 5)[rows]
+    c, slope, bend = (_smoothed(c, sigma / 5, order=order)[rows] for order in range(3))
     if c.max() <= 0:
         return False
     height = c / c.max()
@@ -200,3 +199,13 @@ def undo_crowding(window: Window, virial: float) -> None:
         effect = virial * float((share[rows] ** 2).sum() / max(share[rows].sum(), 1e-300))
         error = Error("concentration_dependent", ls=0.3 * effect)
         errors.append(replace(error, is_notable=effect > 0.01))
+
+
+def _smoothed(values: FloatArray, sigma: float, order: int = 0) -> FloatArray:
+    """By a Gaussian of `sigma` slices, and then differentiated `order` times."""
+    reach = math.ceil(4 * sigma)
+    kernel = np.exp(-((np.arange(-reach, reach + 1) / sigma) ** 2) / 2)
+    smooth = filtered(values, kernel / kernel.sum())
+    for _ in range(order):
+        smooth = np.gradient(smooth)
+    return smooth

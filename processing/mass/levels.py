@@ -1,10 +1,10 @@
 """Checks of the signals around a peak, and of levels that no real sample gives."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from peakwire.processing.aligned import Aligned, Signal, trace_of
 from peakwire.processing.mass.concentration import dndc_of
@@ -67,7 +67,7 @@ def is_faint(signal: Signal | None, if_absent: bool = False) -> bool:
     """Whether a peak's height is small beside the noise of one slice."""
     if signal is None:
         return if_absent
-    return _largest(signal.values) < _CLEAR_HEIGHT_SIGMAS * _largest(signal.noise_sd)
+    return _largest(signal.values) <= _CLEAR_HEIGHT_SIGMAS * _largest(signal.noise_sd)
 
 
 def setting_errors(
@@ -142,7 +142,7 @@ def _cut_tails(peak: Aligned, sign: float, is_open: tuple[bool, bool]) -> Error:
     c = np.nan_to_num(getattr(peak, name).values[:, 0]) * (sign if name == "ri" else 1)
     edge = len(c) // 50 + 1
     heights = np.array([c[:edge].mean(), c[-edge:].mean()]) / max(c.max(), 1e-300) * is_open
-    front, back = 1.5 * ndtr(-np.sqrt(-2 * np.log(heights.clip(1e-12, 1))))
+    front, back = (0.75 * math.erfc(math.sqrt(-math.log(h))) for h in heights.clip(1e-12, 1))
     # The front holds the heaviest molecules, and the back the lightest.
     fields = {"mass_ug": front + back, "mw_g_mol": 2 * front + back, "rg_nm": 3 * front}
     fields |= {"mn_g_mol": front + 3 * back, "mz_g_mol": 4 * front, "dispersity": front + 2 * back}

@@ -157,10 +157,14 @@ def _with_aggregates(
         mass = _species_mass(peak)
         is_minor = 0 < amounts[index] < _MINOR_SHARE * amounts[position]
         # A small, early peak whose molar mass cannot say is most likely an aggregate.
-        is_open = is_minor and (not mass or abs(mass - least_g_mol) < (peak.mw_g_mol_u95 or 0))
+        u95 = peak.mw_g_mol_u95 or 0.0
+        spans = mass - u95 < _species_mass(main) and least_g_mol < mass + u95
+        is_open = is_minor and (not mass or spans)
         if mass >= least_g_mol and not _is_aggregate(peak, main, method.sample.monomer_mass()):
             return peaks
-        is_aggregate[index] = mass >= least_g_mol or is_open
+        is_aggregate[index] = (
+            mass >= least_g_mol or is_open or (is_minor and mass + u95 > least_g_mol)
+        )
         errors[index] = math.hypot(errors[index], amounts[index] * is_open)
     peaks = [
         _with(peak, "aggregate") if marked and _species_mass(peak) >= least_g_mol else peak

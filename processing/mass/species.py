@@ -13,8 +13,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import leastsq
-from scipy.special import log_ndtr
 
 from peakwire.processing.mass.areas import Areas
 from peakwire.processing.signals import FloatArray
@@ -143,6 +141,8 @@ def fit_species(profile: Profile, peaks: FloatArray, tailing: float) -> Species:
 
 def _profiles(parameters: FloatArray, x: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Indexed [trial, band, time]."""
+    from scipy.special import log_ndtr
+
     parameters = parameters.clip(-30, None)
     shared = parameters[:, :_SHARED].T[..., None, None]
     bands = parameters[:, _SHARED:].reshape(len(parameters), -1, 4).transpose(2, 0, 1)[..., None]
@@ -163,6 +163,8 @@ def _profiles(parameters: FloatArray, x: FloatArray) -> tuple[FloatArray, FloatA
 
 
 def _fitted(profile: Profile, start: Species) -> Species:
+    from scipy.optimize import leastsq
+
     c, ls = profile.c, profile.ls
     c_sd, ls_sd = (np.hypot(np.sqrt(a.noise_variance), 2 * a.baseline_sd) for a in (c, ls))
     shape_sd = np.hypot(c_sd, _SHAPE_ERROR * np.abs(c.values) + _FLOORS[0])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.mass import screening
@@ -53,7 +53,9 @@ def band_of(time_s: FloatArray, values: FloatArray) -> Band:
     """Measured on a running median, which a spike does not move."""
     known = np.isfinite(values)
     filled = np.interp(time_s, time_s[known], values[known]) if known.any() else 0 * time_s
-    smooth = median_filter(filled, len(filled) // 12 | 1, mode="nearest")
+    reach = len(filled) // 24
+    spans = sliding_window_view(np.pad(filled, reach, mode="edge"), 2 * reach + 1)
+    smooth = np.median(spans[:, :: reach // 8 + 1], axis=1)
     top = np.flatnonzero(smooth >= smooth.max() - 0.02 * abs(smooth.max()))
     apex, low = int(top[len(top) // 2]), smooth < smooth.max() / 2
     start = max(np.flatnonzero(low[:apex]), default=0)
@@ -63,6 +65,19 @@ def band_of(time_s: FloatArray, values: FloatArray) -> Band:
         max(float(gap), step_s) for gap in np.diff(time_s[[int(start), apex, int(end)]])
     )
     return Band(float(time_s[apex]), float(smooth.max()), front_s, back_s)
+
+
+def filtered(values: FloatArray, kernel: FloatArray) -> FloatArray:
+    """Convolved with a kernel of odd length, holding the level at each end."""
+    return np.convolve(np.pad(values, len(kernel) // 2, mode="edge"), kernel, "valid")
+
+
+def highest_within(values: FloatArray, reach: int) -> FloatArray:
+    highest, covered = np.pad(values, reach), 1
+    while covered <= 2 * reach:
+        step = min(covered, 2 * reach + 1 - covered)
+        highest, covered = np.maximum(highest[:-step], highest[step:]), covered + step
+    return highest
 
 
 @dataclass
