@@ -8,7 +8,7 @@ scores the peaks that are published during the run. Seeds below 100,000 served i
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,6 +78,8 @@ def summary(runs: list[Scored], most_silent: int | None) -> Iterator[Check]:
     narrow = (bool(mw.u95 and mw.u95 <= 0.04 * mw.value) for mw in controls)
     yield row("controls with an interval of at most ±4%", narrow, "all", 1, 1)
     if most_silent is not None:
+        left_out = (any(s.value is None and not s.is_right for s in run.scores) for run in runs)
+        yield replace(row("runs with a value left out", left_out, "none", 0, 1), met=None)
         shares = [run.main("aggregate_fraction") for run in runs if "dimer-shoulder" in run.name]
         close = (abs((share.value or 0) / share.truth - 1) <= 0.25 for share in shares)
         yield row("dimer shoulders within a quarter of their amount", close, "all", 1, 1)

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.validation import calibrated, doubts, paper, recorded
+from benchmarks.validation import calibrated, doubts, imperfect, paper, recorded
 from benchmarks.validation.checks import DATA, ROOT, Check
 
 PAGE = ROOT / "docs" / "validation.md"
@@ -17,6 +17,12 @@ SECTIONS = {
     "ASTRA runs, at ASTRA's limits": recorded.astra_limits,
     "ASTRA runs, with automatic limits": recorded.astra_automatic,
     "ASTRA runs, calibrated anew on one-peak": recorded.astra_calibration,
+    "Imperfect reference runs": imperfect.reference,
+    "Imperfect reference runs, provisional peaks": imperfect.reference_provisional,
+    f"{imperfect.RANDOM_RUNS} random imperfect runs": imperfect.random,
+    f"The first {imperfect.PROVISIONAL_RUNS} of those, provisional peaks": imperfect.random_provisional,
+    "Imperfect standards": imperfect.standards,
+    "Drifting baselines, gaps and real replicates": imperfect.field,
     "Batch series": recorded.batch,
     "Latex beads": recorded.latex,
     "Published conjugates": paper.conjugates,
@@ -44,12 +50,14 @@ def main(words: list[str]) -> int:
     old, _, after = rest.partition(END)
     tables = {part.splitlines()[0]: f"### {part.strip()}\n" for part in old.split("### ")[1:]}
     for title, measure in SECTIONS.items():
-        if title in tables and words and not any(word in title for word in words):
+        if words and not any(word in title for word in words):
             continue
         with tempfile.TemporaryDirectory() as scratch:
             tables[title] = _table(title, list(measure(Path(scratch))))
         print(tables[title], flush=True)
-    page = "\n".join([before + BEGIN, "", *(tables[title] for title in SECTIONS), END + after])
+    page = "\n".join(
+        [before + BEGIN, "", *(tables[title] for title in SECTIONS if title in tables), END + after]
+    )
     PAGE.write_text(page, encoding="utf-8")
     missed = page.count(VERDICTS[False])
     print(f"{missed} missed.")

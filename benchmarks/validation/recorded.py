@@ -27,8 +27,8 @@ def astra_limits(scratch: Path) -> Iterator[Check]:
     for name, (start_s, end_s), mw, mn in ASTRA_PEAKS:
         run = peakwire("analyze", ASTRA / f"{name}.afe8", "--peak", f"{start_s}:{end_s}")
         peak = peak_at(run, (start_s + end_s) / 2)
-        yield within(f"{name}, {start_s}-{end_s} s: Mw", peak.get("mw_g_mol"), mw, 0.02)
-        yield within(f"{name}, {start_s}-{end_s} s: Mn", peak.get("mn_g_mol"), mn, 0.02)
+        yield within(f"{name}, {start_s}-{end_s} s: Mw", peak.get("mw_g_mol"), mw, 0.01)
+        yield within(f"{name}, {start_s}-{end_s} s: Mn", peak.get("mn_g_mol"), mn, 0.01)
     yield _astra_slices(scratch / "slices.csv")
 
 
@@ -50,7 +50,7 @@ def astra_automatic(scratch: Path) -> Iterator[Check]:
     live = {name: _provisional(ASTRA / f"{name}.afe8") for name in ("one-peak", "two-peaks")}
     for name, limits_s, mw, _ in ASTRA_PEAKS:
         middle_s = sum(limits_s) / 2
-        for grade, run, tolerance in (("final", runs, 0.04), ("provisional", live, 0.05)):
+        for grade, run, tolerance in (("final", runs, 0.02), ("provisional", live, 0.05)):
             value = peak_at(run[name], middle_s).get("mw_g_mol")
             yield within(f"{name}, near {middle_s:.0f} s: {grade} Mw", value, mw, tolerance)
     apexes_s = [peak["apex_s"] for run in runs.values() for peak in sample_peaks(run)]

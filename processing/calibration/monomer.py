@@ -108,6 +108,7 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
         check_narrow(bands)
     findings.warnings += crowding_warnings(traces, bands)
     foreign: list[Error] = []
+    recorded = aligned
     if len(bands) > 1:
         aligned, _ = cleaned(aligned, traces, bands, run.method, is_aligned=False)
         traces = _traces(aligned, method)
@@ -116,6 +117,7 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
         aligned, traces = _observe(run, with_settings(method, findings.settings), with_uv)
         first = min(bands.values(), key=lambda band: band.apex_s)
         bands = find_monomer(traces, (first.apex_s - first.width_s, first.apex_s + first.width_s))
+        recorded = aligned
         aligned, foreign = cleaned(aligned, traces, bands, run.method, is_aligned=True)
         traces = _traces(aligned, method)
         bands = {name: _nearest(traces, name, band) for name, band in bands.items()}
@@ -129,8 +131,9 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
     findings.warnings += [
         FLAGS[flag] for flag in sorted({e.flag for e in foreign if e.is_notable} & set(FLAGS))
     ]
-    live = _live_angles(peak.ls, areas["ls"]) if peak.ls else np.empty(0, np.bool_)
-    _check_strong(areas, live)
+    plain = _areas(recorded.between(region.start_s, region.end_s))
+    live = _live_angles(peak.ls, plain["ls"]) if peak.ls else np.empty(0, np.bool_)
+    _check_strong(plain, live)
     if peak.ls:
         check_one_size(peak, live)
     everything = aligned.between(*_span_with_oligomers_s(traces, bands))
