@@ -20,7 +20,7 @@ SECTIONS = {
     "Imperfect reference runs": imperfect.reference,
     "Imperfect reference runs, provisional peaks": imperfect.reference_provisional,
     f"{imperfect.RANDOM_RUNS} random imperfect runs": imperfect.random,
-    f"The first {imperfect.PROVISIONAL_RUNS} of those, provisional peaks": imperfect.random_provisional,
+    "Random imperfect runs, provisional peaks": imperfect.random_provisional,
     "Imperfect standards": imperfect.standards,
     "Drifting baselines, gaps and real replicates": imperfect.field,
     "Batch series": recorded.batch,
