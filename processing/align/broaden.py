@@ -13,6 +13,8 @@ _SIGMAS = 4.0
 _TAUS = 9.0
 _FINE = 16
 _ROWS_PER_PRODUCT = 64
+_LEAST_SPREAD = 0.5
+"""In rows squared: one or two rows give no slope worth following."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ class Broadener:
         self._band = np.zeros((_ROWS_PER_PRODUCT, _ROWS_PER_PRODUCT + history))
         for row in range(_ROWS_PER_PRODUCT):
             self._band[row, row : row + history + 1] = kernel.weights
+        columns = np.arange(self._band.shape[1], dtype=np.float64)
+        self._lags = columns - (self._band @ columns)[:, None]
         # Room to spare, so that the history is moved only now and then.
         shape = (history + 2 * _ROWS_PER_PRODUCT, width)
         self._values, self._present = np.zeros(shape), np.zeros(shape)
@@ -100,8 +104,19 @@ class Broadener:
         band = self._band[: len(rows), :length]
         values = band @ self._values[window]
         if self._complete_rows < length:
-            values /= np.where(self._present[centre] > 0, band @ self._present[window], np.nan)
+            values = self._beside_a_gap(band, window, values)
+            values[self._present[centre] == 0] = np.nan
         return Block("", rows.time_s, values, self._saturated[centre].copy())
+
+    def _beside_a_gap(self, band: FloatArray, window: slice, sums: FloatArray) -> FloatArray:
+        """A weighted line through the rows that are there. Their mean would lean on a flank."""
+        lags = self._lags[: band.shape[0], : band.shape[1]]
+        weight, first, second = (band * lags**n @ self._present[window] for n in range(3))
+        moment = band * lags @ self._values[window]
+        weight = np.where(weight > 0, weight, np.nan)
+        mean, mean_lag = sums / weight, first / weight
+        spread = second / weight - mean_lag**2 + _LEAST_SPREAD
+        return np.asarray(mean - mean_lag * (moment / weight - mean * mean_lag) / spread)
 
     def _append(self, rows: Block) -> None:
         if self._stop + len(rows) > len(self._values):

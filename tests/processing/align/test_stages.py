@@ -131,3 +131,11 @@ def test_the_stated_error_of_a_sum_matches_its_scatter(blur):
         variance = ls.correlation_slices * (ls.noise_sd**2).sum(0) + ls.baseline_sd.sum(0) ** 2
         errors += list((ls.values.sum(0) - truth) / variance**0.5)
     assert 0.75 < np.sqrt(np.mean(np.square(errors))) < 1.25
+
+
+def test_a_gap_does_not_bend_the_flank_beside_it():
+    kernel, ramp = blur_kernel(2.0, 4.0, 0.5), np.arange(400.0)[:, None]
+    holed = np.where((ramp > 200) & (ramp < 215), np.nan, ramp)
+    whole, gapped = (Broadener(kernel, 1).push(Block("", ramp[:, 0], v)) for v in (ramp, holed))
+    assert np.isnan(gapped.values[100:]).sum() == 14
+    assert np.nanmax(np.abs(gapped.values - whole.values)[100:]) < 0.25
