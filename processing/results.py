@@ -40,6 +40,7 @@ DOUBTS: Doubts = {
     "not_aligned": SPREAD,
     "sample_uncertain": (*MOLAR_MASS, *AMOUNT, *COMPOSITION, *INCREMENTS),
     **mass.DOUBTS,
+    **spectral.DOUBTS,
 }
 
 
@@ -76,7 +77,7 @@ class ChannelSummary(Result):
     max: float | None = None
 
 
-class RunResult(peaks.RunMeasures):
+class RunResult(spectral.SpectralRun, peaks.RunMeasures):
     run_id: str
     outcome: Outcome
     injected_ts: int | None = None

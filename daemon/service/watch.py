@@ -19,7 +19,7 @@ from peakwire.daemon.service.context import Context
 from peakwire.daemon.service.final import finish
 from peakwire.daemon.store import database
 from peakwire.daemon.store.folder import lacks_result
-from peakwire.daemon.store.format import SUFFIX, block_row, event_row, meta_row, new_header
+from peakwire.daemon.store.format import SUFFIX, block_rows, event_row, meta_row, new_header
 from peakwire.daemon.store.state import write_whole
 from peakwire.daemon.system.worker import WorkerError
 from peakwire.drivers.files.finding import candidates, kind_of_path
@@ -192,7 +192,7 @@ def _record(
         config = source.config_as_recorded()
         rows = [
             *new_header(run_id, "file", config, source.streams, source.injected_ts).rows(),
-            *map(block_row, source.blocks()),
+            *block_rows(source.blocks()),
             *(event_row(0.0, "warning", {"message": text}) for text in source.warnings),
             meta_row("volume_axis", source.volume_axis),
             meta_row("outcome", source.outcome),

@@ -15,11 +15,9 @@ from peakwire.processing.peaks.finder import Extent
 from peakwire.processing.peaks.selection import ListedPeak
 from peakwire.processing.results import DOUBTS, Grade, Peak
 from peakwire.processing.signals import FloatArray
-from peakwire.processing.spectral.cluster import analyse_cluster
+from peakwire.processing.spectral.cluster import analyse_cluster, clusters
 from peakwire.processing.spectral.results import SpectralResult
 
-CLUSTER_MARGIN = 0.5
-"""Baseline given to the spectral analysis on each side, as a share of the cluster's width."""
 _CUT_SHORT_FRACTION = 0.05
 _GAP_MARGIN_SLICES = 2
 
@@ -37,42 +35,16 @@ def analyse_peaks(
     results: dict[ListedPeak, list[MassResult | SpectralResult]] = {p: [] for p in listed}
     for peak, mass in zip(samples, masses, strict=False):
         results[peak].append(mass)
-    for cluster in _clusters(samples):
-        if any(peak in wanted for peak in cluster):
-            others = [peak.extent for peak in listed if peak not in cluster]
-            resolved = _resolve(aligned, [peak.extent for peak in cluster], others, method)
-            for peak, spectral in zip(cluster, resolved, strict=True):
-                results[peak].append(spectral)
+    system = [peak.extent for peak in listed if peak.system_flag]
+    for places, rows, limits_s in clusters(aligned, [peak.extent for peak in samples], system):
+        if any(samples[place] in wanted for place in places):
+            for place, found in zip(places, analyse_cluster(rows, limits_s, method), strict=True):
+                results[samples[place]].append(found)
     quantities = peak_quantities(aligned, listed, method, grade)
     return [
         _published(aligned, peak, results[peak], quantities[peak], method, run_id, grade)
         for peak in wanted
     ]
-
-
-def _clusters(samples: list[ListedPeak]) -> list[list[ListedPeak]]:
-    """Runs of peaks that share a limit. Manual limits that overlap are each on their own."""
-    clusters: list[list[ListedPeak]] = []
-    for sample in samples:
-        if clusters and abs(clusters[-1][-1].extent.end_s - sample.extent.start_s) < 1e-6:
-            clusters[-1].append(sample)
-        else:
-            clusters.append([sample])
-    return clusters
-
-
-def _resolve(
-    aligned: Aligned, cluster: Sequence[Extent], others: Sequence[Extent], method: Method
-) -> list[SpectralResult]:
-    """`others` are the peaks outside the cluster, which its margins must not reach into."""
-    start_s, end_s = cluster[0].start_s, cluster[-1].end_s
-    margin_s = CLUSTER_MARGIN * (end_s - start_s)
-    before_s = [min(other.end_s, start_s) for other in others if other.apex_s < start_s]
-    after_s = [max(other.start_s, end_s) for other in others if other.apex_s > end_s]
-    window = aligned.between(
-        max([start_s - margin_s, *before_s]), min([end_s + margin_s, *after_s])
-    )
-    return analyse_cluster(window, [(peak.start_s, peak.end_s) for peak in cluster], method)
 
 
 def _published(

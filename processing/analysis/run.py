@@ -13,6 +13,7 @@ from peakwire.processing.analysis.quantities import with_shares_and_checks
 from peakwire.processing.analysis.separation import separate
 from peakwire.processing.analysis.slices import join_slices, make_slices
 from peakwire.processing.baseline.blank import Blank
+from peakwire.processing.baseline.manual import stretch_warnings
 from peakwire.processing.blocks import gather
 from peakwire.processing.errors import InputError
 from peakwire.processing.mass.levels import level_warnings
@@ -63,6 +64,7 @@ def analyze(
     warnings += [
         *acquisition_warnings(aligned, aligner.plans, method),
         *level_warnings(aligned),
+        *stretch_warnings(aligned, method),
         *_setting_warnings(aligned, method),
     ]
     peaks = tuple(analyse_peaks(aligned, listing.peaks, method, run_id, "final"))
@@ -78,6 +80,7 @@ def analyze(
         channels=tally.summaries(),
         peaks=peaks,
         baselines=tuple(signal.baseline for signal in aligned.signals.values() if signal.baseline),
+        learnt_from=learnt.runs if (learnt := method.spectral.learnt) and aligned.spectra else (),
         small_peaks=listing.small_peaks,
         warnings=tuple(warnings),
     )
