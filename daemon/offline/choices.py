@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 
+from peakwire.config.cells import quoted
+from peakwire.config.document import Document
 from peakwire.config.loader import Layers
 from peakwire.daemon.offline.review import OpenRun, open_run, with_edits
 from peakwire.daemon.offline.sources import Source, Stretches
@@ -16,6 +18,7 @@ from peakwire.processing.errors import InputError
 from peakwire.processing.units import S_PER_MIN
 
 VENDOR = "vendor"
+_FILE = ("file", "filename", "datafile")
 _END = r"\s*([^:]*?)\s*(s|min|ml)?\s*"
 
 
@@ -62,9 +65,20 @@ class Choices:
     baselines: tuple[Stretch, ...] = ()
     result: int | None = None
     """The number of a kept result; by default the latest."""
+    sheet: Mapping[str, Document] | None = None
+    """Each run's sample, by its file's name in small letters."""
+
+    def layers_of(self, path: Path) -> Layers:
+        """A run's row of the sheet adds to `--sample`, and `--set` has the last word."""
+        if self.sheet is None:
+            return self.layers
+        row = self.sheet.get(path.name.casefold()) or self.sheet.get(path.stem.casefold())
+        if row is None:
+            raise InputError(f"{path.name}: the sample sheet has no row with this file's name.")
+        return replace(self.layers, changes=(row, *self.layers.changes))
 
     def open(self, path: Path) -> OpenRun:
-        opened = open_run(path, self.layers, self.result)
+        opened = open_run(path, self.layers_of(path), self.result)
         return with_edits(opened, self.edits(opened.source))
 
     def edits(self, source: Source) -> dict[str, Any]:
@@ -79,6 +93,22 @@ class Choices:
             stretches_s = _in_seconds(self.baselines, source, source.vendor_baseline_s)
             edits |= {"baseline.stretches_s": stretches_s}
         return edits
+
+
+def samples_by_file(sheet: Path) -> dict[str, Document]:
+    from peakwire.config.sheet import read_sheet
+
+    samples: dict[str, Document] = {}
+    for number, sample in enumerate(read_sheet(sheet), 1):
+        keys = sample.model_dump(mode="json", exclude_unset=True)
+        headings = [one for one in sample.extra if re.sub(r"[\W_]", "", one).lower() in _FILE]
+        if not headings:
+            raise InputError(f"{sheet}: sample {number} names no run. Give it in a column `file`.")
+        name = PureWindowsPath(keys["extra"].pop(headings[0])).name
+        if name.casefold() in samples:
+            raise InputError(f"{sheet}: two rows name the file {quoted(name)}. Keep one.")
+        samples[name.casefold()] = Document({"sample": keys}, f"{sheet}, sample {number}")
+    return samples
 
 
 def runs_in(

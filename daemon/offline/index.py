@@ -21,8 +21,9 @@ from peakwire.daemon.offline.review import OpenRun
 from peakwire.daemon.store.reader import is_run_file
 from peakwire.drivers.files.finding import list_runs
 from peakwire.processing.errors import InputError
-from peakwire.processing.results import RunResult
+from peakwire.processing.results import Peak, RunResult
 
+OF_A_SUBSTANCE = ("name", "apex_s", "area_mau_s", "area_low_mau_s", "area_high_mau_s")
 _LISTS_OF_A_PEAK = ("flags", "doubtful")
 _PACKAGE = Path(__file__).parents[2]
 
@@ -55,7 +56,8 @@ class Row(TypedDict):
     main: int | None
     """The main peak's place in `peaks`."""
     peaks: list[dict[str, Any]]
-    """The sample peaks in order of elution: their single values, `flags` and `doubtful`."""
+    """The sample peaks in order of elution: their single values, `flags`, `doubtful`, and as
+    `substances` their components that have a name."""
 
 
 def row_of(opened: OpenRun, run: RunResult) -> Row:
@@ -86,7 +88,7 @@ def row_of(opened: OpenRun, run: RunResult) -> Row:
         warnings=fields["warnings"],
         main=ranks.index(max(ranks)) if peaks else None,
         peaks=[
-            _single_values(peak.to_dict()) | {"peak_number": number}
+            _single_values(peak.to_dict()) | {"peak_number": number, "substances": _named(peak)}
             for number, peak in enumerate(peaks, 1)
         ],
     )
@@ -216,6 +218,10 @@ def _row(choices: Choices, recorded_only: bool, path: Path) -> Row:
         empty = RunResult(run_id=opened.source.run_id, outcome=opened.source.outcome)
         return {**row_of(opened, empty), "outcome": "running"}
     return row_of(opened, opened.recorded or analyze_source(opened.source).run)
+
+
+def _named(peak: Peak) -> list[dict[str, Any]]:
+    return [part.model_dump(include=set(OF_A_SUBSTANCE)) for part in peak.components if part.name]
 
 
 def _single_values(fields: dict[str, Any]) -> dict[str, Any]:

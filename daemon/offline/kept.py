@@ -23,6 +23,8 @@ from peakwire.processing.models import Result
 from peakwire.processing.results import RunResult
 
 SIDE_FOLDER = ".peakwire-results"
+SPECTRA_KEYS = ("spectral.known.", "spectral.learnt.")
+"""Under these stand thousands of numbers, which nobody reads."""
 _REVIEW_KEY = "review"
 """In a run file, what a person did stands beside the result, where older readers ignore it."""
 _SETTINGS_OF_A_RESULT = (*Method.model_fields, "files")
@@ -124,7 +126,7 @@ def changes_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> tupl
         for key in {**old, **new}
         if old.get(key) != new.get(key)
         and {} not in (old.get(key), new.get(key))
-        and not key.startswith("spectral.known.")
+        and not key.startswith(SPECTRA_KEYS)
     )
 
 

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from peakwire.daemon.offline.choices import Choices, runs_in
 from peakwire.daemon.offline.index import (
+    OF_A_SUBSTANCE,
     Row,
     RowCache,
     checks_verdict,
@@ -45,6 +46,7 @@ _OF_THE_SAMPLE = ("vial", "concentration_mg_ml", "injection_volume_ul")
 _OF_THE_RUN = [
     n for n in _single_valued(RunResult) if n not in ("run_id", "outcome", "injected_ts")
 ]
+_SUBSTANCE = {"substance": "name"} | {f"substance_{name}": name for name in OF_A_SUBSTANCE[1:]}
 _PROVENANCE = ("result", "edited", "edited_by", "edited_at", "reason")
 COLUMNS: tuple[str, ...] = tuple(
     dict.fromkeys(
@@ -52,6 +54,7 @@ COLUMNS: tuple[str, ...] = tuple(
             *("file", "run_id", "sample", "injected", *_FIRST, *_PROVENANCE, *_OF_THE_RUN),
             *("checks", "outcome", "warnings", *_OF_THE_SAMPLE),
             *(name for name in _single_valued(Peak) if name not in ("grade", "kind")),
+            *_SUBSTANCE,
         ]
     )
 )
@@ -159,15 +162,17 @@ def run_record(row: Row) -> dict[str, Any]:
     }
 
 
-def peak_records(rows: Iterable[Row]) -> list[dict[str, Any]]:
-    """A record with all of `COLUMNS` for each sample peak."""
+def peak_records(rows: Iterable[Row], by_substance: bool = False) -> list[dict[str, Any]]:
+    """A record with all of `COLUMNS` for each sample peak, or for each substance in it."""
     records = []
     for row in rows:
         run = run_record(row)
         for peak in row["peaks"]:
             lists = {name: " ".join(peak.get(name, ())) for name in ("flags", "doubtful")}
-            known = peak | run | lists
-            records.append({name: known.get(name) for name in COLUMNS})
+            named = peak["substances"] if by_substance or len(peak["substances"]) == 1 else []
+            for part in named or [{}]:
+                known = peak | run | lists | {name: part.get(of) for name, of in _SUBSTANCE.items()}
+                records.append({name: known.get(name) for name in COLUMNS})
     return records
 
 

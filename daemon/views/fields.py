@@ -122,6 +122,7 @@ FIELDS: dict[str, Field] = {
     "purity_angle_deg": Field("Purity angle", "°", decimals=3),
     "purity_threshold_deg": Field("Threshold", "°", decimals=3),
     "match_factor": Field("Match factor", "of 1000", decimals=1),
+    "components": Field("Components"),
     "hmw_percent": Field("High molecular weight", "%", decimals=2),
     "main_percent": Field("Main peak", "%", decimals=2),
     "lmw_percent": Field("Low molecular weight", "%", decimals=2),

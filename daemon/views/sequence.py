@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from peakwire.daemon.offline.index import Row, checks_verdict, in_order_of_injection
+from peakwire.daemon.offline.index import OF_A_SUBSTANCE, Row, checks_verdict, in_order_of_injection
 from peakwire.daemon.offline.output import local_date
 from peakwire.daemon.offline.summary import MatchedPeak, Replicates, replicates
 from peakwire.daemon.views.chart import Chart, Curve, Table, charts, filled_table
 from peakwire.daemon.views.fields import IN_DOUBT, Axis, Values, cells, field_of
+from peakwire.daemon.views.numbers import number
 
 TRENDS = ("mw_g_mol", "column_mw_g_mol", "apex_s", "plates", "tailing", "area", "hmw_percent")
 _WITH_LS = ("mw_g_mol", "mn_g_mol", "dispersity", "protein_mass_g_mol", "rg_nm", "mass_ug")
@@ -55,6 +56,25 @@ def summary_table(rows: Sequence[Row]) -> Table:
     return filled_table("Peaks", lines, ("File", "Peak", "Name")).model_copy(
         update={"files": files}
     )
+
+
+def substances_table(rows: Sequence[Row]) -> Table:
+    """The components that a library or a joint resolution has named, from run to run."""
+    lines, axis = [], _axis(rows)
+    for row in rows:
+        parts = [(peak, part) for peak in row["peaks"] for part in peak["substances"]]
+        for place, (peak, part) in enumerate(parts):
+            area, *ends = (number(part[name], digits=3) for name in OF_A_SUBSTANCE[2:])
+            doubt = f" {IN_DOUBT}" if "components" in peak.get("doubtful", ()) else ""
+            line = {"File": "" if place else file_label(row), "Substance": part["name"]}
+            line |= {
+                "Peak": str(peak["peak_number"]),
+                f"Apex ({axis.unit})": axis.text(part["apex_s"]),
+            }
+            lines.append(
+                line | {"Area (mAU s)": area + doubt, "90% range": "–".join(filter(None, ends))}
+            )
+    return filled_table("Substances", lines, ("File", "Substance"))
 
 
 def replicate_tables(rows: Sequence[Row], as_one: bool = False) -> list[Table]:

@@ -30,6 +30,7 @@ def analyze(
     files: options.RunsArgument,
     config: options.ConfigOption = None,
     sample: options.SampleOption = None,
+    sheet: options.SheetOption = None,
     sets: options.SetOption = None,
     peaks: options.PeakOption = None,
     baselines: options.BaselineOption = None,
@@ -55,12 +56,12 @@ def analyze(
         from peakwire.daemon.offline.choices import runs_in
         from peakwire.daemon.offline.output import check_output
 
-    choices = read_choices(config, sample, sets, peaks, baselines, blank)
+    choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet)
     paths = runs_in(files, choices.layers)
     if slices and len(paths) > 1 and not join:
         raise InputError("--slices holds one run. Give one file, or use `peakwire export`.")
     if slices:
-        check_output("--slices", slices, [*paths, config, sample, blank])
+        check_output("--slices", slices, [*paths, config, sample, sheet, blank])
     if keep is not None and (join or not keep.strip() or Path(keep[:200]).is_file()):
         raise InputError('--keep takes a reason, as in --keep "dn/dc corrected", and no --join.')
     work = partial(_analysed, choices, slices, paths[1:] if join else [])
@@ -76,7 +77,7 @@ def _analysed(choices: "Choices", slices: Path | None, others: list[Path], path:
     from peakwire.daemon.offline.review import edited_source
     from peakwire.daemon.offline.sources import open_source
 
-    source = open_source([path, *others], choices.layers)
+    source = open_source([path, *others], choices.layers_of(path))
     source = edited_source(source, choices.edits(source))
     shown = _shown(FileAnalysis(source, analyze_source(source)), slices)
     with suppress(InputError):
@@ -89,7 +90,7 @@ def _analysed(choices: "Choices", slices: Path | None, others: list[Path], path:
 def _kept(choices: "Choices", slices: Path | None, reason: str, who: str, path: Path) -> _Shown:
     from peakwire.daemon.offline.review import keep, open_anew
 
-    opened = open_anew(path, choices.layers)
+    opened = open_anew(path, choices.layers_of(path))
     found = keep(opened, choices.edits(opened.source), reason, who)
     note = f"{path.name}: kept as result {found.opened.base.number}."
     return _shown(found, slices)._replace(note=note)

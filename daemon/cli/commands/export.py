@@ -38,6 +38,7 @@ def export(
     ] = None,
     config: options.ConfigOption = None,
     sample: options.SampleOption = None,
+    sheet: options.SheetOption = None,
     sets: options.SetOption = None,
     peaks: options.PeakOption = None,
     baselines: options.BaselineOption = None,
@@ -51,7 +52,7 @@ def export(
     from peakwire.daemon.offline.choices import runs_in
     from peakwire.daemon.offline.export.run import Names
 
-    choices = read_choices(config, sample, sets, peaks, baselines, blank, result)
+    choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet, result)
     paths = runs_in(files, choices.layers, apart_from=out)
     wanted = formats or [Format.CSV, Format.ANDI]
     work = partial(_export, choices, wanted, channels or [], Names(out, paths))

@@ -21,6 +21,7 @@ def report(
     ],
     config: options.ConfigOption = None,
     sample: options.SampleOption = None,
+    sheet: options.SheetOption = None,
     sets: options.SetOption = None,
     peaks: options.PeakOption = None,
     baselines: options.BaselineOption = None,
@@ -36,9 +37,9 @@ def report(
     from peakwire.daemon.offline.output import check_output, suffix_of
     from peakwire.drivers.files.finding import is_run_folder
 
-    check_output("--out", out, [*files, config, sample, blank])
+    check_output("--out", out, [*files, config, sample, sheet, blank])
     is_figure = suffix_of("--out", out, (".pdf", ".html", *_FIGURES)) in _FIGURES
-    choices = read_choices(config, sample, sets, peaks, baselines, blank, result)
+    choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet, result)
     if len(files) == 1 and (not files[0].is_dir() or is_run_folder(files[0])):
         _report_run(files[0], choices, out, title, is_figure)
         print(f"Wrote {out}", file=sys.stderr)

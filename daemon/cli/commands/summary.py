@@ -28,6 +28,7 @@ def summary(
     ] = "",
     config: options.ConfigOption = None,
     sample: options.SampleOption = None,
+    sheet: options.SheetOption = None,
     sets: options.SetOption = None,
     peaks: options.PeakOption = None,
     baselines: options.BaselineOption = None,
@@ -44,9 +45,9 @@ def summary(
     if trend and not out:
         raise InputError("--trend draws a figure. Name it, as with --out trend.png.")
     if out:
-        check_output("--out", out, [*files, config, sample, blank])
+        check_output("--out", out, [*files, config, sample, sheet, blank])
         suffix_of("--out", out, _FIGURES if trend else (*_TABLES, *_REPORTS))
-    choices = read_choices(config, sample, sets, peaks, baselines, blank, result)
+    choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet, result)
     with find_sequence(files, choices, words, out) as sequence:
         rows = list(sequence.runs.values())
         if out and trend:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from peakwire.config.loader import Layers
-from peakwire.daemon.offline.choices import Choices, Stretch
+from peakwire.daemon.offline.choices import Choices, Stretch, samples_by_file
 
 
 def read_choices(
@@ -14,6 +14,7 @@ def read_choices(
     peaks: Sequence[str] | None,
     baselines: Sequence[str] | None,
     blank: Path | None,
+    sheet: Path | None,
     result: int | None = None,
 ) -> Choices:
     return Choices(
@@ -21,6 +22,7 @@ def read_choices(
         tuple(Stretch.parse("--peak", text) for text in peaks or ()),
         tuple(Stretch.parse("--baseline", text) for text in baselines or ()),
         result,
+        samples_by_file(sheet) if sheet else None,
     )
 
 

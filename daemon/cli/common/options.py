@@ -55,6 +55,10 @@ BaselineOption = Annotated[
 BlankOption = Annotated[
     Path | None, typer.Option("--blank", metavar="FILE", help="A blank run to subtract.")
 ]
+SheetOption = Annotated[
+    Path | None,
+    typer.Option("--sheet", metavar="FILE", help="A sample sheet with a column `file`."),
+]
 ResultOption = Annotated[
     int | None,
     typer.Option("--result", metavar="N", help="This kept result, not the latest; 1 is the first."),

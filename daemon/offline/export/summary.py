@@ -29,9 +29,11 @@ _LONGEST_CELL = 32_767
 Records = Sequence[Mapping[str, Any]]
 
 
-def write_summary(rows: Sequence[Row], out: Path, as_one: bool = False) -> None:
+def write_summary(
+    rows: Sequence[Row], out: Path, as_one: bool = False, by_substance: bool = False
+) -> None:
     """`as_one` takes all the runs for replicates, whatever their names."""
-    peaks = peak_records(rows)
+    peaks = peak_records(rows, by_substance)
     if suffix_of("The summary", out, SUFFIXES) == ".csv":
         write_table(out, COLUMNS, (record.values() for record in peaks))
         return

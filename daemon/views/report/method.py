@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 from peakwire.config.schema import Config
 from peakwire.daemon.offline.analysis import FileAnalysis, sample_peaks
-from peakwire.daemon.offline.kept import settings_of_result
+from peakwire.daemon.offline.kept import SPECTRA_KEYS, settings_of_result
 from peakwire.daemon.views.chart import Section, sections
 from peakwire.daemon.views.peak_charts import fit_name
 from peakwire.daemon.views.settings import setting_rows, setting_text
@@ -23,7 +23,7 @@ _PROCEDURES = {
     "toluene": "toluene",
     "salt": "salt solutions",
 }
-_TOLD_ELSEWHERE = ("sample.name", "spectral.known.", "peaks.limits_s", "checks", "baseline.blank")
+_TOLD_ELSEWHERE = ("sample.name", *SPECTRA_KEYS, "peaks.limits_s", "checks", "baseline.blank")
 
 
 def method_words(found: FileAnalysis) -> str:

@@ -20,6 +20,7 @@ from peakwire.daemon.views.sequence import (
     file_label,
     replicate_tables,
     runs_table,
+    substances_table,
     summary_table,
     trend_chart,
 )
@@ -57,7 +58,10 @@ def sequence_document(
     parts = [
         Part("", [*_headline(rows), Warnings(notes), Hint(unpaged)]),
         Part("Replicates", [*replicates, Hint(legend(replicates))]),
-        Part("All runs", [peaks, Hint(legend([peaks])), overlay, runs_table(rows)]),
+        Part(
+            "All runs",
+            [peaks, Hint(legend([peaks])), substances_table(rows), overlay, runs_table(rows)],
+        ),
         *_trends(rows),
         *pages,
     ]

@@ -132,8 +132,8 @@ def print_run(run: RunResult, axis: Axis = MINUTES) -> None:
 
 
 def print_sequence(rows: "Sequence[Row]", as_one: bool) -> None:
-    from peakwire.daemon.views.sequence import replicate_tables, summary_table
+    from peakwire.daemon.views.sequence import replicate_tables, substances_table, summary_table
 
-    tables = [summary_table(rows), *replicate_tables(rows, as_one)]
+    tables = [summary_table(rows), substances_table(rows), *replicate_tables(rows, as_one)]
     filled = [TitledTable(table) for table in tables if table.rows]
     new_console().print(Group(*filled, "", plain(legend(tables), "dim")))

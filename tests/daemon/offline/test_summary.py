@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from peakwire.config.loader import Layers
-from peakwire.daemon.offline.choices import Choices
+from peakwire.daemon.offline.choices import Choices, samples_by_file
 from peakwire.daemon.offline.export.summary import write_summary
 from peakwire.daemon.offline.index import Index, search
 from peakwire.daemon.offline.parallel import each
@@ -124,3 +124,17 @@ def test_work_in_other_processes_comes_back_in_order_with_its_faults(tmp_path):
         path.write_bytes(b"x" * size)
     *sizes, missing = [outcome for _, outcome in each(os.path.getsize, paths, cores=2)]
     assert (sizes, type(missing)) == (list(range(8)), InputError)
+
+
+def test_a_sample_sheet_gives_each_file_its_sample_and_recovery(folder):
+    sheet = folder / "samples.csv"
+    lines = ["File;Name;Extinction;Concentration (mg/mL);Injection volume (µL);Vial;Lot"]
+    lines += ["MAB-3.csv;IgG;1;2,5;20;A3;7", "mab-1;IgG;1;2,5;20;A1;7", "mab-2;other;2;1;20;A2;8"]
+    sheet.write_text("\n".join(lines), encoding="utf-8")
+    choices = Choices(Layers.read(sets=["flow_ml_min=1"]), sheet=samples_by_file(sheet))
+    rows, problems = summarise([folder], choices)
+    assert [(path.name, "no row" in why) for path, why in problems.items()] == [("other.csv", True)]
+    first, _, third = rows.values()
+    assert (third["sample"], third["settings"]["vial"]) == ("IgG", "A3")
+    assert third["settings"]["extra"] == {"Lot": "7"}
+    assert first["peaks"][0]["recovery"] == approx(90 * AREA_PER_HEIGHT_S / 60 / 50, rel=0.01)
