@@ -120,15 +120,15 @@ class Index:
     def __init__(
         self,
         folder: Path,
-        layers: Layers | None = None,
+        chosen: Layers | Choices | None = None,
         find: Callable[[Path, Callable[[Path], bool]], list[Path]] | None = None,
         recorded_only: bool = False,
     ) -> None:
         """With `recorded_only`, a run that has no result yet is listed but not analysed."""
         self.folder = folder
-        layers = layers or Layers()
-        self._find = find or partial(list_runs, settings=layers.only("files").files)
-        self._cache = RowCache(Choices(layers), recorded_only)
+        choices = chosen if isinstance(chosen, Choices) else Choices(chosen or Layers())
+        self._find = find or partial(list_runs, settings=choices.layers.only("files").files)
+        self._cache = RowCache(choices, recorded_only)
         self._paths: dict[str, Path] = {}
         self.skipped: list[tuple[str, str]] = []
         """Each file that looks like a run but gives no result, and why."""
