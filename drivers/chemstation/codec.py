@@ -7,11 +7,11 @@ footer are written when the run ends.
 import hashlib
 import struct
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Self
 
 import numpy as np
 
+from peakwire.drivers.files.tables.dates import TIME, TimeOfDay, possible_days
 from peakwire.processing.signals import FloatArray
 
 HEAD_BYTES = 0x1000 + 22 + 2
@@ -21,7 +21,6 @@ _RECORD_HEAD_BYTES = 22
 _FOOTER_OFFSET, _COUNT_OFFSET = 0x104, 0x116
 _STEPS_PER_NM = 20
 _ESCAPE = -0x8000
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 
 
 class Unreadable(ValueError):
@@ -97,13 +96,8 @@ class Header:
     @property
     def injected_ts(self) -> int | None:
         """The date is the writer's local time, such as `26-Jan-22, 19:49:32`."""
-        day, _, rest = self.date.lower().partition("-")
-        try:
-            month = _MONTHS.split().index(rest[:3]) + 1
-            moment = datetime.strptime(f"{day}-{month}{rest[3:]}", "%d-%m-%y, %H:%M:%S")
-            return round(moment.timestamp() * 1000)
-        except (ValueError, OSError):
-            return None
+        days, time = possible_days(self.date, None), TIME.search(self.date)
+        return TimeOfDay.of(time).unix_ms(days.pop()) if time and len(days) == 1 else None
 
     def is_closed(self, size_bytes: int) -> bool:
         return self.count > 0 and self.footer <= size_bytes

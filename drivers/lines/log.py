@@ -12,6 +12,7 @@ from peakwire.drivers.lines.codec import BadLine
 from peakwire.drivers.lines.settings import LinesSettings
 from peakwire.drivers.lines.table import Layout, RowReader
 from peakwire.drivers.lines.tail import Lines, Tail
+from peakwire.drivers.outlet import Outlet
 from peakwire.drivers.rows import INDEX, INJECT, SECONDS_PER_UNIT, RowTimer
 from peakwire.processing.signals import Block, Stream
 
@@ -39,10 +40,12 @@ class LogFollower:
         """How many lines of this file were no rows, until the first that is."""
         self._starts_a_run = False
         self._problem: str | None = None
-        if layout := Layout.stated(settings):
-            self._reader = RowReader(layout, settings)
+        self._line_above = ""
+        self._outlet = Outlet((), clock)
+        if settings.columns:
+            self._reader = RowReader(Layout.stated(settings), settings)
             if "rate_hz" in settings.model_fields_set:
-                self._timer = RowTimer(name, layout.columns, settings, clock)
+                self._timer = RowTimer(name, settings.columns, settings, clock)
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -93,11 +96,12 @@ class LogFollower:
                     raise BadLine("no header row names a time, such as time_s. Set columns")
                 self._keep(self._reader.parse(line), found.is_history)
             except BadLine as reason:
-                if layout := Layout.of_header(line, self._settings):
+                if layout := Layout.of_header(line, self._line_above, self._settings):
                     yield from self._flush(arrival_s)
                     self._adopt(layout)
                 else:
                     yield from self._reject(line, str(reason), found.is_history)
+            self._line_above = line
         yield from self._flush(arrival_s)
 
     def _keep(self, row: list[float], is_history: bool) -> None:
@@ -121,24 +125,26 @@ class LogFollower:
         if layout.columns != known:
             self._timer, self._times_s, self._waiting = None, [], []
         try:
-            for name in layout.columns:
-                if name.startswith("?"):
-                    raise ValueError(
-                        f"{name[1:]!r} lacks a unit or an angle. Name it under headings"
-                    )
+            for heading in layout.unclear:
+                raise ValueError(f"{heading!r} lacks a unit or an angle. Name it under headings")
             self._settings.check_columns(layout.columns)
         except ValueError as error:
             self._reader, self._timer, self._problem = None, None, f"in its header row, {error}"
 
     def _reject(self, line: str, reason: str, is_history: bool) -> Iterator[Notice]:
         """Titles and units stand above the rows. A line of numbers is meant for a row."""
+        problem = f"{line[:60]!r} is no row: {reason}"
         if self._lines_above is not None:
             self._lines_above += 1
-            is_numbers = re.fullmatch(r"[-+.]?\d[-+\d.,eE:\s;|]*", line.strip())
+            is_numbers = 4 * sum(map(str.isdigit, line)) > len(line) and not line[0].isalpha()
             if is_numbers or self._lines_above > _LINES_ABOVE_THE_ROWS:
-                self._problem = self._problem or f"{line[:60]!r} is no row: {reason}"
+                self._problem = self._problem or problem
+            if is_numbers and not is_history:
+                yield from self._outlet.notice(Notice("garbage", f"{problem}."))
         elif self._timer and not is_history:
             yield from self._timer.reject(line.encode(), reason)
+        elif not is_history:
+            yield from self._outlet.notice(Notice("garbage", f"{problem}."))
 
     def _flush(self, arrival_s: float) -> Iterator[Event]:
         if self._timer is None and self._reader:

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from peakwire.drivers.contract import DeviceError, Injection, StreamsFound
+from peakwire.drivers.contract import DeviceError, Injection, Notice, StreamsFound
 from peakwire.processing.signals import Block
 from tests.drivers.following import append, following
 
@@ -59,8 +59,9 @@ def log_at(path, **keys):
             {"columns": ["time_s", "uv_280_mau", "ri_v"]},
         ),
         ("Unix time|UV 280 nm (mAU)|RI (V)\n", "17000000{n:02d}250|{n}.5|0\n", "utf-8", {}),
+        ("Time,UV 280 nm,RI\ns,mAU,V\n", "{t},{n}.5,-{n}\n", "utf-8", {}),
     ],
-    ids=["plain", "german", "utf-16", "quoted", "headings", "columns", "unix"],
+    ids=["plain", "german", "utf-16", "quoted", "headings", "columns", "unix", "units"],
 )
 async def test_a_log_cut_at_any_byte_gives_the_same_samples(tmp_path, header, form, encoding, keys):
     path, data = tmp_path / "log.csv", (header + rows(0, 12, form)).encode(encoding)
@@ -131,4 +132,12 @@ async def test_a_log_that_is_ambiguous_is_refused_with_the_cause(tmp_path, text,
     (tmp_path / "log.csv").write_text(text, encoding="utf-8")
     async with log_at(tmp_path / "log.csv") as follower:
         await follower.until(lambda: follower.of(DeviceError))
-    assert words in str(follower.log[0])
+    assert words in str(follower.of(DeviceError)[0])
+
+
+async def test_a_bad_reading_is_told_even_before_the_rate_is_known_and_a_remark_is_none(tmp_path):
+    async with log_at(tmp_path / "log.csv") as follower:
+        text = "time_s;ri_v;remark\n0;0,5;ok\n0,5;1.000;ok\n" + rows(1, 8, "{t};{n},5;lamp on\n")
+        append(tmp_path / "log.csv", text.encode())
+        await has_read(follower, 8)
+    assert "'1.000' is no plain number" in follower.of(Notice)[0].message
