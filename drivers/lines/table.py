@@ -78,9 +78,8 @@ class Layout:
 
 def _headings(line: str, above: str, separator: str) -> list[str]:
     names, cells = (_split(one.lstrip("# "), separator) for one in (above, line))
-    if len(names) == len(cells) and 2 * sum(is_unit(cell) or not cell for cell in cells) > len(
-        cells
-    ):
+    units = sum(is_unit(cell) or not cell.strip("()[]-") for cell in cells)
+    if len(names) == len(cells) < 2 * units:
         cells = list(joined_headings([names, cells]))
     return cells[:-1] if cells and not cells[-1] else cells
 
