@@ -6,13 +6,15 @@ from typing import Any, Self
 
 from peakwire.daemon.views.chart import Table, filled_table
 from peakwire.daemon.views.numbers import number, unit_name, with_unit
-from peakwire.processing.detectors import kind_of
+from peakwire.processing.detectors import DETECTORS
 from peakwire.processing.units import G_PER_KG, MAU_PER_AU, S_PER_MIN
 
 Values = Mapping[str, Any]
 """A peak or a run, as `to_dict` gives it."""
 IN_DOUBT = "⚠"
 _OWN_UNIT = "{unit}"
+_SHOWN_SCALED = {next(iter(kind.units)): kind for kind in DETECTORS.values() if kind.units}
+"""Such as RIU, which is shown as µRIU."""
 _WORDS = {
     "no_impurity_detected": "No impurity detected",
     **{"impure": "Impure", "unknown": "Unknown", "ri": "RI", "uv": "UV", "uv_ri": "UV and RI"},
@@ -129,8 +131,8 @@ FIELDS: dict[str, Field] = {
 }
 MASS_COLUMNS = (
     *("mw_g_mol", "mn_g_mol", "dispersity", "protein_mass_g_mol", "modifier_fraction", "rg_nm"),
-    *("column_mw_g_mol", "column_mn_g_mol", "ls_to_column_ratio", "mass_ug", "mass_fraction"),
-    *("amount", "dndc_measured_ml_g", "purity"),
+    *("column_mw_g_mol", "column_mn_g_mol", "column_dispersity", "ls_to_column_ratio"),
+    *("mass_ug", "mass_fraction", "amount", "dndc_measured_ml_g", "purity"),
 )
 SHAPE_COLUMNS = (
     *("height", "area", "area_percent", "width_half_s", "plates", "tailing"),
@@ -148,10 +150,8 @@ def field_of(name: str, values: Iterable[Values] = (), axis: Axis = MINUTES) -> 
     key, _, rest = field.unit[1:].partition("}")
     units = {one.get(key) or "" for one in values if name in one}
     unit = units.pop() if len(units) == 1 else ""
-    if unit == "riu":
-        return replace(
-            field, unit=kind_of("ri").display_unit + rest, factor=kind_of("ri").display_factor
-        )
+    if kind := _SHOWN_SCALED.get(unit) if key == "unit" else None:
+        return replace(field, unit=kind.display_unit + rest, factor=kind.display_factor)
     return replace(field, unit=unit and unit_name(unit) + rest)
 
 

@@ -232,7 +232,7 @@ def _facts(peak: Peak, values: Values, axis: Axis) -> Mapping[str, Mapping[str, 
     found = {title: facts(values, names, axis) for title, names in _SECTIONS.items()}
     degree = "" if peak.fit_degree is None else f", degree {peak.fit_degree}"
     found["Molar mass and size"] |= {
-        "Fit": f"{fit_name(peak)}{degree}" if peak.fit else "",
+        "Fit": f"{fit_name(peak)}{degree}" if peak.fit and (peak.mw_g_mol or peak.rg_nm) else "",
         "Angles left out": ", ".join(f"{angle:g}°" for angle in peak.excluded_angles_deg),
     }
     limits = f"{axis.text(peak.start_s)}–{axis.text(peak.end_s)} {axis.unit}"

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from peakwire.daemon.views.chart import Chart, Curve, charts
+from peakwire.daemon.views.fields import IN_DOUBT
 from peakwire.processing.mass.results import SizeResult
 from peakwire.processing.results import Peak, Slices
 from peakwire.processing.spectral.results import Component
@@ -70,7 +71,7 @@ def angular_fit(peak: SizeResult) -> Chart:
         title="Angular fit",
         x_title="sin²(θ/2)",
         y_title="P(θ) = R(θ) / R(0)",
-        traces=[measured, fitted, ignored],
+        traces=[measured, fitted, ignored] if len(points) > 1 else [],
         y_range=(1 - _SMALLEST_SPAN_OF_P * 0.6, 1 + _SMALLEST_SPAN_OF_P * 0.6) if is_flat else None,
     )
 
@@ -124,6 +125,11 @@ def _is_polymer(peak: Peak) -> bool:
     return (peak.dispersity or 1) >= _LEAST_DISPERSITY
 
 
+def _doubt_of_spread(peak: Peak) -> str:
+    is_doubtful = {"dispersity", "column_dispersity"}.intersection(peak.doubtful)
+    return f"{IN_DOUBT} The spread of masses is in doubt." if is_doubtful else ""
+
+
 def _cumulative(peak: Peak) -> Chart:
     curve = Curve(
         x=np.divide(peak.distribution_g_mol, G_PER_KG),
@@ -135,12 +141,15 @@ def _cumulative(peak: Peak) -> Chart:
         y_title="Cumulative weight (%)",
         traces=[curve] if _is_polymer(peak) else [],
         x_log=True,
+        note=_doubt_of_spread(peak),
     )
 
 
 def _differential(peak: Peak) -> Chart:
     column_kg_mol = np.divide(peak.column_distribution_g_mol, G_PER_KG)
-    curves = [Curve(name="Column", x=column_kg_mol, y=peak.column_distribution_differential)]
+    curves = []
+    if (peak.column_dispersity or 1) >= _LEAST_DISPERSITY:
+        curves = [Curve(name="Column", x=column_kg_mol, y=peak.column_distribution_differential)]
     if _is_polymer(peak) and len(peak.distribution_g_mol) > 2:
         log_mass = np.log10(peak.distribution_g_mol)
         middles, weights = (log_mass[1:] + log_mass[:-1]) / 2, np.diff(peak.distribution_cumulative)
@@ -157,6 +166,7 @@ def _differential(peak: Peak) -> Chart:
         y_title="dw / dlog M",
         traces=curves,
         x_log=True,
+        note=_doubt_of_spread(peak),
     )
 
 

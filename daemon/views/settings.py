@@ -27,6 +27,7 @@ _LABELS = {
     "peaks.negative": "Negative peaks are listed",
     "peaks.channel": "Main channel",
     "peaks.named": "Named peaks",
+    "column.standards_u95_percent": "Column standards are known to",
     "baseline.stretches_s": "Baseline",
     "baseline.blank": "Blank run",
     "mass.fit": "Angular fit",

@@ -70,3 +70,10 @@ def test_a_calibration_is_a_configuration(shared_data):
     found = api.analyze(rig / "bsa.csv", config=config, sample=rig / "bsa.yaml")
     dimer, monomer = (row["mw_g_mol"] for row in found.table[-2:])
     assert (dimer, monomer) == approx((2 * 66_430, 66_430), rel=0.03)
+
+
+def test_the_baseline_comes_with_its_signal(analysis):
+    time_s, signal, baseline = analysis.baselines["uv"]
+    assert 1000 * baseline[:, 0] == approx(np.interp(time_s, TIME_S, DRIFT_MAU), abs=0.05)
+    assert 1000 * signal.max() == approx(75 + 8, rel=0.01)
+    assert "uv 280 nm baseline" in analysis.figure_names

@@ -52,13 +52,13 @@ def method_words(found: FileAnalysis) -> str:
 def method_sections(found: FileAnalysis) -> list[Section]:
     """The settings that are not the default, and those that no result is read without."""
     settings = settings_of_result(found.config.without_secrets())
-    defaults = settings_of_result(Config().without_secrets())
+    chosen = settings_of_result(found.config.model_dump(mode="json", exclude_defaults=True))
     always = [key for name in found.analysis.aligned.signals for key in _ALWAYS_SHOWN.get(name, ())]
     if not any(peak.uv_area_au_ml for peak in found.analysis.run.peaks if peak.mass_ug):
         always = [key for key in always if not key.startswith("detectors.uv")]
     groups: dict[str, dict[str, object]] = {"Sample": {}, "Instrument": {}, "Analysis": {}}
-    for key, value in settings.items():
-        if key in always or (value != defaults.get(key) and not key.startswith(_TOLD_ELSEWHERE)):
+    for key, value in (settings | chosen).items():
+        if key in always or (key in chosen and value != {} and not key.startswith(_TOLD_ELSEWHERE)):
             is_rig = key.startswith(("flow", "solvent", "detectors"))
             title = (
                 "Sample" if key.startswith("sample.") else "Instrument" if is_rig else "Analysis"
@@ -69,6 +69,9 @@ def method_sections(found: FileAnalysis) -> list[Section]:
         masses = [standard["mass_g_mol"] for standard in standards]
         text = f"{len(masses)}, from {min(masses):,.0f} to {max(masses):,.0f} g/mol"
         groups["Analysis"]["column.standards"] = text
+    if named := found.config.peaks.named:
+        windows = (f"{one.name} at {one.start_s:g}–{one.end_s:g} s" for one in named)
+        groups["Analysis"]["peaks.named"] = list(windows)
     rows = {title: setting_rows(group) for title, group in groups.items()}
     if found.analysis.aligned.ls:
         rows["Calibration"] = _calibration(found)
@@ -104,5 +107,5 @@ def _calibration(found: FileAnalysis) -> dict[str, str]:
         names = ", ".join(standard.name for standard in step.standards if standard.name)
         files = ", ".join(file.name for file in step.files)
         what = f"On {names or _PROCEDURES[step.procedure]}{files and f' ({files})'}"
-        rows[f"Step {place}"] = " ".join([f"{what}, {step.made_at}.", *step.warnings])
+        rows[f"Step {place}"] = " ".join([f"{what}, {step.made_at[:10]}.", *step.warnings])
     return rows

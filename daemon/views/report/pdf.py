@@ -35,6 +35,11 @@ _PLAIN, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _EAST_ASIAN = {"HANGUL": "HYGothic-Medium", "HIRAGANA": "HeiseiKakuGo-W5", "": "STSong-Light"}
 """Readers bring these fonts, for the scripts that ours lacks."""
 _INK, _SOFT, _LINE, _WASH = map(HexColor, ("#1b2430", "#566273", "#d9dee6", "#eef1f5"))
+_UNPADDED: list[Any] = [
+    ("VALIGN", (0, 0), (-1, -1), "TOP"),
+    ("TOPPADDING", (0, 0), (-1, -1), 6),
+    *((f"{side}PADDING", (0, 0), (-1, -1), 0) for side in ("LEFT", "RIGHT", "BOTTOM")),
+]
 _TABLE_SIZES = (7.5, 7.0, 6.5, 6.0)
 _MOST_TILE_LINES = 36
 """A longer list takes the whole width, where it can be split between pages."""
@@ -134,6 +139,9 @@ def _titled(title: str, content: Flowable, note: str) -> list[Flowable]:
 def _tiles(items: Sequence[Section | Chart]) -> Iterator[Flowable]:
     """Lists fill two columns evenly, and charts follow in pairs."""
     width = (_WIDTH - _GUTTER) / 2
+    if len(items) == 1 and isinstance(items[0], Chart):
+        yield platypus.Table([[_flowables(items[0], _WIDTH - 1)]], [_WIDTH], style=_UNPADDED)
+        return
     columns: list[list[Flowable]] = [[], []]
     heights = [0, 0]
     for section in (item for item in items if isinstance(item, Section)):
@@ -155,9 +163,7 @@ def _tiles(items: Sequence[Section | Chart]) -> Iterator[Flowable]:
 
 
 def _abreast(columns: Sequence[list[Flowable]], width: float) -> Flowable:
-    look: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("TOPPADDING", (0, 0), (-1, -1), 6)]
-    look += [(f"{side}PADDING", (0, 0), (-1, -1), 0) for side in ("LEFT", "RIGHT", "BOTTOM")]
-    return platypus.Table([[columns[0], "", columns[1]]], [width, _GUTTER, width], style=look)
+    return platypus.Table([[columns[0], "", columns[1]]], [width, _GUTTER, width], style=_UNPADDED)
 
 
 def _facts(section: Section, width: float) -> Flowable:
