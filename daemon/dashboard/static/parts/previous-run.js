@@ -7,9 +7,9 @@ import { peakTable, runTotals } from "./peak-table.js";
 import { outcomeBadge } from "./state.js";
 
 export function previousRunPart() {
-  const element = el("details", { id: "previous", className: "card", open: true });
+  const element = el("details", { id: "previous", className: "card" });
 
-  const update = whenChanged((run, hasRuns) => {
+  const draw = whenChanged((run, hasRuns) => {
     element.hidden = !run;
     if (!run) return;
     const failed = run.totals.checks.some(({ passed }) => !passed);
@@ -33,6 +33,14 @@ export function previousRunPart() {
         div("tools", link(route("run", run.file), "Review this run")),
     );
   });
+
+  // It folds away when the present run has results of its own.
+  const fold = whenChanged((hasPeaks) => (element.open = !hasPeaks));
+
+  function update({ run, previous, peaks }, hasRuns) {
+    draw(run?.outcome ? null : previous, hasRuns);
+    fold(peaks?.length > 0);
+  }
 
   return { element, update };
 }

@@ -30,6 +30,7 @@ function ofSlice(slice) {
     "Spectral purity": purityOf(slice),
     Concentration:
       slice.c_g_ml < 1e-4 ? number(slice.c_g_ml, 1e6, "µg/mL") : number(slice.c_g_ml, 1e3, "mg/mL"),
+    Absorbance: number(slice.uv_mau, 1, "mAU"),
   };
 }
 

@@ -106,7 +106,7 @@ export function liveView(instrument) {
       status?.queued_samples,
     );
     samples.update(status);
-    previous.update(run?.outcome ? null : parts.previous, feed.overview.runs);
+    previous.update(parts, feed.overview.runs);
     loadRecorded(feed.overview.runs && run?.outcome && !series.slices?.time_s.length && run.file);
     if (recorded && recorded.run_id === run?.run_id) return panel.show(recorded);
     panel.show({
