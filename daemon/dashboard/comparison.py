@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from peakwire.config.loader import Layers
+from peakwire.daemon.dashboard.downloads import write_chart
 from peakwire.daemon.offline.choices import Choices
 from peakwire.daemon.offline.export.summary import write_summary
 from peakwire.daemon.offline.index import Row, search
 from peakwire.daemon.offline.review import analyze_run, open_run
 from peakwire.daemon.views import sequence
-from peakwire.daemon.views.chart import Chart
 from peakwire.daemon.views.fields import FIELDS, Axis, field_of, legend
 from peakwire.daemon.views.peak import peak_text
 from peakwire.daemon.views.run import overlay_view, to_json
@@ -135,12 +135,6 @@ def write_overlay(
         for (path, row), label in zip(runs.items(), _labels(runs), strict=True)
     ]
     write_chart(overlay_chart(traces, key, normalised), out)
-
-
-def write_chart(chart: Chart, out: Path) -> None:
-    from peakwire.daemon.views.figure import write_figure
-
-    write_figure(chart, out)
 
 
 def _listed(row: Row) -> dict[str, Any]:

@@ -4,16 +4,21 @@ import base64
 import hmac
 import json
 import socket
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler, Middleware
 
 from peakwire.config.dashboard import DashboardSettings
+from peakwire.config.document import Document
 from peakwire.config.mqtt import is_loopback, secret_from
+from peakwire.config.validation import validate
 from peakwire.daemon.views.run import to_json
 from peakwire.processing.errors import InputError
+from peakwire.processing.models import Settings
+
+S = TypeVar("S", bound=Settings)
 
 _HEADERS = {
     # Plotly styles its elements inline, and draws maps and snapshots as data and blob images.
@@ -67,6 +72,11 @@ async def json_body(request: web.Request) -> dict[str, Any]:
     if not isinstance(body, dict):
         raise InputError("The request is not a JSON object.")
     return body
+
+
+async def form(request: web.Request, model: type[S]) -> S:
+    body = await json_body(request)
+    return validate(model, body, [Document(body, "The form")])
 
 
 def _has_our_host(request: web.Request, names: set[str]) -> bool:

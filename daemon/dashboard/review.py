@@ -11,7 +11,7 @@ import numpy as np
 
 from peakwire.config.loader import Layers
 from peakwire.daemon.dashboard import constants
-from peakwire.daemon.dashboard.comparison import write_chart
+from peakwire.daemon.dashboard.downloads import write_chart
 from peakwire.daemon.offline.export.summary import write_summary
 from peakwire.daemon.offline.export.tables import write_peaks, write_slices
 from peakwire.daemon.offline.index import row_of

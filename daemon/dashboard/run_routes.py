@@ -1,36 +1,24 @@
 """The routes for recorded runs: their list, the review of one, comparisons and downloads."""
 
 import asyncio
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
-from urllib.parse import quote
+from typing import Any
 
 from aiohttp import web
 
-from peakwire.config.document import Document
-from peakwire.config.validation import validate
 from peakwire.daemon.dashboard import comparison, constants, review
+from peakwire.daemon.dashboard.downloads import Downloads, OnDemand
 from peakwire.daemon.dashboard.folder import Folder
-from peakwire.daemon.dashboard.guard import json_body
+from peakwire.daemon.dashboard.guard import form
 from peakwire.daemon.offline.index import Row, in_order_of_injection, search
-from peakwire.daemon.system.worker import Worker, WorkerError
-from peakwire.daemon.views.chart import Chart
 from peakwire.daemon.views.run import to_json
 from peakwire.processing.errors import InputError
 from peakwire.processing.models import Settings
 
-MOST_WAITING = 16
-IDLE_S = 120.0
+IDLE_S = 600.0
 GLANCE_S = 0.3
 """How long a list waits for a refresh, before it answers with what is known."""
-_CHUNK_BYTES = 1 << 18
-_FIGURE = "{type:svg|png}"
-
-T = TypeVar("T")
-S = TypeVar("S", bound=Settings)
 
 
 class _Changes(Settings):
@@ -57,47 +45,12 @@ class _Selection(Settings):
     by_volume: bool = False
 
 
-class _Figure(Settings):
-    chart: Chart
-
-
-class _OnDemand:
-    """Not the daemon's worker: a long analysis must not hold up a provisional peak."""
-
-    def __init__(self, idle_s: float | None) -> None:
-        self._idle_s = idle_s
-        self._worker: Worker | None = None
-        self._waiting = 0
-        self._retirement: asyncio.TimerHandle | None = None
-
-    async def compute(self, function: Callable[..., T], *arguments: Any) -> T:
-        if self._waiting >= MOST_WAITING:
-            raise web.HTTPTooManyRequests(text="Other analyses are waiting. Try again shortly.")
-        if self._retirement:
-            self._retirement.cancel()
-        self._worker = self._worker or Worker(review.__name__)
-        self._waiting += 1
-        try:
-            return await self._worker.compute(function, *arguments)
-        except WorkerError as error:
-            raise web.HTTPInternalServerError(text=f"The analysis failed: {error}") from error
-        finally:
-            self._waiting -= 1
-            if not self._waiting and self._idle_s:
-                self._retirement = asyncio.get_running_loop().call_later(self._idle_s, self.close)
-
-    def close(self) -> None:
-        if self._worker:
-            self._worker.close()
-            self._worker = None
-
-
 class RunRoutes:
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, downloads: Downloads) -> None:
         self._folder = folder
-        # Two processes, so that an edit never waits for a sequence's report.
-        self._editor = _OnDemand(None if folder.is_opened else 5 * IDLE_S)
-        self._writer = _OnDemand(IDLE_S)
+        self._downloads = downloads
+        # Its own process, so that an edit never waits for a sequence's report.
+        self._editor = OnDemand(None if folder.is_opened else IDLE_S, review.__name__)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -109,8 +62,7 @@ class RunRoutes:
             web.post("/api/overlay", self._overlay),
             web.post("/api/downloads/{name:summary}.{type:csv|xlsx}", self._download_runs),
             web.post("/api/downloads/{name:report}.{type:pdf|html}", self._download_runs),
-            web.post(f"/api/downloads/overlay.{_FIGURE}", self._download_overlay),
-            web.post(f"/api/downloads/chart.{_FIGURE}", self._download_chart),
+            web.post("/api/downloads/overlay.{type:svg|png}", self._download_overlay),
         ]
 
     async def prepare(self) -> None:
@@ -121,7 +73,6 @@ class RunRoutes:
 
     async def close(self) -> None:
         self._editor.close()
-        self._writer.close()
         await self._folder.close()
 
     async def _list(self, request: web.Request) -> web.StreamResponse:
@@ -141,7 +92,7 @@ class RunRoutes:
 
     async def _edit(self, request: web.Request) -> web.StreamResponse:
         await self._folder.path_of(request.match_info["file"])
-        changes = await _body(request, _Changes)
+        changes = await form(request, _Changes)
         run, edits = await self._run(request, changes.result), await self._edits(changes)
         match request.match_info["verb"]:
             case "preview":
@@ -155,7 +106,7 @@ class RunRoutes:
         return web.json_response(text=text)
 
     async def _compare(self, request: web.Request) -> web.StreamResponse:
-        chosen = await _body(request, _Selection)
+        chosen = await form(request, _Selection)
         rows = await self._rows(chosen)
         match request.match_info["table"]:
             case "summary":
@@ -167,7 +118,7 @@ class RunRoutes:
                 return _json(await asyncio.to_thread(comparison.trends, rows, *wanted))
 
     async def _overlay(self, request: web.Request) -> web.StreamResponse:
-        runs = self._with_paths(await self._rows(await _body(request, _Selection)))
+        runs = self._with_paths(await self._rows(await form(request, _Selection)))
         overlaid = dict(list(runs.items())[-comparison.MOST_OVERLAID :])
         arguments = (overlaid, self._folder.layers, len(runs))
         return web.json_response(text=await self._editor.compute(comparison.overlay, *arguments))
@@ -177,42 +128,21 @@ class RunRoutes:
         if part not in review.DOWNLOADS:
             raise web.HTTPNotFound
         name = run.path.stem + (review.DOWNLOADS[part] or run.path.suffix)
-        return await self._send(request, name, review.write_download, run, part)
+        return await self._downloads.send(request, name, review.write_download, run, part)
 
     async def _download_runs(self, request: web.Request) -> web.StreamResponse:
-        chosen = await _body(request, _Selection)
+        chosen = await form(request, _Selection)
         runs, title = await self._some_runs(chosen), self._folder.path.resolve().name
         name = "{title}-{name}.{type}".format(title=title, **request.match_info)
         arguments = (runs, self._folder.layers, title, chosen.as_one)
-        return await self._send(request, name, comparison.write_runs, *arguments)
+        return await self._downloads.send(request, name, comparison.write_runs, *arguments)
 
     async def _download_overlay(self, request: web.Request) -> web.StreamResponse:
-        chosen = await _body(request, _Selection)
+        chosen = await form(request, _Selection)
         runs = dict(list((await self._some_runs(chosen)).items())[-comparison.MOST_OVERLAID :])
         arguments = (runs, self._folder.layers, chosen.key, chosen.normalised, chosen.by_volume)
         name = f"overlay.{request.match_info['type']}"
-        return await self._send(request, name, comparison.write_overlay, *arguments)
-
-    async def _download_chart(self, request: web.Request) -> web.StreamResponse:
-        chart = (await _body(request, _Figure)).chart
-        name = f"{chart.title[:80] or 'chart'}.{request.match_info['type']}"
-        return await self._send(request, name, comparison.write_chart, chart)
-
-    async def _send(
-        self, request: web.Request, name: str, write: Callable[..., None], *arguments: Any
-    ) -> web.StreamResponse:
-        """`write` takes the file to write after `arguments`. Its suffix says in which format."""
-        response = web.StreamResponse()
-        quoted = quote(name, safe="", errors="replace")
-        response.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quoted}"
-        with TemporaryDirectory(prefix="peakwire-") as folder:
-            target = Path(folder) / f"download.{name.rpartition('.')[2]}"
-            await self._writer.compute(write, *arguments, target)
-            await response.prepare(request)
-            with target.open("rb") as file, suppress(ConnectionError):
-                while chunk := await asyncio.to_thread(file.read, _CHUNK_BYTES):
-                    await response.write(chunk)
-        return response
+        return await self._downloads.send(request, name, comparison.write_overlay, *arguments)
 
     async def _run(self, request: web.Request, index: int | None) -> review.Run:
         folder = self._folder
@@ -245,11 +175,6 @@ class RunRoutes:
 
     def _with_paths(self, rows: list[Row]) -> dict[Path, Row]:
         return {path: row for row in rows if (path := self._folder.index.path_of(row["file"]))}
-
-
-async def _body(request: web.Request, model: type[S]) -> S:
-    body = await json_body(request)
-    return validate(model, body, [Document(body, "The form")])
 
 
 def _json(data: object) -> web.Response:

@@ -15,6 +15,7 @@ from aiohttp.typedefs import Handler
 
 from peakwire.config.dashboard import DashboardSettings
 from peakwire.config.mqtt import MqttSettings
+from peakwire.daemon.dashboard.downloads import Downloads
 from peakwire.daemon.dashboard.folder import Folder
 from peakwire.daemon.dashboard.guard import add_headers, guard
 from peakwire.daemon.dashboard.live_routes import LiveRoutes
@@ -47,10 +48,12 @@ async def serve_dashboard(
     app = web.Application(middlewares=[guard(settings)], client_max_size=MOST_REQUEST_BYTES)
     app.on_response_prepare.append(add_headers)
     live = LiveRoutes(subscriber, has_runs=folder is not None)
-    app.add_routes([*_file_routes(), *live.routes()])
+    downloads = Downloads()
+    app.add_routes([*_file_routes(), *live.routes(), *downloads.routes()])
     app.on_shutdown.append(live.close)
     async with AsyncExitStack() as stack:
-        if runs := folder and RunRoutes(folder):
+        stack.callback(downloads.close)
+        if runs := folder and RunRoutes(folder, downloads):
             stack.push_async_callback(runs.close)
             app.add_routes(runs.routes())
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)

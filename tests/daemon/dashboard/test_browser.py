@@ -7,7 +7,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from peakwire.daemon.store.reader import RunFile
-from tests.support.brokers import Broker, Subscriber
+from tests.support.brokers import Broker, Subscriber, wait_for
 from tests.support.browser import chromium, dashboard_url, download, open_page, place_of, until
 from tests.support.recorded import record_run
 from tests.support.rigs import Daemon
@@ -190,8 +190,9 @@ def marked_up_messages():
     device = {"state": "failed", **dict.fromkeys(["name", "driver", "identity"], MARKUP)}
     curves = {"offset_da": [0, 1], "cumulative_a": [0, 1], "cumulative_b": [0, 1]}
     spot = {"kind": "comparison", "spot_id": MARKUP, "shots": 1, "traces": 1, "run_id": "r"}
+    doubt = {"sample_uncertain": MARKUP, "uncertain_runs": [{"run_id": "r", "sample": MARKUP}]}
     return {
-        "status": {"status": "online", "devices": [device], "next_sample": MARKUP},
+        "status": {"status": "online", "devices": [device], "next_sample": MARKUP} | doubt,
         "run": {"sample": MARKUP, "warnings": [MARKUP], "peaks": [peak], **run},
         "alarm": texts,
         "rule": {"run_id": "r", "event": "began", "time_s": 1, "delay_s": 1, **texts},
@@ -209,6 +210,18 @@ def test_markup_stays_text_and_other_origins_stay_out(browser, broker, tmp_path)
         page.locator("#connection", has_text="Connected").wait_for()
         for topic, payload in marked_up_messages().items():
             sender.client.publish(f"peakwire/v1/hplc/{topic}", json.dumps(payload), 1)
+        commands = []
+        sender.client.message_callback_add(
+            "peakwire/v1/hplc/cmd/+", lambda *a: commands.append(a[2])
+        )
+        page.locator(".doubt td", has_text=MARKUP).wait_for()
+        page.get_by_role("button", name="It is right").click()
+        (sent,) = wait_for(lambda: commands, "the command")
+        assert (sent.topic.split("/")[-1], json.loads(sent.payload)["run_id"]) == ("assign", "r")
+        asked = json.loads(sent.payload)
+        reply = json.dumps({"request_id": asked["request_id"], "ok": True})
+        sender.client.publish(f"peakwire/v1/hplc/reply/{asked['client']}", reply, 1)
+        page.get_by_text("Sending…").wait_for(state="hidden")
         for tab, part in {
             "Live run": ".legendtext",
             "TOF": ".legendtext",

@@ -70,7 +70,8 @@ export function controlsPart(instrument) {
     confirm("End this run now? What has been recorded is kept and analysed.");
   const start = button("▶ Start run", () => send("start"), "primary");
   const stop = button("■ Stop run", () => confirmStop() && send("stop"));
-  const skip = button("Skip next sample", () => send("skip"));
+  const confirmSkip = () => confirm("Drop the next sample from the queue?");
+  const skip = button("Skip next sample", () => confirmSkip() && send("skip"));
   const save = (details) =>
     command(instrument, "sample", { sample: details }).then(() => "Saved for the next injection.");
   const sample = Object.assign(sampleForm("Save next sample", save), { hidden: true });

@@ -91,6 +91,7 @@ export class RunPanel {
     const peakCard = card(null, this.#peakHead, review?.aboveDetails, this.#details.element);
     peakCard.id = "peak";
     const right = div("stack", review?.aside, peakCard);
+    this.#more.element.className = "tiles mixed";
     const below = [this.#moreCard, this.#mapCard];
     this.element = div("stack", this.#readouts, this.#warnings, div("split", left, right), below);
   }

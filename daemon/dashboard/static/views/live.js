@@ -33,7 +33,7 @@ function rulesOf(events = [], run) {
 
 /** Alarms are not retained, so a device that failed before the dashboard began has none. */
 function troubles(alarms = [], devices = []) {
-  const active = alarms.filter((alarm) => alarm.active);
+  const active = alarms.filter((alarm) => alarm.active && alarm.cause !== "sample_uncertain");
   const failed = devices.filter(
     ({ name, state }) => state === "failed" && !active.some(({ device }) => device === name),
   );

@@ -32,7 +32,10 @@ export function drawChromatogram(element, run, options) {
     const trace = signalTrace(signal, scaled(time_s, xAxis.perSecond), values);
     const inSample = sampleRows(time_s, run.peaks, run.running);
     const top = signal.full_scale ?? fullScale(values, inSample);
-    const [lowest] = extent(values.filter((_, row) => inSample[row]));
+    // A dip that is not yet judged may well be solvent, and gets no room.
+    const inPeak = run.running ? sampleRows(time_s, run.peaks, false) : inSample;
+    const hasPeaks = !run.running || samplePeaks(run.peaks).length > 0;
+    const [lowest] = extent(values.filter((_, row) => hasPeaks && inPeak[row]));
     signal.range = [Math.min(1.1 * lowest, -0.1 * top), 1.2 * top];
     if (stacked) return { ...trace, yaxis: `y${index + 3}` };
     if (signals.length === 1) return trace;
