@@ -10,7 +10,13 @@ from peakwire.processing.mass.settings import FitName
 from peakwire.processing.method import Method
 
 BLANK = "baseline.blank"
-_DRAWN = ("peaks.limits_s", "mass.exclude_angles_deg", "baseline.stretches_s", BLANK)
+_BY_TOOLS = (
+    "sample.uncertain",
+    "peaks.limits_s",
+    "mass.exclude_angles_deg",
+    "baseline.stretches_s",
+    BLANK,
+)
 _BASELINE_OF = "baseline.detectors."
 _MASS = ("ls", "ri", "uv")
 _YES_NO = ((True, "Yes"), (False, "No"))
@@ -65,7 +71,7 @@ _CONSTANTS = (
     Constant("solvent.refractive_index", "Solvent's refractive index", ("ls",)),
     Constant("flow_ml_min", "Flow (mL/min)"),
 )
-_KEYS = {*_DRAWN, "sample.modifier", *(constant.key for constant in _CONSTANTS)}
+_KEYS = {*_BY_TOOLS, "sample.modifier", *(constant.key for constant in _CONSTANTS)}
 
 
 def is_editable(key: str) -> bool:
@@ -85,7 +91,7 @@ def constants_of(aligned: Aligned) -> list[dict[str, Any]]:
 
 def settings_of(method: Method, aligned: Aligned) -> dict[str, Any]:
     """The present values, by dotted key."""
-    keys = (*_DRAWN, *(constant.key for constant in _CONSTANTS))
+    keys = (*_BY_TOOLS, *(constant.key for constant in _CONSTANTS))
     values = {key: _value(method, key) for key in keys}
     baselines = {
         _BASELINE_OF + name: method.baseline.stretches_for(name) for name in aligned.signals

@@ -1,11 +1,12 @@
 // The sample's constants, the blank and the angles: whatever is typed or clicked, not dragged.
 
 import { listRuns } from "../api.js";
-import { button, card, choice, div, el, fill, span } from "../dom.js";
+import { button, card, choice, div, el, fill, notes, span } from "../dom.js";
 import { sampleName } from "../format.js";
 import { field, numberField, numberIn } from "../parts/forms.js";
 
 const ANGLES = "mass.exclude_angles_deg";
+const UNCERTAIN = "sample.uncertain";
 const BLANK = "baseline.blank";
 
 function entryFor({ key, label, kind, choices }, edits, report) {
@@ -60,7 +61,8 @@ function blankEntry(file, edits) {
 }
 
 export function constantsPart(file, edits, report) {
-  const element = card("Sample and method");
+  const doubt = div("");
+  const element = card("Sample and method", doubt);
   let entries;
 
   function build(constants) {
@@ -77,6 +79,9 @@ export function constantsPart(file, edits, report) {
 
   function update(run) {
     entries ??= build(run.constants);
+    const why = edits.setting(UNCERTAIN);
+    const confirm = button("The sample below is right", () => edits.change({ [UNCERTAIN]: null }));
+    fill(doubt, why && [notes([`This may be another sample. ${why}`]), confirm]);
     for (const { key, show, element: label } of entries) {
       show(edits.setting(key));
       label.classList.toggle("changed", key in edits.values);

@@ -5,6 +5,7 @@ import { button, div, el, fill, hint, link, row, span, table } from "../dom.js";
 import { count, dateTime, sampleName } from "../format.js";
 import { field, form, outcomeLine } from "../parts/forms.js";
 
+const OWN_TO_A_RUN = ["sample.name", "sample.vial", "sample.uncertain"];
 const GROUPS = [
   ["Peak limits", (key) => key === "peaks.limits_s"],
   ["Blank", (key) => key === "baseline.blank"],
@@ -23,14 +24,14 @@ function signature(reason = "") {
   return { elements: [why.element, who.element], why: why.input, who: who.input, values };
 }
 
-/** What has changed, in the parts that one would carry to another run. Its name is not one. */
+/** What has changed, in the parts that one would carry to another run. */
 function groupsOf(values, constants) {
   const groups = new Map();
   for (const [key, value] of Object.entries(values)) {
     const constant = constants.find((one) => one.key === key);
     const name =
       GROUPS.find(([, holds]) => holds(key))?.[0] ?? `${constant?.label}: ${value ?? "none"}`;
-    if (key !== "sample.name") groups.set(name, { ...groups.get(name), [key]: value });
+    if (!OWN_TO_A_RUN.includes(key)) groups.set(name, { ...groups.get(name), [key]: value });
   }
   return groups;
 }
