@@ -74,17 +74,24 @@ def serve_until_stopped(
     dashboard: AbstractAsyncContextManager[str], as_json: bool, opens_browser: bool = False
 ) -> None:
     async def serve() -> None:
+        loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+
+        def stop(*_: object) -> None:
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(stopping.set)
+
+        for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), stop)
         async with dashboard as url:
             print(f"Dashboard: {url}", file=sys.stderr, flush=True)
             if as_json:
                 print(json.dumps({"url": url}), flush=True)
             if opens_browser:
                 threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-            await asyncio.Event().wait()
+            await stopping.wait()
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
-        run_loop(serve())
+    run_loop(serve())
 
 
 async def _listen(runner: web.AppRunner, settings: DashboardSettings) -> str:

@@ -78,7 +78,7 @@ def opened_folder(folder, *options):
                 log.seek(0)
                 print(log.read())
         log.seek(0)
-        assert "Traceback" not in log.read()
+        assert (process.returncode, "Traceback" in log.read()) == (0, False)
 
 
 def place_of(page, time_s):

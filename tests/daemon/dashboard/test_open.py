@@ -13,6 +13,7 @@ from peakwire.config.dashboard import DashboardSettings
 from peakwire.config.loader import Layers
 from peakwire.daemon.dashboard.folder import Folder
 from peakwire.daemon.dashboard.server import serve_dashboard
+from tests.support.browser import opened_folder
 from tests.support.cli import peakwire
 
 SIGMA_S = 5
@@ -143,6 +144,11 @@ async def test_every_route_keeps_the_guards(folder):
                 assert (await session.post(path, json={}, headers=signed | headers)).status == 403
         long = aiohttp.BytesIOPayload(io.BytesIO(b" " * 2**21), content_type="application/json")
         assert (await session.post("summary", data=long, headers=signed)).status == 413
+
+
+def test_the_command_stops_cleanly_while_it_analyses(folder):
+    with opened_folder(folder) as server:
+        assert server.url.startswith("http://127.0.0.1:")
 
 
 def test_the_command_wants_a_folder(folder):

@@ -23,7 +23,7 @@ from tests.support.browser import (
 ASTRA_MW_KG_MOL = 20.199
 REASON = '=1+1 <b>dust</b> & "a tail"'
 
-expect.set_options(timeout=PATIENCE_MS)
+expect.set_options(timeout=PATIENCE_MS / 2)
 
 
 def edit(page, action):
@@ -90,8 +90,8 @@ def test_edits_are_kept_applied_and_handed_in(astra, tmp_path):
         # On the peak's front RI is high, so the baseline takes away from c, and M rises.
         edit(page, lambda: drag_handle(page, "RI baseline, point 1", 305))
         assert float(shown_mw(page)) > float(without_tail)
-        edit(page, page.locator(".chip").first.click)
-        expect(page.locator("#peak")).to_contain_text("Angles left out")
+        edit(page, lambda: page.locator("#peak .point").first.click(force=True))
+        expect(page.locator("main")).to_contain_text("Angles left out46.6°")
         edited = shown_mw(page)
 
         page.get_by_label("Reason").fill(REASON)
