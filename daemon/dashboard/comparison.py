@@ -6,12 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from peakwire.config.loader import Layers
 from peakwire.daemon.dashboard.downloads import write_chart
 from peakwire.daemon.offline.choices import Choices
 from peakwire.daemon.offline.export.summary import write_summary
 from peakwire.daemon.offline.index import Row, search
-from peakwire.daemon.offline.review import analyze_run, open_run
+from peakwire.daemon.offline.review import analyze_run
 from peakwire.daemon.views import sequence
 from peakwire.daemon.views.fields import FIELDS, Axis, field_of, legend
 from peakwire.daemon.views.peak import peak_text
@@ -103,33 +102,35 @@ def trends(rows: list[Row], field: str | None, sample: str | None) -> dict[str, 
     }
 
 
-def overlay(runs: dict[Path, Row], layers: Layers, count: int) -> str:
+def overlay(runs: dict[Path, Row], choices: Choices, count: int) -> str:
     views = [
-        overlay_view(analyze_run(open_run(path, layers))) | {"file": row["file"], "legend": label}
+        overlay_view(analyze_run(choices.open(path))) | {"file": row["file"], "legend": label}
         for (path, row), label in zip(runs.items(), _labels(runs), strict=True)
     ]
     note = _left_out(count, MOST_OVERLAID, "Tick others in the list, or search.")
     return to_json({"runs": views, "note": note if runs else "No run is chosen."})
 
 
-def write_runs(runs: dict[Path, Row], layers: Layers, title: str, as_one: bool, out: Path) -> None:
+def write_runs(
+    runs: dict[Path, Row], choices: Choices, title: str, as_one: bool, out: Path
+) -> None:
     from peakwire.daemon.views.report.sequence import sequence_document
     from peakwire.daemon.views.report.write import write_document
 
     if out.suffix in (".csv", ".xlsx"):
         write_summary(list(runs.values()), out, as_one)
     else:
-        write_document(sequence_document(runs, Choices(layers), title, as_one), out)
+        write_document(sequence_document(runs, choices, title, as_one), out)
 
 
 def write_overlay(
-    runs: dict[Path, Row], layers: Layers, key: str, normalised: bool, by_volume: bool, out: Path
+    runs: dict[Path, Row], choices: Choices, key: str, normalised: bool, by_volume: bool, out: Path
 ) -> None:
     from peakwire.daemon.views.run_charts import overlay_chart, run_traces
 
     traces = [
         replace(
-            run_traces(analyze_run(open_run(path, layers)), label),
+            run_traces(analyze_run(choices.open(path)), label),
             axis=Axis.of(by_volume, row["flow_ml_min"]),
         )
         for (path, row), label in zip(runs.items(), _labels(runs), strict=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from peakwire.config.loader import Layers
+from peakwire.daemon.offline.choices import Choices
 from peakwire.daemon.offline.index import Index, Row
 from peakwire.daemon.offline.parallel import Progress
 from peakwire.daemon.store.format import SUFFIX
@@ -15,15 +15,15 @@ from peakwire.processing.errors import InputError
 
 
 class Folder:
-    """With `layers` it holds any readable files; without, it is a daemon's data folder."""
+    """With `choices` it holds any readable files; without, it is a daemon's data folder."""
 
     def __init__(
-        self, path: Path, layers: Layers | None = None, on_progress: Progress | None = None
+        self, path: Path, choices: Choices | None = None, on_progress: Progress | None = None
     ) -> None:
         self.path = path
-        self.is_opened = layers is not None
-        self.layers = layers or Layers()
-        self.index = Index(path, layers, self._find, recorded_only=not self.is_opened)
+        self.is_opened = choices is not None
+        self.choices = choices or Choices()
+        self.index = Index(path, choices, self._find, recorded_only=not self.is_opened)
         self.progress: tuple[int, int] | None = None
         """During a refresh: how many files are analysed, and of how many."""
         self._on_progress = on_progress
@@ -82,7 +82,7 @@ class Folder:
 
     def _find(self, folder: Path, knows: Callable[[Path], bool]) -> list[Path]:
         if self.is_opened:
-            found = list_runs(folder, knows, self.layers.only("files").files)
+            found = list_runs(folder, knows, self.choices.layers.only("files").files)
         else:
             found = sorted(path for path in folder.glob(f"*{SUFFIX}") if path.is_file())
         plain = {parent for parent in {path.parent for path in found} if self._holds(parent)}

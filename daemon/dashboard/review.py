@@ -3,15 +3,15 @@
 import shutil
 import sqlite3
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from peakwire.config.loader import Layers
 from peakwire.daemon.dashboard import constants
 from peakwire.daemon.dashboard.downloads import write_chart
+from peakwire.daemon.offline.choices import Choices
 from peakwire.daemon.offline.export.summary import write_summary
 from peakwire.daemon.offline.export.tables import write_peaks, write_slices
 from peakwire.daemon.offline.index import row_of
@@ -21,7 +21,6 @@ from peakwire.daemon.offline.review import (
     Reviewed,
     analyze_run,
     keep,
-    open_run,
     user_name,
 )
 from peakwire.daemon.offline.summary import run_record
@@ -55,12 +54,13 @@ DOWNLOADS = {
 class Run:
     path: Path
     folder: Path
-    layers: Layers
+    choices: Choices
     index: int | None = None
     """Of a kept result, from 0; the newest by default."""
 
     def open(self) -> OpenRun:
-        return open_run(self.path, self.layers, None if self.index is None else self.index + 1)
+        number = None if self.index is None else self.index + 1
+        return replace(self.choices, result=number).open(self.path)
 
 
 @dataclass

@@ -120,7 +120,7 @@ class RunRoutes:
     async def _overlay(self, request: web.Request) -> web.StreamResponse:
         runs = self._with_paths(await self._rows(await form(request, _Selection)))
         overlaid = dict(list(runs.items())[-comparison.MOST_OVERLAID :])
-        arguments = (overlaid, self._folder.layers, len(runs))
+        arguments = (overlaid, self._folder.choices, len(runs))
         return web.json_response(text=await self._editor.compute(comparison.overlay, *arguments))
 
     async def _download_run(self, request: web.Request) -> web.StreamResponse:
@@ -134,20 +134,20 @@ class RunRoutes:
         chosen = await form(request, _Selection)
         runs, title = await self._some_runs(chosen), self._folder.path.resolve().name
         name = "{title}-{name}.{type}".format(title=title, **request.match_info)
-        arguments = (runs, self._folder.layers, title, chosen.as_one)
+        arguments = (runs, self._folder.choices, title, chosen.as_one)
         return await self._downloads.send(request, name, comparison.write_runs, *arguments)
 
     async def _download_overlay(self, request: web.Request) -> web.StreamResponse:
         chosen = await form(request, _Selection)
         runs = dict(list((await self._some_runs(chosen)).items())[-comparison.MOST_OVERLAID :])
-        arguments = (runs, self._folder.layers, chosen.key, chosen.normalised, chosen.by_volume)
+        arguments = (runs, self._folder.choices, chosen.key, chosen.normalised, chosen.by_volume)
         name = f"overlay.{request.match_info['type']}"
         return await self._downloads.send(request, name, comparison.write_overlay, *arguments)
 
     async def _run(self, request: web.Request, index: int | None) -> review.Run:
         folder = self._folder
         path = await folder.path_of(request.match_info["file"])
-        return review.Run(path, folder.path, folder.layers, index)
+        return review.Run(path, folder.path, folder.choices, index)
 
     async def _edits(self, changes: _Changes) -> dict[str, Any]:
         if changes.edits is None:

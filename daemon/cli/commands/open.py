@@ -15,6 +15,7 @@ def open_folder(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder of runs.")],
     config: options.ConfigOption = None,
     sample: options.SampleOption = None,
+    sheet: options.SheetOption = None,
     sets: options.SetOption = None,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the page's address.")
@@ -25,12 +26,14 @@ def open_folder(
     from peakwire.config.loader import Layers
     from peakwire.daemon.dashboard.folder import Folder
     from peakwire.daemon.dashboard.server import serve_dashboard, serve_until_stopped
+    from peakwire.daemon.offline.choices import Choices, samples_by_file
 
     if not folder.is_dir():
         why = "this is a file. Name its folder" if folder.exists() else "there is no such folder"
         raise InputError(f"{folder}: {why}.")
     layers = Layers.read(config, sample, sets or ())
-    runs = Folder(folder.absolute(), layers, _show_progress)
+    choices = Choices(layers, sheet=samples_by_file(sheet) if sheet else None)
+    runs = Folder(folder.absolute(), choices, _show_progress)
     # With no display, a browser inside the terminal would take it over.
     has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
     opens_browser = bool(has_display and sys.stderr.isatty() and not no_browser)

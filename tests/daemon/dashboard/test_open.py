@@ -1,8 +1,10 @@
 """The routes of an opened folder, on Gaussian peaks whose areas are known."""
 
 import io
+import json
 import math
 from contextlib import asynccontextmanager
+from urllib.request import urlopen
 from xml.etree import ElementTree
 
 import aiohttp
@@ -10,9 +12,9 @@ import numpy as np
 import pytest
 
 from peakwire.config.dashboard import DashboardSettings
-from peakwire.config.loader import Layers
 from peakwire.daemon.dashboard.folder import Folder
 from peakwire.daemon.dashboard.server import serve_dashboard
+from peakwire.daemon.offline.choices import Choices
 from tests.support.browser import opened_folder
 from tests.support.cli import peakwire
 
@@ -43,7 +45,7 @@ def folder(tmp_path):
 
 @asynccontextmanager
 async def client(folder, **settings):
-    served = serve_dashboard(DashboardSettings(port=0, **settings), None, Folder(folder, Layers()))
+    served = serve_dashboard(DashboardSettings(port=0, **settings), None, Folder(folder, Choices()))
     async with served as url, aiohttp.ClientSession(f"{url}api/") as session:
         yield session
 
@@ -144,6 +146,18 @@ async def test_every_route_keeps_the_guards(folder):
                 assert (await session.post(path, json={}, headers=signed | headers)).status == 403
         long = aiohttp.BytesIOPayload(io.BytesIO(b" " * 2**21), content_type="application/json")
         assert (await session.post("summary", data=long, headers=signed)).status == 413
+
+
+def test_a_sheet_names_the_runs(folder, tmp_path):
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text("file,name\na-1,first\na-2.csv,second\n", encoding="utf-8")
+    with (
+        opened_folder(folder, f"--sheet={sheet}") as server,
+        urlopen(f"{server.url}api/runs") as got,
+    ):
+        first, second, third = json.load(got)["runs"]
+    assert (first["sample"], second["sample"]) == ("first", "second")
+    assert "no row" in third["problem"]
 
 
 def test_the_command_stops_cleanly_while_it_analyses(folder):

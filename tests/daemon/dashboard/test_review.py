@@ -110,7 +110,7 @@ def test_edits_are_kept_applied_and_handed_in(astra, tmp_path):
 
         page.locator("#tabs").get_by_role("link", name="Runs").click()
         expect(page.locator(".runs .edited")).to_have_count(2)
-        page.get_by_role("link", name="Peaks").click()
+        page.get_by_role("link", name="Peaks", exact=True).click()
         for file, text in shown.items():
             expect(page.locator("tr", has_text=f"{file} (edited)")).to_contain_text(text)
         table = download(page, "More", "CSV", tmp_path / "summary.csv")
