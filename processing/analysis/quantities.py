@@ -15,6 +15,7 @@ from peakwire.processing.peaks.channels import MeasuredChannel, main_channel, me
 from peakwire.processing.peaks.checks import run_checks
 from peakwire.processing.peaks.kinds import FLOW_MARKER
 from peakwire.processing.peaks.measures import measure, resolution
+from peakwire.processing.peaks.pedestal import pedestal
 from peakwire.processing.peaks.results import AREA, SHAPE, ChannelMeasures
 from peakwire.processing.peaks.selection import ListedPeak
 from peakwire.processing.peaks.settings import AmountCurve, NamedPeak
@@ -43,9 +44,12 @@ def peak_quantities(
     trace = sample_sign(main.signal_name, method) * main.trace(aligned)
     tails = find_tails(aligned.time_s, trace, [peak.extent for peak in samples], method.peaks)
     skimmed = {samples[index]: index for tail in tails for index in (tail.host, tail.guest)}
+    sample_rows = [peak.extent.rows(aligned.time_s) for peak in samples]
     measures: dict[ListedPeak, ByChannel] = {peak: {} for peak in listed}
     for channel in channels:
         sign, whole = sample_sign(channel.signal_name, method), channel.trace(aligned)
+        if not (method.peaks.limits_s or method.baseline.stretches_for(channel.signal_name)):
+            whole = whole - sign * pedestal(sign * whole, sample_rows, channel.noise_sd(aligned))
         for peak in listed:
             rows = peak.extent.rows(aligned.time_s)
             own = whole[rows]

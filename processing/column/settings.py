@@ -67,6 +67,11 @@ class ColumnCalibration(Settings):
         """Before any marker's correction. NaN if the flow is unknown."""
         return time_s * (self.assumed_flow_ml_min or flow_ml_min or math.nan) / S_PER_MIN
 
+    def reaches(self, time_s: float, flow_ml_min: float | None) -> bool:
+        """Whether the curve goes on to that time."""
+        volumes_ml = [standard.volume_ml for standard in self.standards] or self.range_ml or [0.0]
+        return self.volume_ml(time_s, flow_ml_min) <= max(volumes_ml)
+
     @model_validator(mode="after")
     def _gives_a_curve(self) -> Self:
         if self.standards:

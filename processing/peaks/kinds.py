@@ -33,6 +33,8 @@ _BLIP_SHARE = 0.1
 """Of the run. In a file of half a minute, a peak at 15 s is no blip."""
 _BROADEST_SOLVENT = 0.25
 """Of its retention, at half height: 90 plates."""
+_SALT_DIP = 1 / 3
+_SALT_REACH_WIDTHS = 2.0
 _STRAY_SHARE = 0.1
 BURST_ASYMMETRY = 4.0
 CLEAR_SD = 4.0
@@ -210,18 +212,20 @@ def _is_macromolecule(
         return method.sample.modifier is not None and not after_solvent
     if after_solvent:
         return False
+    if method.column and method.column.reaches(extent.apex_s, method.flow_ml_min):
+        return True
     # Salt leads into the dip, but so does a light standard. That is the first peak of its run.
-    return context.is_first or not _leads_into_deeper_dip(aligned, extent, height_riu, method)
+    return context.is_first or not _leads_into_dip(aligned, extent, height_riu, method)
 
 
-def _leads_into_deeper_dip(
-    aligned: Aligned, extent: Extent, height_riu: float, method: Method
-) -> bool:
+def _leads_into_dip(aligned: Aligned, extent: Extent, height_riu: float, method: Method) -> bool:
+    """Salt falls straight through the baseline into a dip of about its size, or a deeper one."""
     at_once_riu, later_riu = (
         dip_depth(aligned, extent.end_s, extent.end_s + widths * extent.width_s, method)
         for widths in (0.3, 2.0)
     )
-    return at_once_riu > 0.02 * height_riu and later_riu > height_riu
+    is_straight = extent.end_s - extent.apex_s < _SALT_REACH_WIDTHS * extent.width_s
+    return is_straight and at_once_riu > 0.02 * height_riu and later_riu > _SALT_DIP * height_riu
 
 
 def _least_scattering(aligned: Aligned, height_riu: float, method: Method) -> float:

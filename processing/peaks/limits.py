@@ -9,12 +9,16 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned, trace_of
 from peakwire.processing.method import Method
-from peakwire.processing.peaks.finder import Extent
+from peakwire.processing.peaks.finder import FLAT_TAIL_FRACTION, Extent
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.statistics import moving_mean
 
 REACH_S = 4.5
 """No more than is known of a peak's aftermath when it is published live."""
+_FOOT_WIDTHS = 1.5
+"""From its apex, a Gaussian has fallen to 0.2% at this many widths."""
+_TOWARDS_LS = 0.75
+"""Set on a run that ASTRA's operator cut at the valley in LS."""
 _CLEAR_SD = 30.0
 _TAIL_STEP_WIDTHS = 1 / 8
 _TAIL_FALL = 1.5
@@ -23,7 +27,7 @@ _SUNKEN_TAIL_FRACTION = 0.001
 
 
 def parting_s(aligned: Aligned, valley_s: float) -> float:
-    """Halfway between the valley in concentration and a clear valley in LS close to it.
+    """Between the valley in concentration and a clear valley in LS close to it.
 
     The heavier neighbour's LS reaches further than its mass does. A cut at the first valley gives
     its light to the lighter peak; a cut at the second gives it the lighter peak's mass.
@@ -37,8 +41,8 @@ def parting_s(aligned: Aligned, valley_s: float) -> float:
     lowest = int(trace.argmin())
     if lowest in (0, len(near) - 1):
         return valley_s
-    halfway_s = (valley_s + near.time_s[lowest]) / 2
-    return float(near.time_s[np.abs(near.time_s - halfway_s - 1e-6).argmin()])
+    between_s = valley_s + _TOWARDS_LS * (near.time_s[lowest] - valley_s)
+    return float(near.time_s[np.abs(near.time_s - between_s - 1e-6).argmin()])
 
 
 def with_apex(aligned: Aligned, extent: Extent, score: FloatArray) -> Extent:
@@ -62,6 +66,19 @@ def parted(aligned: Aligned, extent: Extent) -> Extent:
     start_s, end_s = parting_s(aligned, extent.start_s), parting_s(aligned, extent.end_s)
     inside = start_s < extent.apex_s < end_s
     return replace(extent, start_s=start_s, end_s=end_s) if inside else extent
+
+
+def clear_of_solvent(
+    time_s: FloatArray, score: FloatArray, extent: Extent, solvent: Extent
+) -> Extent:
+    """A low tail ends where the solvent's peak begins: the valley is already half solvent."""
+    foot_s = solvent.apex_s - _FOOT_WIDTHS * solvent.width_s
+    is_low = np.interp(foot_s, time_s, score) < FLAT_TAIL_FRACTION * extent.height
+    return (
+        replace(extent, end_s=foot_s)
+        if is_low and extent.apex_s < foot_s < extent.end_s
+        else extent
+    )
 
 
 def switched_on(extent: Extent, method: Method) -> Extent | None:

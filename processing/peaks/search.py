@@ -12,7 +12,7 @@ from peakwire.processing.method import Method
 from peakwire.processing.peaks.finder import MIN_WIDTH_POINTS, Extent, PeakFinder, valley_fraction
 from peakwire.processing.peaks.roughness import roughness
 from peakwire.processing.peaks.traces import combined_score, refraction_signal, searched_together
-from peakwire.processing.signals import BoolArray, FloatArray
+from peakwire.processing.signals import FloatArray
 from peakwire.processing.statistics import moving_mean
 
 TALL_SHARE = 0.1
@@ -22,11 +22,10 @@ _AUXILIARY_SD = 100.0
 """LS has bumps of its own, which no concentration detector can confirm."""
 _FEW_STEPS, _FEW_STEPS_PER_SD = 0.1, 0.178
 """A tenth of the steps of white noise are under this many sd."""
+_COARSE_SD = 10.0
 _CORNER_FRACTION = 0.3
 _SMOOTHING_PER_WIDTH = 1 / 6
 _SHARED_PEAK_SD = 20.0
-_SHARED_MARGIN = 0.25
-"""Of a peak's length, on each side: its feet reach beyond its limits."""
 
 
 @dataclass(frozen=True)
@@ -122,26 +121,6 @@ def narrowest_width_s(time_s: FloatArray, traces: dict[SignalName, Chromatogram]
     return None
 
 
-def rows_in_peaks(
-    time_s: FloatArray, traces: dict[SignalName, Chromatogram], smoothing: int, method: Method
-) -> BoolArray:
-    """A peak that one detector sees clearly is kept out of the baselines of all."""
-    busy = np.zeros(len(time_s), bool)
-    for start_s, end_s in method.peaks.limits_s:
-        busy |= (time_s >= start_s) & (time_s <= end_s)
-    for name, trace in traces.items():
-        found = _find_peaks(
-            time_s, {name: trace.score(time_s, smoothing)}, smoothing, _SHARED_PEAK_SD
-        )
-        tallest = max((extent.height for extent in found), default=0.0)
-        for extent in found:
-            if extent.prominence >= method.peaks.least_fraction * tallest:
-                margin_s = _SHARED_MARGIN * (extent.end_s - extent.start_s)
-                limits_s = [extent.start_s - margin_s, extent.end_s + margin_s]
-                busy[slice(*time_s.searchsorted(limits_s))] = True
-    return busy
-
-
 def _smoothed(scores: dict[SignalName, FloatArray], smoothing: int) -> FloatArray:
     return combined_score({name: moving_mean(score, smoothing) for name, score in scores.items()})
 
@@ -151,10 +130,13 @@ def _find_peaks(
 ) -> list[Extent]:
     finder = PeakFinder(valley_fraction(scores))
     raw = combined_score(scores)
-    thresholds = threshold * np.maximum(roughness(raw) / smoothing**0.5, 1.0)
+    scatter = roughness(raw) / smoothing**0.5
+    # Noise and spikes are never that rough all along: such a trace is peaks of few samples each.
+    is_coarse = set(scores) != {"ls"} and len(raw) > 0 and np.quantile(scatter, 0.1) > _COARSE_SD
+    thresholds = threshold * np.maximum(scatter * (not is_coarse), 1.0)
     points = time_s.tolist(), _smoothed(scores, smoothing).tolist(), thresholds.tolist()
     found = [*filter(None, map(finder.push, *points)), *filter(None, [finder.flush()])]
-    found = [extent for extent in found if not _is_spike(time_s, raw, extent)]
+    found = [extent for extent in found if is_coarse or not _is_spike(time_s, raw, extent)]
     if found and set(scores) == {"ls"}:
         largest = max(found, key=lambda extent: extent.area)
         return [extent for extent in found if not extent.is_dust_beside(largest)]
@@ -182,9 +164,9 @@ def _without_corners(
 
 def _is_corner(time_s: FloatArray, trace: FloatArray, extent: Extent) -> bool:
     """Where a gradient turns, the trace rises above the straight baseline without any summit."""
-    rows = slice(*time_s.searchsorted([extent.start_s, extent.end_s]))
+    rows = extent.rows(time_s)
     levels = trace[rows][np.isfinite(trace[rows])]
-    if len(levels) < 3 or rows.start == 0 or rows.stop >= len(time_s) - 1:
+    if len(levels) < 3 or rows.start == 0 or rows.stop == len(time_s):
         return False
     levels = moving_mean(levels, len(levels) // 20 * 2 + 1)
     above_chord = np.max(levels - np.linspace(levels[0], levels[-1], len(levels)))

@@ -14,6 +14,7 @@ from peakwire.processing.peaks import kinds
 from peakwire.processing.peaks.finder import Extent
 from peakwire.processing.peaks.kinds import RunContext, system_flag
 from peakwire.processing.peaks.limits import (
+    clear_of_solvent,
     cut_out,
     parted,
     parting_s,
@@ -67,7 +68,7 @@ def list_peaks(
         return Listing([replace(peak, peak_id=number) for number, peak in enumerate(listed, 1)])
     listed, small_peaks = _automatic_peaks(aligned, found, method, marker)
     least_width_s = MIN_SAMPLES_PER_WIDTH * slowest_interval_s
-    listed = [replace(p, undersampled=0 < p.extent.width_s < least_width_s) for p in listed]
+    listed = [replace(p, undersampled=_width_s(p.extent) < least_width_s) for p in listed]
     return Listing(_numbered(listed, provisional), small_peaks)
 
 
@@ -91,6 +92,10 @@ def list_ended_peak(aligned: Aligned, ended: EndedPeak, method: Method) -> list[
     apart = [other for other in ended.earlier if other not in cluster]
     *before, extent = apart + (cluster if manual else [parted(aligned, one) for one in cluster])
     return [*map(ListedPeak, before), ListedPeak(extent, None, ended.peak_id)]
+
+
+def _width_s(extent: Extent) -> float:
+    return extent.width_s or extent.end_s - extent.start_s
 
 
 def _manual(aligned: Aligned, extent: Extent, found: Found, method: Method) -> Extent:
@@ -132,6 +137,9 @@ def _automatic_peaks(
         others = [other.extent for other in apart if other is not peak] + found.dips
         if not peak.system_flag:
             extent = with_tails(aligned.time_s, found.score, peak.extent, others)
+            for other in apart:
+                if other.system_flag == kinds.SOLVENT and other.extent.start_s == extent.end_s:
+                    extent = clear_of_solvent(aligned.time_s, found.score, extent, other.extent)
             peak = replace(peak, extent=extent)
         listed.append(peak)
     listed += _negative_peaks(aligned, found, method, rule, marker)
@@ -263,6 +271,8 @@ def _absorb_minor(listed: list[ListedPeak], rule: SizeRule) -> tuple[list[Listed
 
     def is_minor(index: int) -> bool:
         peak = kept[index]
+        if hosts_of(index) and rule.is_unfinished(peak.extent):
+            return False
         return peak.system_flag != kinds.FLOW_MARKER and rule.is_small(peak.extent)
 
     while minor := list(filter(is_minor, range(len(kept)))):

@@ -45,6 +45,10 @@ class SizeRule:
             )
         return self._verdicts[extent]
 
+    def is_unfinished(self, extent: Extent) -> bool:
+        """The run ends on its front, so it has no prominence, but is no ripple either."""
+        return extent.end_s >= self._time_s[-1] and extent.height > TALL_SHARE * self.tallest
+
     def _is_clear(self, extent: Extent) -> bool:
         if self._over_noise is None or extent.prominence < CLEAR_FRACTION * self.tallest:
             return False

@@ -14,6 +14,7 @@ from peakwire.processing.peaks.traces import refraction_signal
 from peakwire.processing.results import Peak
 
 _UNFINISHED_SHARE = 0.2
+_LAST_SLICES = 5
 _CHECK_WITH_LS = (
     "check that the laser is on, the LS and RI constants and the sign of sample.dndc_ml_g, or give "
     "the peak's limits."
@@ -74,7 +75,9 @@ def _missed_peak_warnings(
     if len(known):
         score, last_s = found.score[known], aligned.time_s[known[-1]]
         least = max(_UNFINISHED_SHARE * score.max(), 10 * method.peaks.threshold_sd)
-        if score[-1] > least and not any("cut_short" in peak.flags for peak in peaks):
+        if np.median(score[-_LAST_SLICES - len(score) // 200 :]) > least and not any(
+            "cut_short" in peak.flags for peak in peaks
+        ):
             warnings.append(
                 f"The run ends at {last_s:.0f} s with the signal far above its baseline. A peak "
                 "that was still eluting is not listed, and the others' shares leave it out."

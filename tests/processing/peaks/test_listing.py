@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from scipy.stats import exponnorm
 
 from peakwire.processing.method import Method
+from peakwire.processing.peaks.pedestal import pedestal
 from peakwire.processing.signals import Block
 from tests.support import runs
 from tests.support.runs import MONOMER, bell, detector, provisional, samples, stream
@@ -157,6 +158,24 @@ def test_a_polymer_that_runs_into_the_solvent_has_its_area_in_doubt():
     trace = 10 * bell(TIME_S, 440, 35) + peaks((500, 10), (520, -40), sigma_s=6)
     (polymer,) = samples(run_of({"ri_uriu": trace}).peaks)
     assert ("high_limit" in polymer.flags, "area" in polymer.doubtful) == (True, True)
+
+
+def test_peaks_of_two_samples_each_are_listed_if_the_trace_is_full_of_them():
+    time_s, apexes_s = np.arange(0, 500, 5.0), 30 + 23 * np.arange(20)
+    trace = sum((40 + n % 7 * 10) * bell(time_s, apex_s, 3.5) for n, apex_s in enumerate(apexes_s))
+    trace += np.random.default_rng(0).normal(0, 0.1, len(time_s))
+    found = runs.final([stream("uv", ("uv_280_mau",), time_s, trace, 0.2)], Method()).run.peaks
+    assert [peak.apex_s for peak in found] == pytest.approx(apexes_s, abs=2)
+    assert all("undersampled" in peak.flags for peak in found)
+
+
+def test_a_pedestal_is_left_out_of_the_areas_but_tails_are_not():
+    rows = [slice(340, 461), slice(460, 581)]
+    assert pedestal(peaks((200, 50), (260, 80)) + 0.5, rows, 0.01)[340:581] == pytest.approx(
+        0.5, 0.01
+    )
+    rows = [slice(340, 431), slice(430, 521)]
+    assert pedestal(peaks((200, 50), (230, 50)), rows, 0.0).max() < 1e-3
 
 
 def tailing(centre_s, area):
