@@ -1,12 +1,14 @@
 """A driver that follows files, kept connected in the background as the daemon keeps it."""
 
 import asyncio
+import shutil
 from contextlib import aclosing, asynccontextmanager, suppress
 
 from peakwire.config.clock import Clock
 from peakwire.config.schema import DeviceConfig
 from peakwire.drivers.contract import DeviceError, Notice
 from peakwire.drivers.registry import build_driver
+from tests.support.brokers import wait_for
 
 
 class Follower:
@@ -60,3 +62,19 @@ async def following(state_dir=None, speed=20, **keys):
 def append(path, data):
     with path.open("ab") as file:
         file.write(data)
+
+
+def copy(source, target):
+    """With its times, as a file manager copies. Wine lacks the call that `shutil.copy2` makes."""
+    shutil.copyfile(source, target)
+    shutil.copystat(source, target)
+
+
+def rename(source, target):
+    """Windows refuses for the moment in which the driver has a file of the folder open."""
+
+    def has_renamed():
+        with suppress(PermissionError):
+            return source.rename(target)
+
+    return wait_for(has_renamed, "the renaming")

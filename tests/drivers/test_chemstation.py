@@ -14,7 +14,7 @@ from peakwire.drivers.chemstation import codec
 from peakwire.drivers.contract import RunBegan, RunBlock, RunEnded
 from peakwire.simulators.devices.writers import uv_header, uv_record
 from tests.drivers.benches import session
-from tests.drivers.following import append, following
+from tests.drivers.following import append, copy, following, rename
 from tests.support.needs import SHARED, need
 
 NM = range(250, 291, 10)
@@ -129,9 +129,9 @@ async def test_a_run_outlasts_a_renaming_and_an_outage(tmp_path, outage):
         begin(data)
         await follower.until(lambda: follower.of(RunBlock))
         if outage == "renamed":
-            finish((data / "a.D").rename(data / "b.D") / "DAD1.UV")
+            finish(rename(data / "a.D", data / "b.D") / "DAD1.UV")
         else:
-            data.rename(tmp_path / "away")
+            rename(data, tmp_path / "away")
             if outage == "unmounted":
                 data.mkdir()
             await follower.until(lambda: "absent" in follower.causes)
@@ -140,8 +140,8 @@ async def test_a_run_outlasts_a_renaming_and_an_outage(tmp_path, outage):
             (tmp_path / "away").rename(data)
         await follower.until(lambda: follower.of(RunEnded))
         # Neither a later renaming nor a copy is another run.
-        taken = next(data.iterdir()).rename(data / "c.D")
-        shutil.copytree(taken, tmp_path / "copy.D").rename(data / "copy.D")
+        taken = rename(next(data.iterdir()), data / "c.D")
+        shutil.copytree(taken, tmp_path / "copy.D", copy_function=copy).rename(data / "copy.D")
         finish(begin(data, "z.D", "next"))
         await follower.until(lambda: len(follower.of(RunEnded)) > 1)
     assert runs_of(follower) == [("α-lac", "complete", COUNT), ("next", "complete", COUNT)]

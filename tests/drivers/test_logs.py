@@ -1,13 +1,12 @@
 """Text logs that another program appends to."""
 
-import shutil
-
 import numpy as np
 import pytest
 
 from peakwire.drivers.contract import DeviceError, Injection, Notice, StreamsFound
+from peakwire.drivers.growing import open_shared
 from peakwire.processing.signals import Block
-from tests.drivers.following import append, following
+from tests.drivers.following import append, copy, following
 
 HEADER = "time_s,uv_280_mau,ri_v\n"
 
@@ -98,7 +97,7 @@ async def test_rotation_loses_and_repeats_no_line(tmp_path, rotation):
         if rotation == "rename":
             path.rename(tmp_path / "log1-old.csv")
         elif rotation == "truncate":
-            shutil.copy2(path, tmp_path / "log1.csv.1")
+            copy(path, tmp_path / "log1.csv.1")
         else:
             path = tmp_path / "log2.csv"
         path.write_text(HEADER + rows(10, 30), encoding="utf-8")
@@ -141,3 +140,12 @@ async def test_a_bad_reading_is_told_even_before_the_rate_is_known_and_a_remark_
         append(tmp_path / "log.csv", text.encode())
         await has_read(follower, 8)
     assert "'1.000' is no plain number" in follower.of(Notice)[0].message
+
+
+def test_a_file_that_is_being_read_can_be_written_renamed_and_deleted(tmp_path):
+    path = tmp_path / "läuft.csv"
+    append(path, b"1")
+    with open_shared(path) as file:
+        append(path, b"2")
+        path.rename(tmp_path / "old.csv").unlink()
+        assert file.read() == b"12"
