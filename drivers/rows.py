@@ -19,6 +19,7 @@ SKIP, INJECT, INDEX, TIMESTAMP = "skip", "inject", "index", "timestamp"
 SECONDS_PER_UNIT = {"time_s": 1.0, "time_ms": 0.001, "time_min": 60.0, TIMESTAMP: 1.0}
 _TIMES = (*SECONDS_PER_UNIT, INDEX)
 _DEBOUNCE_S = 0.25
+_LONGEST_OVERLAP_REAL_S = 2.0
 _MAX_REJECTED_IN_A_ROW = 20
 
 
@@ -66,6 +67,7 @@ class RowTimer:
         self._seconds_per_unit = SECONDS_PER_UNIT.get(time_name or "", self._period_s)
         self._outlet = Outlet([self.stream], clock)
         self._contact = ContactWatch(_DEBOUNCE_S, self._period_s, blind_s(self._period_s, clock))
+        self._last_stamp_s = -np.inf
         self.restart()
 
     def restart(self) -> None:
@@ -129,13 +131,20 @@ class RowTimer:
         self._last_device_s = device_s[-1]
         notice = self._timebase.observe(device_s[-1], arrival_s)
         if steps_s.any():
-            yield from self._timed(
-                table[steps_s > 0], self._timebase.to_host(device_s[steps_s > 0])
-            )
+            time_s = self._after_the_last(self._timebase.to_host(device_s[steps_s > 0]))
+            yield from self._timed(table[steps_s > 0], time_s)
         if not steps_s.all():
             message = "Samples that repeat a time were dropped. Is the time column too coarse?"
             yield from self._outlet.notice(Notice("repeated_time", message))
         yield from self._outlet.notice(notice)
+
+    def _after_the_last(self, time_s: FloatArray) -> FloatArray:
+        """If the first rows came late, their stamps were late: the next close up behind them."""
+        if self._last_stamp_s - time_s[0] < _LONGEST_OVERLAP_REAL_S * self._clock.speed:
+            closest_s = self._last_stamp_s + self._period_s / 4 * np.arange(1, len(time_s) + 1)
+            time_s = np.maximum(time_s, closest_s) if time_s[0] <= self._last_stamp_s else time_s
+        self._last_stamp_s = max(self._last_stamp_s, time_s[-1])
+        return time_s
 
     def _timed(self, table: FloatArray, time_s: FloatArray) -> Iterator[Event]:
         if self._inject_column is not None:

@@ -29,6 +29,11 @@ def test_a_burst_without_times_is_spread_back():
     assert timed(["ri_v"], (10, [[0]]), (13, [[0]] * 3)) == ([10, 11, 12, 13], [])
 
 
+def test_a_first_row_that_came_late_costs_no_later_one():
+    arrivals = [(11.5, [[0, 0]]), (11.6, [[1, 0], [2, 0]]), (12.6, [[3, 0]])]
+    assert timed(["index", "ri_v"], *arrivals) == (pytest.approx([11.5, 11.75, 12, 12.6]), [])
+
+
 def test_a_lost_line_is_a_gap():
     assert timed(["index", "ri_v"], (10, [[7, 0]]), (13.4, [[9, 0], [10, 0]])) == ([10, 12, 13], [])
 
