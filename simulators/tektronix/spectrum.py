@@ -31,7 +31,9 @@ def isotope_envelope(mass_da: float) -> Curve:
     size = 2048
     transform = np.ones(size // 2 + 1, dtype=np.complex128)
     for atoms, abundances in RESIDUE_ATOMS:
-        transform *= np.fft.rfft(abundances, size) ** round(atoms * mass_da / RESIDUE_DA)
+        one, count = np.fft.rfft(abundances, size), round(atoms * mass_da / RESIDUE_DA)
+        # In polar form, since Wine has no complex power.
+        transform *= np.abs(one) ** count * np.exp(1j * count * np.angle(one))
     shares = np.fft.irfft(transform, size)
     neutrons = np.flatnonzero(shares > 1e-7)
     shares = shares[neutrons] / shares[neutrons].sum()
