@@ -182,6 +182,7 @@ def _whole_view(run: Run, found: Reviewed) -> str:
             "injected_ts": source.injected_ts,
             "limits_s": found.config.peaks.limits_s,
             "vendor_limits_s": source.vendor_peaks_s,
+            "vendor_baseline_s": source.vendor_baseline_s,
             "angles_deg": angles_deg[np.isfinite(angles_deg)].tolist(),
             "constants": constants.constants_of(aligned),
             "settings": _with_blank_named(run, constants.settings_of(found.config, aligned)),

@@ -40,7 +40,9 @@ export function drawReadouts(element, slice, peak, isRunning, stated_ml_g) {
     slice && (slice.m_g_mol ?? slice.column_m_g_mol ?? slice.purity_angle_deg) !== undefined;
   const known = { ...(isEluting ? ofSlice(slice) : peak?.readouts) };
   const hasMass = (known["Molar mass"] ?? known["Molar mass, Mw"])?.value;
-  if (hasMass && stated_ml_g && !known["dn/dc"].value)
+  if (known["dn/dc"]?.value)
+    known["dn/dc"] = { ...known["dn/dc"], note: `measured, ${known["dn/dc"].note}` };
+  else if (hasMass && stated_ml_g)
     known["dn/dc"] = { value: significant(stated_ml_g, 4), unit: "mL/g", note: "as stated" };
   const values = Object.entries(known);
   const shown = values.filter(([, { value }]) => value).slice(0, MOST_READOUTS);

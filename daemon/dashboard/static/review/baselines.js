@@ -85,15 +85,16 @@ export function baselineTools(edits, panel) {
 
   function update(shown) {
     run = shown;
-    const automatic = button("Automatic baselines", () =>
-      setAll(edits, Object.keys(run.baselines), []),
-    );
-    automatic.disabled = !Object.keys(run.baselines).some((name) => given(name).length > 0);
+    const [detectors, vendor] = [Object.keys(run.baselines), run.vendor_baseline_s];
+    const automatic = button("Automatic baselines", () => setAll(edits, detectors, []));
+    automatic.disabled = !detectors.some((name) => given(name).length > 0);
     fill(
       element,
       span("soft", "Baselines"),
       button("Add a point", () => panel.pick("point", "Click on a trace.", addPoint)),
       automatic,
+      vendor.length > 0 &&
+        button("The file's own baselines", () => setAll(edits, detectors, vendor)),
       el("label", {}, together, " Move all detectors"),
       el("label", {}, magnify, " Magnify"),
       run.channels.some(({ is_main }) => !is_main) && channels,

@@ -4,6 +4,7 @@ import { listRuns, post, route, runPath } from "../api.js";
 import { button, div, el, fill, hint, link, row, span, table } from "../dom.js";
 import { count, dateTime, sampleName } from "../format.js";
 import { field, form, outcomeLine } from "../parts/forms.js";
+import { selection } from "../runs/selection.js";
 
 const OWN_TO_A_RUN = ["sample.name", "sample.vial", "sample.uncertain"];
 const GROUPS = [
@@ -86,6 +87,7 @@ export async function applyDialog(run, values, reason) {
   const list = div("choices");
   const search = el("input", { type: "search", placeholder: "Search", ariaLabel: "Search" });
   const submit = el("button", { className: "primary" });
+  const ticks = new Set(selection.picked);
   let rows = [];
 
   const ticked = () => rows.filter(({ box }) => box.checked);
@@ -103,7 +105,11 @@ export async function applyDialog(run, values, reason) {
       !problem && file !== run.file && !kept.some((one) => one.file === file);
     const found = runs.filter(isNew).map((other) => ({
       ...other,
-      box: el("input", { type: "checkbox", ariaLabel: other.file }),
+      box: el("input", {
+        type: "checkbox",
+        ariaLabel: other.file,
+        checked: !text && ticks.delete(other.file),
+      }),
       state: span("", other.main_peak),
     }));
     rows = [...kept, ...found];

@@ -63,7 +63,7 @@ export function listPart(onpick) {
     fill(
       element,
       runs.length > 0 &&
-        table("runs", [...headings, ...(hasInstruments ? ["Instrument"] : [])], rows),
+        table("runs list", [...headings, ...(hasInstruments ? ["Instrument"] : [])], rows),
       runs.length === 0 && !indexing && hint(absent),
       more && hint(`These are the newest ${runs.length} of ${found}. Search to find older runs.`),
     );

@@ -126,7 +126,7 @@ export function runsView(wanted) {
 
   const head = div(
     "row",
-    div("grow", title),
+    div("grow title", title),
     writing.element,
     search,
     downloadButton(item("report.pdf", "↓ PDF report"), writing, "primary"),

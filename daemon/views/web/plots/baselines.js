@@ -63,8 +63,8 @@ export function drawBaselines(element, run, options) {
     });
     const level = line("", baseline.time_s, baseline.levels, { color: INK, width: 1.2 });
     return [
-      line(name, time_s, values, { color, width: 1.5 }),
       { ...level, hovertemplate: undefined, hoverinfo: "skip" },
+      line(name, time_s, values, { color, width: 1.5 }),
     ];
   });
   element.style.height = `${Math.max(27, 4 + PANEL_REM * channels.length)}rem`;
