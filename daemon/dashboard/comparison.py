@@ -1,5 +1,6 @@
 """Many runs together, as the page shows them: the list, tables, trends and overlays."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from peakwire.daemon.offline.export.summary import write_summary
 from peakwire.daemon.offline.index import Row, search
 from peakwire.daemon.offline.review import analyze_run
 from peakwire.daemon.views import sequence
+from peakwire.daemon.views.chart import Chart, Curve
 from peakwire.daemon.views.fields import FIELDS, Axis, field_of, legend
 from peakwire.daemon.views.peak import peak_text
 from peakwire.daemon.views.run import overlay_view, to_json
@@ -19,6 +21,7 @@ from peakwire.daemon.views.run import overlay_view, to_json
 MOST_LISTED = 200
 MOST_TABULATED = 500
 MOST_OVERLAID = 12
+MOST_POINTS = 400
 _AS_THEY_ARE = ("file", "sample", "instrument", "injected_ts", "edited", "standard")
 _USUAL_TRENDS = (
     ("mw_g_mol", "column_mw_g_mol", "area"),
@@ -92,7 +95,7 @@ def trends(rows: list[Row], field: str | None, sample: str | None) -> dict[str, 
     usual = [name for group in _USUAL_TRENDS for name in [n for n in group if n in numeric][:1]]
     drawn = (sequence.trend_chart(shown, name) for name in ([field] if field in numeric else usual))
     return {
-        "charts": [chart.to_dict() for chart in drawn if chart.traces],
+        "charts": [_thinned(chart).to_dict() for chart in drawn if chart.traces],
         "fields": [(name, field_of(name, values[:20]).heading) for name in numeric],
         "sample": sample,
         "samples": [pair for pair in counts.most_common(MOST_LISTED) if pair[1] > 1],
@@ -149,6 +152,30 @@ def _listed(row: Row) -> dict[str, Any]:
         "checks": len(row["checks"]),
         "failed_checks": sum(not check["passed"] for check in row["checks"]),
     }
+
+
+def _thinned(chart: Chart) -> Chart:
+    """Each point is an element of the page. The lowest and highest of each stretch stay."""
+    curves = [_extremes(curve) for curve in chart.traces]
+    if all(len(curve.y) <= MOST_POINTS for curve in chart.traces if curve.labels):
+        return chart.model_copy(update={"traces": curves})
+    note = f"{chart.note} Of neighbouring runs, the lowest and the highest are drawn.".strip()
+    return chart.model_copy(update={"traces": curves, "note": note})
+
+
+def _extremes(curve: Curve) -> Curve:
+    y, count = curve.y, len(curve.y)
+    if count <= MOST_POINTS:
+        return curve
+    if curve.labels:
+        step = math.ceil(2 * count / MOST_POINTS)
+        stretches = (range(start, min(start + step, count)) for start in range(0, count, step))
+        kept = sorted({pick(one, key=y.__getitem__) for one in stretches for pick in (min, max)})
+    else:
+        kept = [n for n in range(count) if n in (0, count - 1) or not y[n - 1] == y[n] == y[n + 1]]
+    columns = {"x": curve.x, "y": y, "labels": curve.labels}
+    thinned = {name: [values[n] for n in kept] for name, values in columns.items() if values}
+    return curve.model_copy(update=thinned)
 
 
 def _labels(runs: dict[Path, Row]) -> list[str]:

@@ -17,7 +17,7 @@ from peakwire.processing.errors import InputError
 from peakwire.processing.models import Settings
 
 IDLE_S = 600.0
-GLANCE_S = 0.3
+GLANCE_S = 0.1
 """How long a list waits for a refresh, before it answers with what is known."""
 
 

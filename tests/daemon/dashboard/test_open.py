@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from peakwire.config.dashboard import DashboardSettings
+from peakwire.daemon.dashboard.comparison import trends
 from peakwire.daemon.dashboard.folder import Folder
 from peakwire.daemon.dashboard.server import serve_dashboard
 from peakwire.daemon.offline.choices import Choices
@@ -111,6 +112,24 @@ async def test_runs_are_compared(folder):
         drawing = ElementTree.fromstring(await ask(session, "downloads/overlay.svg", key="uv"))
         assert legends[2] in drawing.itertext()
         assert (await ask(session, "downloads/chart.png", chart=chart)).startswith(b"\x89PNG")
+
+
+async def test_a_long_trend_keeps_its_outliers(folder):
+    opened = Folder(folder, Choices())
+    row = (await opened.rows())[0]
+    heights = np.random.default_rng(1).normal(100, 0.1, 3000)
+    heights[[1234, 2001]] = 99.72, 140
+    heights[1220:1234] = heights[1235:1250] = 100
+    rows = [
+        row | {"file": str(n), "injected_ts": n, "peaks": [row["peaks"][0] | {"height": height}]}
+        for n, height in enumerate(heights.tolist())
+    ]
+    (chart,) = trends(rows, "height", None)["charts"]
+    points = {
+        k: y for one in chart["traces"] for k, y in zip(one["labels"], one["y"], strict=False)
+    }
+    assert (points["1234"], points["2001"]) == (99.72, 140)
+    assert sum(len(curve["y"]) for curve in chart["traces"]) < 450
 
 
 async def test_no_request_names_a_file_outside_the_folder(folder, tmp_path):

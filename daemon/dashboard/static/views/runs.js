@@ -11,7 +11,7 @@ import { selection } from "../runs/selection.js";
 import { peaksPart, replicatesPart } from "../runs/tables.js";
 import { trendPart } from "../runs/trend.js";
 
-const POLL_MS = 500;
+const POLL_MS = 300;
 // A part takes `onpick` and the rest of its address, and gives `{element, show(listing)}`.
 const PARTS = new Map([
   ["list", ["List", listPart]],
@@ -49,7 +49,7 @@ export function runsView(wanted) {
   });
   let listing;
   let timer;
-  let isStale = true;
+  let isStale = name === "list";
   let runStates;
 
   const item = (file, text) => ({
@@ -77,9 +77,10 @@ export function runsView(wanted) {
     );
   }
 
-  function drawProgress({ indexing }) {
-    progress.hidden = !indexing;
-    if (!indexing) return;
+  function drawProgress({ indexing, runs }) {
+    // A look that finds nothing new is not worth a word.
+    progress.hidden = !indexing || (indexing[1] === 0 && runs.length > 0);
+    if (progress.hidden) return;
     const [done, total] = indexing;
     const bar = el("progress", {
       ariaLabel: "Progress",
@@ -115,7 +116,8 @@ export function runsView(wanted) {
 
   function update({ overview }) {
     const states = JSON.stringify(overview.instruments.map((one) => [one.run_id, one.running]));
-    if (states !== runStates) reload();
+    if (runStates === undefined) load();
+    else if (states !== runStates) reload();
     runStates = states;
   }
 
