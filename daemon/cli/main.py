@@ -26,7 +26,7 @@ from peakwire.daemon.cli.commands.standards import standards
 from peakwire.daemon.cli.commands.summary import summary
 from peakwire.daemon.cli.commands.zimm import zimm
 from peakwire.daemon.cli.common.streams import BAD_INPUT, accept_any_text, print_error
-from peakwire.daemon.offline.startup import one_blas_thread
+from peakwire.daemon.offline.startup import prepare_libraries
 from peakwire.processing.errors import InputError
 
 # In the order in which a user meets them. Each is called like its module.
@@ -97,7 +97,7 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     accept_any_text()
-    one_blas_thread()
+    prepare_libraries()
     try:
         build_app()(prog_name="peakwire")
     except InputError as error:

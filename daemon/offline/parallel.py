@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from typing import TypeVar
 
-from peakwire.daemon.offline.startup import importing, one_blas_thread
+from peakwire.daemon.offline.startup import importing, prepare_libraries
 from peakwire.processing.errors import InputError
 
 Item = TypeVar("Item")
@@ -88,7 +88,7 @@ def _in_processes(
 
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    one_blas_thread()
+    prepare_libraries()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with importing():
         import_module("peakwire.daemon.offline.choices")

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-def one_blas_thread() -> None:
-    """Before numpy is loaded. Our matrices are small, and idle BLAS threads spin."""
+def prepare_libraries() -> None:
+    """Before they are loaded. Our matrices are small, and idle BLAS threads spin."""
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # It would search every installed package for them.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 
 
 @contextmanager
