@@ -11,7 +11,7 @@ from peakwire.config.cells import quoted
 from peakwire.config.document import Document
 from peakwire.config.loader import Layers
 from peakwire.daemon.offline.review import OpenRun, open_run, with_edits
-from peakwire.daemon.offline.sources import Source, Stretches
+from peakwire.daemon.offline.sources import Source, Stretches, plain_name
 from peakwire.daemon.store.reader import is_run_file
 from peakwire.drivers.files.finding import list_runs
 from peakwire.processing.errors import InputError
@@ -19,6 +19,7 @@ from peakwire.processing.units import S_PER_MIN
 
 VENDOR = "vendor"
 _FILE = ("file", "filename", "datafile")
+_EXPORT = re.compile(r"([\w-]+)\.(slices\.csv|signals(-.+)?\.csv|[A-Za-z].*\.cdf)")
 _END = r"\s*([^:]*?)\s*(s|min|ml)?\s*"
 
 
@@ -112,33 +113,40 @@ def samples_by_file(sheet: Path) -> dict[str, Document]:
 
 
 def runs_in(
-    paths: Iterable[Path],
-    layers: Layers | None = None,
-    known: Callable[[Path], bool] = is_run_file,
-    apart_from: Path | None = None,
+    paths: Iterable[Path], layers: Layers | None = None, known: Callable[[Path], bool] = is_run_file
 ) -> list[Path]:
-    """The files as they are named, and the runs in each folder, less the blank.
-
-    `known` vouches for a file. The subfolder `apart_from` holds a command's own output.
-    """
+    """The files as they are named, and the runs in each folder. `known` vouches for a file."""
     found: list[Path] = []
     for path in paths:
-        if not path.is_dir():
-            found.append(path)
-            continue
-        given = (layers or Layers()).only("files", "baseline")
-        blank = given.baseline.blank and Path(given.baseline.blank).resolve()
-        runs = [
-            run
-            for run in list_runs(path, known, given.files)
-            if not blank or run.resolve() != blank
-        ]
-        if apart_from and apart_from.resolve() != path.resolve():
-            runs = [run for run in runs if not run.resolve().is_relative_to(apart_from.resolve())]
+        runs = runs_in_folder(path, known, layers or Layers()) if path.is_dir() else [path]
         if not runs:
             raise InputError(f"{path}: the folder holds no run that peakwire can read.")
         found += runs
     return found
+
+
+def runs_in_folder(folder: Path, known: Callable[[Path], bool], layers: Layers) -> list[Path]:
+    """Less the blank, and less our own exports of these runs, which would count them twice."""
+    given = layers.only("files", "baseline")
+    runs = list_runs(folder, known, given.files)
+    if blank := given.baseline.blank and Path(given.baseline.blank).resolve():
+        runs = [run for run in runs if run.name != blank.name or run.resolve() != blank]
+    exports = {run: match for run in runs if (match := _EXPORT.fullmatch(run.name))}
+    if not exports:
+        return runs
+    names = {plain_name(run.stem) for run in runs}
+
+    def is_export(run: Path) -> bool:
+        match = exports.get(run)
+        return bool(
+            match
+            and (
+                match[2] == "slices.csv"
+                or not names.isdisjoint((match[1], re.sub(r"-\d+$", "", match[1])))
+            )
+        )
+
+    return [run for run in runs if not is_export(run)]
 
 
 def _in_seconds(typed: Iterable[Stretch], source: Source, vendors: Stretches) -> list[list[float]]:

@@ -13,13 +13,12 @@ from typing import Any, TypedDict
 
 from peakwire.config.loader import Layers
 from peakwire.daemon.offline.analysis import analyze_source, peak_size, sample_peaks
-from peakwire.daemon.offline.choices import Choices
+from peakwire.daemon.offline.choices import Choices, runs_in_folder
 from peakwire.daemon.offline.kept import home, side_folders
 from peakwire.daemon.offline.output import local_date
 from peakwire.daemon.offline.parallel import Progress, each
 from peakwire.daemon.offline.review import OpenRun
 from peakwire.daemon.store.reader import is_run_file
-from peakwire.drivers.files.finding import list_runs
 from peakwire.processing.errors import InputError
 from peakwire.processing.results import Peak, RunResult
 
@@ -127,7 +126,7 @@ class Index:
         """With `recorded_only`, a run that has no result yet is listed but not analysed."""
         self.folder = folder
         choices = chosen if isinstance(chosen, Choices) else Choices(chosen or Layers())
-        self._find = find or partial(list_runs, settings=choices.layers.only("files").files)
+        self._find = find or partial(runs_in_folder, layers=choices.layers)
         self._cache = RowCache(choices, recorded_only)
         self._paths: dict[str, Path] = {}
         self.skipped: list[tuple[str, str]] = []

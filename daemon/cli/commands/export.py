@@ -53,7 +53,7 @@ def export(
     from peakwire.daemon.offline.export.run import Names
 
     choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet, result)
-    paths = runs_in(files, choices.layers, apart_from=out)
+    paths = runs_in(files, choices.layers)
     wanted = formats or [Format.CSV, Format.ANDI]
     work = partial(_export, choices, wanted, channels or [], Names(out, paths))
     for listing in each_run(work, paths):

@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from peakwire.config.loader import Layers
     from peakwire.processing.mass.batch.analysis import BatchAnalysis
 
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+
 
 def zimm(
-    files: Annotated[list[Path], typer.Argument(help="Plain tables or Brookhaven exports.")],
+    files: Annotated[list[Path], typer.Argument(help="Tables, Brookhaven exports, or folders.")],
     config: options.ConfigOption = None,
     sample: options.SampleOption = None,
     sets: options.SetOption = None,
@@ -35,11 +37,12 @@ def zimm(
     from peakwire.daemon.offline.output import suffix_of
     from peakwire.daemon.views.terminal.batch import print_batch
 
+    layers = Layers.read(config, sample, sets or ())
+    files = [one for path in files for one in (_series_in(path) if path.is_dir() else [path])]
     if plot and len(files) > 1:
         raise InputError("--plot holds one series. Give one file, or leave --plot out.")
     if plot:
         suffix_of("--plot", plot, (".html", ".pdf", ".svg", ".png"))
-    layers = Layers.read(config, sample, sets or ())
     failed = False
     for path in files:
         try:
@@ -55,6 +58,16 @@ def zimm(
             print_error(error, [path])
     if failed:
         raise typer.Exit(BAD_INPUT)
+
+
+def _series_in(folder: Path) -> list[Path]:
+    """Every table, so that one that cannot be read is named and not passed over."""
+    from peakwire.drivers.files.finding import candidates
+
+    tables = [path for path in candidates(folder) if path.suffix.lower() in _TABLES]
+    if not tables:
+        raise InputError(f"{folder}: the folder holds no table ({', '.join(_TABLES)}).")
+    return tables
 
 
 def _analyse(path: Path, layers: "Layers") -> "BatchAnalysis":

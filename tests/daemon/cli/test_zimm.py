@@ -35,7 +35,7 @@ def test_the_plot_stands_alone_and_keeps_a_name_as_text(tmp_path):
 
 def test_a_missing_wavelength_is_named(tmp_path):
     (tmp_path / "series.csv").write_text(TABLE, encoding="utf-8")
-    done = peakwire("zimm", tmp_path / "series.csv")
+    done = peakwire("zimm", tmp_path)
     assert done.returncode == 2
     assert "series.csv" in done.stderr
     assert "detectors.ls.wavelength_nm" in done.stderr

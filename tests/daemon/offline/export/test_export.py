@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 import pytest
 
+from peakwire.daemon.offline.choices import runs_in
 from peakwire.daemon.offline.export.andi import Chromatogram, write_andi
 from peakwire.daemon.offline.export.tables import write_peaks, write_signals, write_slices
 from peakwire.daemon.store import database
@@ -157,6 +158,7 @@ def test_exports_are_of_the_latest_kept_result_and_never_replace_each_other(tmp_
     assert (peak["edited"], peak["reason"], peak["end_s"]) == ("true", "front half", "300.5")
     recording = read_recording(out / "β-lac.uv_280_mau.cdf")
     assert recording.injected_ts is None
+    assert sorted(runs_in([tmp_path / "runs"])) == sorted(paths)
 
     done = peakwire("export", paths[1], "--result", 1, "--format=csv", "--format=svg", "--out", out)
     assert "Result 1, automatic. The latest is result 2." in done.stderr
