@@ -13,6 +13,7 @@ from peakwire.processing.spectral.components import describe
 from peakwire.processing.spectral.purity import judge_purity
 from peakwire.processing.spectral.resolve import hides_a_mass, library_for, resolve
 from peakwire.processing.spectral.results import FLAGS, Component, SpectralResult
+from peakwire.processing.spectral.split import Split
 from peakwire.processing.spectral.window import Window, cut_window, guide_trace
 
 CLUSTER_MARGIN = 0.5
@@ -71,6 +72,17 @@ def analyse_cluster(
     return _Cluster(aligned, limits_s, method).results()
 
 
+def resolved_windows(
+    aligned: Aligned, limits_s: Sequence[Limits], method: Method
+) -> list[tuple[Window, Split]]:
+    """Those of a cluster whose spectra are clear enough to learn from."""
+    if not (aligned.spectra and len(aligned)):
+        return []
+    cluster = _Cluster(aligned, limits_s, method)
+    cluster.results()
+    return cluster.resolved
+
+
 @dataclass
 class _Peak:
     window: Window | None
@@ -98,6 +110,7 @@ class _Cluster:
     def __init__(self, aligned: Aligned, limits_s: Sequence[Limits], method: Method) -> None:
         self._aligned, self._limits_s, self._method = aligned, limits_s, method
         self._peaks = []
+        self.resolved: list[tuple[Window, Split]] = []
         for index in range(len(limits_s)):
             window = self._window(range(index, index + 1))
             purity = judge_purity(window) if aligned.spectra else SpectralResult()
@@ -146,6 +159,8 @@ class _Cluster:
             count = 1
         found = resolve(window, own, count, settings)
         resolved = len(found.split.apex_s)
+        if window.spectra and any(peak.purity.purity != "unknown" for peak in peaks):
+            self.resolved.append((window, found.split))
         if resolved == 1 and not (self._aligned.spectra or settings.components):
             return
         whole = self._aligned.between(window.start_s, window.end_s)

@@ -37,7 +37,8 @@ def describe(split: Split, window: Window, whole: Aligned, method: Method) -> li
             flags.append("areas_indicative")
         if split.names:
             fields["name"] = split.names[index]
-            flags += [] if split.names[index] else ["not_in_library"]
+            known = method.spectral.known
+            flags += ["not_in_library"] if known and fields["name"] not in known.spectra else []
         components.append(Component(**fields, flags=tuple(flags)))
     return components
 

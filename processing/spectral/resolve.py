@@ -1,12 +1,13 @@
 """The choice of a count and a method for one group of overlapping peaks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from peakwire.processing.spectral.angles import length, unit
 from peakwire.processing.spectral.ensemble import resolve_ensemble
+from peakwire.processing.spectral.learnt import named_after, resolve_learnt, stretch_for
 from peakwire.processing.spectral.library import Library, resolve_known
 from peakwire.processing.spectral.moving_window import resolve_moving_window
 from peakwire.processing.spectral.rank import Tolerance, leading_trace
@@ -66,6 +67,29 @@ def resolve(
     window: Window, peaks: Sequence[Window], count: int | None, settings: SpectralSettings
 ) -> Resolution:
     """`peaks` are the window's own maxima, each between its limits."""
+    stretch = stretch_for(window, settings.learnt)
+    if stretch is None or window.spectra is None:
+        return _resolve_alone(window, peaks, count, settings)
+    split = resolve_learnt(window, stretch) if settings.method == "ensemble" else None
+    found = len(split.apex_s) if split else 0
+    # Spectra know nothing of the species that only LS tells apart.
+    if split and count in (None, found) and not _hides_masses(window, peaks, found):
+        return Resolution(
+            split if found > 1 else replace(whole_peak(window), names=split.names), found
+        )
+    alone = _resolve_alone(window, peaks, count, settings)
+    return replace(alone, split=named_after(stretch, window.spectra, alone.split))
+
+
+def _hides_masses(window: Window, peaks: Sequence[Window], count: int) -> bool:
+    if len(peaks) == 1:
+        return shows_further_species(window, count)
+    return len(peaks) + sum(map(hides_a_mass, peaks)) > count
+
+
+def _resolve_alone(
+    window: Window, peaks: Sequence[Window], count: int | None, settings: SpectralSettings
+) -> Resolution:
     tolerance = Tolerance.of(window.spectra, len(peaks)) if window.spectra else None
     spectral_count = tolerance.count() if tolerance else 1
     evident = _evident_count(window, peaks, tolerance, spectral_count)

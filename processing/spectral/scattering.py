@@ -86,6 +86,8 @@ def mass_step(window: Window) -> FloatArray | None:
     error = float(np.linalg.norm([1 / np.abs(ls.scaled).max(), 1 / trace.max(), _FLOOR_SHARE]))
     if ((_remainder(r, c[:, None]) / error) ** 2).sum() < len(c) + _LEAST_GAIN_CHI2:
         return None
+    if window.ri and window.ri is not concentration and _follows(r, window.ri.values[core], c):
+        return None
     u = window.time_s[core] - np.average(window.time_s[core], weights=c)
     u /= np.sqrt(np.average(u**2, weights=c))
     smooth_chi2 = _smooth_chi2(u, c, r, error)
@@ -106,6 +108,11 @@ def mass_step(window: Window) -> FloatArray | None:
     profiles = np.zeros((2, len(trace)))
     profiles[:, core] = parts.T
     return profiles if _MASS_RATIOS[0] * lighter < heavier < _MASS_RATIOS[1] * lighter else None
+
+
+def _follows(r: FloatArray, ri: FloatArray, c: FloatArray) -> bool:
+    """LS that keeps in step with RI has one mass: then it is UV that is off, as after a stall."""
+    return bool(_remainder(r, ri).std() < _remainder(r, c[:, None]).std() / _CLEARLY_BETTER)
 
 
 def _smooth_chi2(u: FloatArray, c: FloatArray, r: FloatArray, error: float) -> float:

@@ -68,10 +68,21 @@ class Scores:
 
 
 def reduce_channels(
-    time_s: FloatArray, detectors: Sequence[Channels], count: int, maxima_s: Sequence[float]
+    time_s: FloatArray,
+    detectors: Sequence[Channels],
+    count: int,
+    maxima_s: Sequence[float],
+    within: FloatArray | None = None,
+    spectrum_sd: float = 0.0,
 ) -> Scores:
-    imperfection = _imperfection(detectors[0], count)
+    """For spectra that come from other runs: `within` are the axes of their space, all of which
+    are kept, and `spectrum_sd` is how far this run's spectra may stray from them."""
     scaled = np.hstack([detector.scaled for detector in detectors])
+    if within is None:
+        imperfection = _imperfection(detectors[0], count)
+    else:
+        imperfection = _imperfection(detectors[0], Tolerance.of(detectors[0]).count())
+        scaled = scaled @ within.T
     trace = leading_trace(scaled)
     height = trace.max()
     weights = np.maximum(trace - 0.03 * height, 0)
@@ -86,7 +97,8 @@ def reduce_channels(
 
     level = np.maximum(trace, 0) / height
     envelope = np.sqrt(np.outer(level, level))
-    to_white = whitener(_error_covariance(time, level, height, imperfection))
+    covariance = _error_covariance(time, level, height, imperfection)
+    to_white = whitener(covariance + spectrum_sd**2 * scaled @ scaled.T)
     distance = np.abs(time[:, None] - time) / _ROUGHNESS_LENGTH
     detail = envelope * (1 + distance) * np.exp(-distance)
     detail_variances, rotation = np.linalg.eigh(to_white @ detail @ to_white.T)
@@ -97,6 +109,7 @@ def reduce_channels(
     others = np.linalg.svd(rest, full_matrices=False)[2][: min(count, len(first)) - 1]
     axes = np.vstack([first, others])
     values = axes @ scaled.T
+    axes = axes if within is None else axes @ within
     rough = (_ROUGHNESS_SHARE * np.abs(values).max(axis=1, keepdims=True)) ** 2
     return Scores(
         centre_s=float(centre_s),
@@ -109,7 +122,7 @@ def reduce_channels(
         white=values @ to_white.T,
         roughness=rough * np.maximum(detail_variances, 0),
         spread=_spread(axes, detectors),
-        floor=_floor(axes, detectors),
+        floor=floor_of(axes, detectors),
     )
 
 
@@ -152,7 +165,7 @@ def _spread(axes: FloatArray, detectors: Sequence[Channels]) -> FloatArray:
     return np.sqrt(variance) + 1e-6
 
 
-def _floor(axes: FloatArray, detectors: Sequence[Channels]) -> FloatArray:
+def floor_of(axes: FloatArray, detectors: Sequence[Channels]) -> FloatArray:
     columns = []
     for part, detector in zip(_by_detector(axes, detectors), detectors, strict=True):
         physical = part * detector.noise_sd

@@ -5,9 +5,12 @@ from typing import Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from peakwire.processing.models import Settings
+from peakwire.processing.spectral.shapes import APEX, PARAMETERS
 
 MOST_COMPONENTS = 8
 MOST_KNOWN_SPECTRA = 200
+MOST_SUBSTANCES = 12
+"""In one stretch of overlapping peaks, over all runs."""
 MOST_LEARNT_RUNS = 50
 FEWEST_WAVELENGTHS = 4
 
@@ -28,10 +31,51 @@ class KnownSpectra(Settings):
 Numbers = tuple[float, ...]
 
 
+class Stretch(Settings):
+    """The substances that elute near one another, in the terms of `spectral.joint`."""
+
+    start_s: float
+    end_s: float
+    names: tuple[str, ...] = Field(min_length=1, max_length=MOST_SUBSTANCES)
+    held: tuple[tuple[int, ...], ...] = Field(min_length=1)
+    """The sets of them that were seen together, by their places."""
+    width_s: PositiveFloat
+    wavelengths_nm: Numbers = Field(min_length=FEWEST_WAVELENGTHS)
+    noise_sd: tuple[PositiveFloat, ...]
+    axes: tuple[Numbers, ...] = Field(min_length=1)
+    spectra: tuple[Numbers, ...]
+    usual: tuple[Numbers, ...]
+    own_sd: tuple[PositiveFloat, ...]
+    doubts: tuple[Numbers, ...] = Field(min_length=1)
+    """Independent errors of `spectra` and `usual`, one sd each."""
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        count, axes = len(self.names), len(self.axes)
+        rows = [
+            ((self.noise_sd, *self.axes), len(self.wavelengths_nm)),
+            (self.spectra, axes),
+            ((self.own_sd, *self.usual), PARAMETERS),
+            (self.doubts, count * (axes + PARAMETERS)),
+            ((self.spectra, self.usual), count),
+        ]
+        is_whole = all(len(row) == size for table, size in rows for row in table)
+        if not is_whole or not all(held and set(held) <= set(range(count)) for held in self.held):
+            raise ValueError("this is not as peakwire wrote it. Remove spectral.learnt")
+        return self
+
+    @property
+    def apexes_s(self) -> list[float]:
+        return [self.width_s * shape[APEX] for shape in self.usual]
+
+
 class Learnt(Settings):
     """What a sequence of runs has shown of its substances."""
 
     runs: tuple[str, ...]
+    stretches: tuple[Stretch, ...] = ()
+    numbered: int = Field(0, ge=0)
+    """The highest number that a substance has had for a name."""
 
 
 class SpectralSettings(Settings):

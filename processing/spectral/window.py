@@ -39,6 +39,22 @@ class Channels:
         """The height of the peak over its error, in the best channel."""
         return float((np.abs(self.values) / np.hypot(self.noise_sd, self.baseline_sd)).max())
 
+    def covers(self, positions: FloatArray) -> BoolArray:
+        """Which of `positions` lie at one of the columns, or between two that are neighbours."""
+        step = np.median(np.diff(self.positions))
+        near = np.abs(positions[:, None] - self.positions).min(axis=1) <= 0.51 * step
+        covered: BoolArray = (
+            near & (self.positions[0] <= positions) & (positions <= self.positions[-1])
+        )
+        return covered
+
+    def at(self, positions: FloatArray) -> "Channels":
+        index = np.arange(len(self.positions))
+        mix = np.maximum(
+            1 - np.abs(index[:, None] - np.interp(positions, self.positions, index)), 0
+        )
+        return Channels(positions, self.values @ mix, self.noise_sd @ mix, self.baseline_sd @ mix)
+
     def columns(self, keep: BoolArray) -> "Channels":
         return Channels(
             self.positions[keep], self.values[:, keep], self.noise_sd[keep], self.baseline_sd[keep]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "coelution"
+FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "coelution"
 WAVELENGTHS_NM = np.arange(240.0, 301.0)
 AT_280 = 40
 BASE_WIDTH_S = 37.0
@@ -33,6 +33,7 @@ class Case:
     apex_s: np.ndarray
     """In rising order, as are the areas."""
     area_mau_s: np.ndarray
+    substances: tuple[str, ...] = ()
 
     def write(self, folder: Path) -> Path:
         path = folder / f"{self.name}.csv"
@@ -48,8 +49,10 @@ def real_cases(prefix: str) -> list[Case]:
     cases = []
     for name in (name for name in truth if name.startswith(prefix)):
         table = np.loadtxt(FOLDER / f"{name}.csv", delimiter=",", skiprows=1)
-        parts = sorted((part["apex_s"], part["area_mau_s"]) for part in truth[name]["components"])
-        cases.append(Case(name, table[:, 0], table[:, 1:], *np.array(parts, dtype=float).T))
+        parts = sorted(truth[name]["components"], key=lambda part: part["apex_s"])
+        apex_s, area_mau_s = np.array([(part["apex_s"], part["area_mau_s"]) for part in parts]).T
+        names = tuple(part["name"] for part in parts)
+        cases.append(Case(name, table[:, 0], table[:, 1:], apex_s, area_mau_s, names))
     return cases
 
 
@@ -175,6 +178,46 @@ def varied_cases(count: int, seed: int) -> Iterator[Case]:
         absorbance = -1000 * np.log10((10 ** (-absorbance / 1000) + stray) / (1 + stray))
         absorbance += random.normal(0, 0.55, absorbance.shape)
         yield Case(f"varied-{number:03}", time_s, absorbance, apex_s, area_mau_s)
+
+
+def made_up_sequence(
+    runs: int, seed: int, substances: int = 3, spread: float = 0.5, absent: float = 0.2
+) -> Iterator[Case]:
+    """One set of made-up proteins, with amounts, retention, widths, noise and drift of each run's own.
+
+    `spread` is the sd of the log amounts and `absent` the chance that a run lacks a protein. With
+    both 0 the runs are repeats of one sample.
+    """
+    random = np.random.default_rng(seed)
+    time_s, fine_s = np.arange(0, 320, 0.8), np.arange(-160, 160, 0.1)
+    gaps_s = BASE_WIDTH_S * random.uniform(0.1, 0.3) * random.uniform(0.8, 1.2, substances)
+    usual_s = gaps_s.cumsum() - gaps_s.cumsum().mean() + 190
+    usual_mau_s = np.exp(random.uniform(np.log(2500), np.log(10000), substances))
+    spectra = [protein_spectrum(random) for _ in range(substances)]
+    shapes = [_skewed_peak(fine_s / random.normal(8.3, 0.7), random) for _ in range(substances)]
+    stray = random.uniform(0, 0.005)
+    for number in range(runs):
+        held = np.flatnonzero(random.random(substances) >= absent)
+        held = held if len(held) > 1 else np.sort(random.permutation(substances)[:2])
+        apex_s = usual_s + random.normal(0, 2) + random.normal(0, spread, substances)
+        area_mau_s = usual_mau_s * np.exp(random.normal(0, spread, substances))
+        widening = np.exp(random.normal(0, 0.03) + random.normal(0, spread / 25, substances))
+        absorbance = np.zeros((len(time_s), len(WAVELENGTHS_NM)))
+        for k in held:
+            offsets_s = (time_s - apex_s[k]) / widening[k] + fine_s[shapes[k].argmax()]
+            profile = np.interp(offsets_s, fine_s, shapes[k])
+            absorbance += np.outer(
+                area_mau_s[k] * profile / np.trapezoid(profile, time_s), spectra[k]
+            )
+        absorbance = -1000 * np.log10((10 ** (-absorbance / 1000) + stray) / (1 + stray))
+        absorbance += random.normal(0, random.uniform(0.3, 0.8), absorbance.shape)
+        course = time_s / time_s[-1] + 0.3 * np.sin(time_s / 60 + random.uniform(0, 6))
+        absorbance += np.outer(course, random.normal(0, 1, 2) @ _drift_shapes())
+        held = held[apex_s[held].argsort()]
+        names = tuple(f"protein {k}" for k in held)
+        yield Case(
+            f"run-{seed}-{number:02}", time_s, absorbance, apex_s[held], area_mau_s[held], names
+        )
 
 
 DETECTOR_SETS = {

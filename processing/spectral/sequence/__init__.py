@@ -1,0 +1,1 @@
+"""Learning the substances of a sequence of runs, with no standard and no library."""

@@ -1,0 +1,193 @@
+"""How many substances the windows of one stretch of time hold, and what they are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakwire.processing.signals import FloatArray
+from peakwire.processing.spectral.angles import length, unit
+from peakwire.processing.spectral.joint import Batch, Profiles, Substances, first_weights
+from peakwire.processing.spectral.learnt import Space
+from peakwire.processing.spectral.rank import Tolerance
+from peakwire.processing.spectral.scores import floor_of
+from peakwire.processing.spectral.sequence.fit import RUN_TO_RUN_SD, SequenceFit
+from peakwire.processing.spectral.sequence.matching import Components, Guess
+from peakwire.processing.spectral.settings import MOST_SUBSTANCES, Numbers, Stretch
+from peakwire.processing.spectral.shapes import APEX, LOG_AMOUNT, PARAMETERS
+from peakwire.processing.spectral.split import Split
+from peakwire.processing.spectral.window import Channels, Window
+
+_STRAY = 0.01
+"""A spectrum further than this, in radians, from the space of the others is a new one."""
+_GUESSES_TRIED = 3
+_MISFIT = 2.2
+_CLEARLY_BETTER = 20.0
+_SPARE_AXES = 1
+_QUANTILES = np.linspace(0.1, 0.9, 7)
+_ALIKE_TURNS = 0.25
+_ALIKE_RAD = 0.003
+_CORE_SHARE = 0.1
+_DIGITS = 7
+
+
+@dataclass(frozen=True)
+class Seen:
+    """A window with spectra, and its split from its own run alone."""
+
+    run: int
+    window: Window
+    split: Split
+
+    @property
+    def spectra(self) -> Channels:
+        assert self.window.spectra
+        return self.window.spectra
+
+    @property
+    def widths_s(self) -> FloatArray:
+        profiles = np.maximum(self.split.profiles, 1e-150)
+        bins: FloatArray = profiles.sum(axis=1) / profiles.max(axis=1) / np.sqrt(2 * np.pi)
+        return bins * self.window.step_s
+
+    @property
+    def core_s(self) -> tuple[float, float]:
+        """Where some component is high."""
+        profiles = self.split.profiles
+        high = (profiles >= _CORE_SHARE * profiles.max(axis=1, keepdims=True)).any(axis=0)
+        first_s, last_s = self.window.time_s[high][[0, -1]]
+        return max(first_s, self.window.start_s), min(last_s, self.window.end_s)
+
+
+@dataclass(frozen=True)
+class Found:
+    stretch: Stretch
+    """Its substances are in order of elution, and have no names yet."""
+    runs: list[set[int]]
+    """For each substance."""
+
+
+def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | None:
+    """None if a run has more components here than can be fitted."""
+    spectra = [one.spectra.at(wavelengths_nm) for one in seen]
+    noise_sd = np.median([one.noise_sd for one in spectra], axis=0)
+    spectra = [replace(s, noise_sd=noise_sd * np.median(s.noise_sd / noise_sd)) for s in spectra]
+    axes, rank = _shared_axes(spectra, [len(one.split.apex_s) for one in seen])
+    runs = [one.run for one in seen]
+    most_in_a_run = int(np.bincount(runs, [len(one.split.apex_s) for one in seen]).max())
+    if most_in_a_run > MOST_SUBSTANCES:
+        return None
+    count = min(max(rank, most_in_a_run), sum(len(one.split.apex_s) for one in seen))
+    shortest = min(len(one.window.time_s) for one in seen)
+    width_s = float(np.median(np.concatenate([one.widths_s for one in seen])))
+    space = Space(wavelengths_nm, noise_sd, axes[: min(count + _SPARE_AXES, shortest)], width_s)
+    problem = _Problem(seen, spectra, space)
+    best = problem.best_fit(count)
+    while best and count < MOST_SUBSTANCES and best.state.reweighted()[1].max() > _MISFIT:
+        count += 1
+        larger = problem.best_fit(count)
+        if larger is None or larger.surprise() > best.surprise() - _CLEARLY_BETTER:
+            break
+        best = larger
+    return best and _found(best, seen, space)
+
+
+def _shared_axes(spectra: Sequence[Channels], counts: Sequence[int]) -> tuple[FloatArray, int]:
+    """The principal axes of all windows, and how many leave each window within its tolerance."""
+    filtered = []
+    for one, count in zip(spectra, counts, strict=True):
+        tolerance = Tolerance.of(one, count)
+        stray = _STRAY**2 * tolerance.scaled @ tolerance.scaled.T
+        filtered.append(tolerance.filter(count, stray) @ tolerance.scaled)
+    axes = np.linalg.svd(np.vstack(filtered), full_matrices=False)[2][: MOST_SUBSTANCES + 1]
+
+    def explains(rank: int) -> bool:
+        rests = (one - one @ axes[:rank].T @ axes[:rank] for one in filtered)
+        return all(np.linalg.norm(rest, 2) <= 1 for rest in rests)
+
+    rank = next(filter(explains, range(1, len(axes))), min(len(axes), MOST_SUBSTANCES))
+    return axes, rank
+
+
+def _shares(batch: Batch) -> FloatArray:
+    """Repeats of one mixture share their errors of shape, so together they count as one window."""
+    courses = []
+    for values in batch.values:
+        area = np.cumsum(length(values))
+        nearness = np.exp(-0.5 * ((area / area[-1] - _QUANTILES[:, None]) / 0.07) ** 2)
+        courses.append(unit(nearness * length(values) @ values))
+    course = np.array(courses)
+    turns = ((course - course.mean(axis=1, keepdims=True)) ** 2).sum(axis=(1, 2))
+    alike = _ALIKE_TURNS**2 * turns + _ALIKE_RAD**2 * len(_QUANTILES)
+    gaps = np.array([((course - one) ** 2).sum(axis=(1, 2)) for one in course])
+    shares: FloatArray = 1 / np.exp(-gaps / alike[:, None]).sum(axis=1)
+    return shares
+
+
+class _Problem:
+    def __init__(self, seen: Sequence[Seen], spectra: Sequence[Channels], space: Space) -> None:
+        self._batch = Batch.of([space.observe(one.window) for one in seen])
+        self._shares = _shares(self._batch)
+        loadings = [
+            one.split.unmixing @ own.values / space.noise_sd @ space.axes.T
+            for one, own in zip(seen, spectra, strict=True)
+        ]
+        apexes = [one.split.apex_s / space.width_s for one in seen]
+        self._components = Components(loadings, apexes, [one.run for one in seen])
+        self._windows = np.repeat(np.arange(len(seen)), [len(own) for own in apexes])
+        self._shapes = np.zeros((len(self._windows), PARAMETERS))
+        self._shapes[:, APEX] = np.concatenate(apexes)
+        areas = np.concatenate([one.split.profiles.sum(axis=1) * one.window.step_s for one in seen])
+        amounts = areas * length(np.vstack(loadings)) / space.width_s / np.sqrt(2 * np.pi)
+        self._shapes[:, LOG_AMOUNT] = np.log(np.maximum(amounts, 1e-3))
+        mean = unit(unit(np.vstack(loadings)).sum(axis=0))
+        detector = replace(spectra[0], noise_sd=space.noise_sd)
+        self._floor = floor_of(np.vstack([mean @ space.axes, space.axes]), [detector])[1:]
+
+    def best_fit(self, count: int) -> SequenceFit | None:
+        if count > len(self._components):
+            return None
+        fits = [self._fit(guess) for guess in self._components.guesses(count)[:_GUESSES_TRIED]]
+        return min(fits, key=SequenceFit.surprise, default=None)
+
+    def _fit(self, guess: Guess) -> SequenceFit:
+        labels, count = np.array(guess.substances), len(guess.spectra)
+        usual = np.array([self._shapes[labels == place].mean(axis=0) for place in range(count)])
+        shapes = np.tile(usual, (len(self._batch), 1, 1))
+        present = np.zeros(shapes.shape[:2], bool)
+        shapes[self._windows, labels], present[self._windows, labels] = self._shapes, True
+        substances = Substances(guess.spectra, usual, RUN_TO_RUN_SD)
+        profiles = Profiles(present, shapes, first_weights(self._batch))
+        fit = SequenceFit(self._batch, self._shares, self._floor, substances, profiles)
+        fit.settle()
+        return fit
+
+
+def _numbers(values: FloatArray) -> Numbers:
+    return tuple(float(f"{value:.{_DIGITS}g}") for value in values.ravel())
+
+
+def _found(fit: SequenceFit, seen: Sequence[Seen], space: Space) -> Found:
+    substances, present = fit.state.substances, fit.state.profiles.present
+    used = np.flatnonzero(present.any(axis=0))
+    kept = used[substances.usual[used, APEX].argsort()]
+    doubts = np.hsplit(fit.doubts(), [substances.spectra.size])
+    doubts = [part.reshape(len(part), present.shape[1], -1)[:, kept] for part in doubts]
+    stretch = Stretch(
+        start_s=min(one.window.start_s for one in seen),
+        end_s=max(one.window.end_s for one in seen),
+        names=("",) * len(kept),
+        held=tuple(sorted({tuple(np.flatnonzero(row).tolist()) for row in present[:, kept]})),
+        width_s=space.width_s,
+        wavelengths_nm=tuple(space.wavelengths_nm.tolist()),
+        noise_sd=_numbers(space.noise_sd),
+        axes=tuple(map(_numbers, space.axes)),
+        spectra=tuple(map(_numbers, substances.spectra[kept])),
+        usual=tuple(map(_numbers, substances.usual[kept])),
+        own_sd=_numbers(substances.own_sd),
+        doubts=tuple(_numbers(a) + _numbers(b) for a, b in zip(*doubts, strict=True)),
+    )
+    runs = [
+        {one.run for one, holds in zip(seen, row, strict=True) if holds} for row in present.T[kept]
+    ]
+    return Found(stretch, runs)
