@@ -162,7 +162,7 @@ class Linearised:
 
     @cached_property
     def coupling(self) -> FloatArray:
-        """The same, by a window's own parameters and those of the substances: spectra, then usual."""
+        """The same, by a window's own parameters and by `spectra` followed by `usual`."""
         to_usual = np.broadcast_to(-self.substances.precision, self.curvature.shape)
         return np.concatenate([self.by_shapes @ self.by_spectra.swapaxes(1, 2), to_usual], axis=2)
 
@@ -261,10 +261,7 @@ def choose_present(batch: Batch, substances: Substances, profiles: Profiles) -> 
     kept = profiles.shapes[windows] - _FAINT * ~held[..., None] * (
         np.arange(PARAMETERS) == LOG_AMOUNT
     )
-    worthwhile = (held <= present).all(axis=1)
-    starts = (
-        (windows, windows[worthwhile]),
-        (present, present[worthwhile]),
-        (anew, kept[worthwhile]),
-    )
-    return likeliest(batch, substances, *map(np.concatenate, starts))
+    keeps = np.flatnonzero((held <= present).all(axis=1))
+    trials = np.concatenate([np.arange(len(windows)), keeps])
+    starts = np.concatenate([anew, kept[keeps]])
+    return likeliest(batch, substances, windows[trials], present[trials], starts)

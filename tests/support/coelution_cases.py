@@ -183,7 +183,7 @@ def varied_cases(count: int, seed: int) -> Iterator[Case]:
 def made_up_sequence(
     runs: int, seed: int, substances: int = 3, spread: float = 0.5, absent: float = 0.2
 ) -> Iterator[Case]:
-    """One set of made-up proteins, with amounts, retention, widths, noise and drift of each run's own.
+    """Made-up proteins, with amounts, retention, widths, noise and drift of each run's own.
 
     `spread` is the sd of the log amounts and `absent` the chance that a run lacks a protein. With
     both 0 the runs are repeats of one sample.

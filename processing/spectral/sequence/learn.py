@@ -105,7 +105,7 @@ def _overlapping(seen: Sequence[Seen]) -> list[list[Seen]]:
         [((first_s <= one.split.apex_s) & (one.split.apex_s <= last_s)).any(axis=1) for one in seen]
     )
     count, labels = connected_components(links, directed=False)
-    groups = [[seen[i] for i in np.flatnonzero(labels == label)] for label in range(count)]
+    groups = [[seen[i] for i in np.flatnonzero(labels == label).tolist()] for label in range(count)]
     return sorted(groups, key=lambda group: min(one.core_s for one in group))
 
 

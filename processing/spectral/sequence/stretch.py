@@ -89,7 +89,7 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
         if larger is None or larger.surprise() > best.surprise() - _CLEARLY_BETTER:
             break
         best = larger
-    return best and _found(best, seen, space)
+    return _found(best, seen, space) if best else None
 
 
 def _shared_axes(spectra: Sequence[Channels], counts: Sequence[int]) -> tuple[FloatArray, int]:
