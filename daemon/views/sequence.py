@@ -1,5 +1,6 @@
 """Many runs at a glance: their peaks, their replicates and their trends."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from itertools import pairwise
@@ -167,9 +168,7 @@ def _replicate_table(group: Replicates, matched: MatchedPeak) -> Table:
             mean[field.heading] = (
                 field.number(found.mean) + count + f" {IN_DOUBT}" * bool(found.doubtful)
             )
-            sd[field.heading] = (
-                "" if found.sd is None else f"{float(f'{found.sd * field.factor:.2g}'):,.10g}"
-            )
+            sd[field.heading] = _sd_text((found.sd or 0) * field.factor, found.mean * field.factor)
             rsd[field.heading] = "" if found.rsd_percent is None else f"{found.rsd_percent:.2f}"
     lacking = [row["file"] for row in group.rows if row["file"] not in matched.peaks]
     what = matched.name or f"peak at {axis.text(matched.apex_s)} {axis.unit}"
@@ -180,6 +179,12 @@ def _replicate_table(group: Replicates, matched: MatchedPeak) -> Table:
         f"Not found in {', '.join(lacking[:20])}{', …' * (len(lacking) > 20)}." if lacking else "",
     )
     return table.model_copy(update={"files": list(matched.peaks), "total_rows": 3})
+
+
+def _sd_text(sd: float, mean: float) -> str:
+    """Two digits, but none finer than a tenth of the mean's last."""
+    least = 10.0 ** (math.floor(math.log10(abs(mean) or 1)) - 4)
+    return number(sd, digits=2) if sd >= least else f"< {number(least, digits=1)}"
 
 
 def _main(row: Row) -> dict[str, Any]:
@@ -206,7 +211,8 @@ def _control_limits(values: Sequence[float]) -> list[float | None]:
         return [None, None]
     reach = 3 * statistics.fmean(abs(b - a) for a, b in pairwise(values)) / _MEAN_RANGE_PER_SD
     mean = statistics.fmean(values)
-    return [mean - reach, mean + reach] if reach else [None, None]
+    low = None if mean - reach < 0 <= min(values) else mean - reach
+    return [low, mean + reach] if reach else [None, None]
 
 
 def _date_ticks(rows: Sequence[Row]) -> list[tuple[float, str]]:
@@ -214,6 +220,6 @@ def _date_ticks(rows: Sequence[Row]) -> list[tuple[float, str]]:
     dates = [local_date(rows[place]["injected_ts"]) for place in places]
     style = "%H:%M" if len({date and date.date() for date in dates}) == 1 else "%Y-%m-%d"
     return [
-        (place + 1, format(date, style) if date else str(place + 1))
+        (place + 1, format(date, style) if date and all(dates) else str(place + 1))
         for place, date in zip(places, dates, strict=True)
     ]

@@ -33,7 +33,9 @@ def method_words(found: FileAnalysis) -> str:
     blank = config.baseline.blank and PurePath(config.baseline.blank).name
     sentences = [
         f"The blank run {blank} was subtracted." if blank else "",
-        "Baselines were set by hand where listed below." if by_hand else "Baselines are automatic.",
+        "Baselines were set by hand where the settings say so."
+        if by_hand
+        else "Baselines are automatic.",
         f"Peak limits were set to {limits}." if limits else "Peak limits are automatic.",
         _concentration(config, peaks),
         _scattering(config, peaks),

@@ -1,7 +1,7 @@
 """The report of a sequence: replicates first, then all its runs and peaks, then each run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from peakwire.daemon.offline.review import analyze_run
 from peakwire.daemon.views.chart import Chart, Section, sections
 from peakwire.daemon.views.fields import legend
 from peakwire.daemon.views.numbers import local_time
-from peakwire.daemon.views.report.document import Document, Hint, Part, Tiles, Warnings
+from peakwire.daemon.views.report.document import Block, Document, Hint, Part, Tiles, Warnings
 from peakwire.daemon.views.report.method import method_sections, method_words
 from peakwire.daemon.views.report.run import history_table, result_blocks
 from peakwire.daemon.views.run_charts import RunTraces, overlay_chart, run_traces
@@ -32,6 +32,18 @@ _TRENDS_OF_A_STANDARD = ("mw_g_mol", "column_mw_g_mol", "apex_s", "plates")
 _RUNS_FOR_A_TREND = 2
 
 
+@dataclass(frozen=True)
+class _RunPage:
+    title: str
+    blocks: list[Block]
+    settings: list[Section]
+    traces: RunTraces
+
+    def without(self, shared: Sequence[Section]) -> Part:
+        own = Tiles([section for section in self.settings if section not in shared])
+        return Part(self.title, [*self.blocks, own], new_page=True)
+
+
 def sequence_document(
     runs: Mapping[Path, Row],
     choices: Choices,
@@ -45,13 +57,15 @@ def sequence_document(
     """`as_one` takes all the runs for replicates, whatever their names."""
     rows, notes = list(runs.values()), list(problems)
     paged = list(runs.items()) if run_pages and len(rows) <= MOST_RUN_PAGES else []
-    pages, traces = [], []
+    pages: list[_RunPage] = []
     for (_, row), outcome in each(partial(_run_page, choices), paged, progress, cores):
         if isinstance(outcome, InputError):
             notes.append(f"{row['file']}: {outcome}")
         else:
-            pages.append(outcome[0])
-            traces.append(outcome[1])
+            pages.append(outcome)
+    traces = [page.traces for page in pages]
+    first = pages[0].settings if len(pages) > 1 else []
+    shared = [one for one in first if all(one in page.settings for page in pages)]
     replicates, peaks = replicate_tables(rows, as_one), summary_table(rows)
     overlay = overlay_chart(traces) if 1 < len(traces) <= MOST_OVERLAID else ""
     unpaged = f"Over {MOST_RUN_PAGES} runs get no page each." if run_pages and not paged else ""
@@ -63,7 +77,8 @@ def sequence_document(
             [peaks, Hint(legend([peaks])), substances_table(rows), overlay, runs_table(rows)],
         ),
         *_trends(rows),
-        *pages,
+        Part("Settings of all runs", [Tiles(shared)]),
+        *(page.without(shared) for page in pages),
     ]
     return Document(title, parts)
 
@@ -75,18 +90,16 @@ def overlay_of(runs: Mapping[Path, Row], choices: Choices) -> Chart:
     return overlay_chart([run_traces(one, file_label(row)) for one, row in found])
 
 
-def _run_page(choices: Choices, run: tuple[Path, Row]) -> tuple[Part, RunTraces]:
+def _run_page(choices: Choices, run: tuple[Path, Row]) -> _RunPage:
     """At the result that the tables show, even if another has been kept since."""
     path, row = run
     found = analyze_run(replace(choices, result=row["result"]).open(path))
-    blocks = [
-        *result_blocks(found),
-        method_words(found),
-        Tiles(method_sections(found)),
-        history_table(found.opened),
-    ]
-    title = f"{row['file']}: {row['sample']}" if row["sample"] else row["file"]
-    return Part(title, blocks, new_page=True), run_traces(found, file_label(row))
+    return _RunPage(
+        f"{row['file']}: {row['sample']}" if row["sample"] else row["file"],
+        [*result_blocks(found), history_table(found.opened), method_words(found)],
+        method_sections(found),
+        run_traces(found, file_label(row)),
+    )
 
 
 def _headline(rows: Sequence[Row]) -> list[Section]:
