@@ -120,14 +120,21 @@ def settings_of_result(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def changes_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> tuple[Change, ...]:
-    old, new = settings_of_result(before), settings_of_result(after)
+    old, new = (_with_spectra_in_brief(settings_of_result(config)) for config in (before, after))
     return tuple(
         Change(key=key, before=old.get(key), after=new.get(key))
         for key in {**old, **new}
-        if old.get(key) != new.get(key)
-        and {} not in (old.get(key), new.get(key))
-        and not key.startswith(SPECTRA_KEYS)
+        if old.get(key) != new.get(key) and {} not in (old.get(key), new.get(key))
     )
+
+
+def _with_spectra_in_brief(settings: dict[str, Any]) -> dict[str, Any]:
+    brief = {key: value for key, value in settings.items() if not key.startswith(SPECTRA_KEYS)}
+    for prefix in SPECTRA_KEYS:
+        if spectra := {key: value for key, value in settings.items() if key.startswith(prefix)}:
+            digest = hashlib.sha256(json.dumps(spectra, sort_keys=True).encode()).hexdigest()
+            brief[prefix.rstrip(".")] = f"set {digest[:8]}"
+    return brief
 
 
 def _in_run_file(path: Path) -> list[Kept]:

@@ -29,6 +29,8 @@ _LABELS = {
     "peaks.named": "Named peaks",
     "column.standards_u95_percent": "Column standards are known to",
     "baseline.stretches_s": "Baseline",
+    "spectral.known": "Spectra of the library",
+    "spectral.learnt": "Spectra from runs resolved together",
     "baseline.blank": "Blank run",
     "mass.fit": "Angular fit",
     "mass.fit_degree": "Degree of the fit",

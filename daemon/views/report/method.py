@@ -12,6 +12,7 @@ from peakwire.daemon.views.settings import setting_rows, setting_text
 from peakwire.processing.results import Peak
 
 _SOURCES = {"ri": "RI", "uv": "UV", "uv_ri": "UV and RI"}
+_MOST_NAMED = 20
 _SHAPES = ("sphere", "coil", "dissymmetry")
 _ALWAYS_SHOWN = {
     "ls": ("solvent.refractive_index",),
@@ -48,6 +49,11 @@ def method_words(found: FileAnalysis) -> str:
         )
     if any(peak.purity for peak in peaks):
         sentences.append("Spectral purity compares the spectra across each peak with their mean.")
+    if others := found.analysis.run.learnt_from:
+        named = ", ".join(others[:_MOST_NAMED]) + ", …" * (len(others) > _MOST_NAMED)
+        sentences.append(
+            f"Overlapping peaks were resolved from {len(others)} runs together: {named}."
+        )
     return " ".join(filter(None, sentences))
 
 

@@ -10,7 +10,7 @@ from peakwire.config.document import Document
 from peakwire.config.loader import Layers
 from peakwire.daemon.offline.choices import Choices, Stretch
 from peakwire.daemon.offline.kept import SIDE_FOLDER, kept_results
-from peakwire.daemon.offline.review import analyze_run, keep, open_run
+from peakwire.daemon.offline.review import analyze_run, keep, open_run, with_edits
 from peakwire.daemon.offline.sources import plain_name
 from peakwire.daemon.store.reader import RunFile
 from peakwire.processing.errors import InputError
@@ -161,3 +161,13 @@ def test_names_that_differ_stay_different():
     assert plain[:3] == names[:3]
     assert max(len(name.encode()) for name in plain) <= 130
     assert plain_name("../BSA (1)") == "BSA-1"
+
+
+def test_other_spectra_are_a_change_though_they_are_not_listed(run):
+    def known(last):
+        return {
+            "spectral.known": {"wavelengths_nm": [1, 2, 3, 4], "spectra": {"a": [1, 1, 1, last]}}
+        }
+
+    opened = keep(open_run(run, Layers()), known(1), "library").opened
+    assert [change.key for change in with_edits(opened, known(0)).unkept] == ["spectral.known"]
