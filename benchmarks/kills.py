@@ -87,10 +87,17 @@ def inspect(path, device, killed_s):
         return outcome, killed_s - started_s
     numbers = found["number"][1].astype(int)
     assert (found["check"][1] == check(numbers)).all(), f"{path} holds a sample that was not sent"
-    assert (np.diff(numbers) == 1).all(), f"{path} lacks a sample in its middle"
+    assert (np.diff(numbers) > 0).all(), f"{path} holds a sample twice"
+    if missing := int((np.diff(numbers) - 1).sum()):
+        with RunFile(path) as run_file:
+            alarms = [event.details["message"] for event in run_file.events("alarm")]
+        steps = [
+            (found["number"][0][i : i + 2].tolist()) for i in np.flatnonzero(np.diff(numbers) > 1)
+        ]
+        print(f"{path.name} lacks {missing} samples between {steps}; alarms: {alarms}", flush=True)
     assert numbers[-1] < len(device.sent_s)
     due_s = min(killed_s, device.sent_s[numbers[0]] + RUN_S)
-    return outcome, max(0.0, due_s - device.sent_s[numbers[-1]])
+    return outcome, max(0.0, due_s - device.sent_s[numbers[-1]]) + missing / RATE_HZ
 
 
 class ThreadWorker(InlineWorker):
