@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from peakwire.daemon.store.format import SCHEMA, Row
-from peakwire.daemon.store.state import replace_file
+from peakwire.daemon.system.files import replace_file
 
 DRAFT_SUFFIX = ".draft"
 _SIDE_FILES = ("-wal", "-shm", "-journal")

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from peakwire.daemon.store import state
+from peakwire.daemon.system import files
 
 
 def test_a_file_that_another_program_has_open_is_replaced_once_it_lets_go(tmp_path, monkeypatch):
@@ -17,7 +18,7 @@ def test_a_file_that_another_program_has_open_is_replaced_once_it_lets_go(tmp_pa
     monkeypatch.setattr(Path, "replace", held_open)
     state.write_whole(tmp_path / "state", b"new")
     assert (tmp_path / "state").read_bytes() == b"new"
-    monkeypatch.setattr(state, "REPLACE_PAUSES_S", (0, 0))
+    monkeypatch.setattr(files, "REPLACE_PAUSES_S", (0, 0))
     refusals += [PermissionError()] * 3
     with pytest.raises(PermissionError):
         state.write_whole(tmp_path / "state", b"newer")
