@@ -20,6 +20,7 @@ _TAKEN_OFF_ABOVE = {True: 0.015, False: 0.06}
 _POLYMER_LEVEL = 0.03
 """Of its height. A low hump before a polymer is common, and dies away under its front."""
 _SIGNIFICANT = 3.0
+_BASELINE_LEFT = 0.25
 _MODEL_ERROR = 0.06
 _LINE_SHARE = 0.05
 """Of the level before the peaks: the line stands for an error of the baseline."""
@@ -91,7 +92,9 @@ def skim(window: Window) -> None:
         curve = np.tensordot(weights, [fit.terms @ (fit.operator @ bins) for fit in fits], 1)
         starts = max([0, *(r.stop for r in window.rows[: members[0]])])
         curve[: min(starts, rows[0].start)] = 0
-        window.change("ls", values=values - curve)
+        # The fit is a local baseline, whose own error has been noted.
+        baseline_sd = window.signal("ls").baseline_sd * np.where(curve == 0, 1, _BASELINE_LEFT)
+        window.change("ls", values=values - curve, baseline_sd=baseline_sd)
 
 
 def _concentration(window: Window, slices: int) -> tuple[FloatArray, FloatArray]:

@@ -34,7 +34,9 @@ def bridge(window: Window, narrowing: float = 1.0) -> None:
         sigma = max(band.sigma_s, 0.7 * main.sigma_s) / window.step_s
         traces = {name: window.trace(name).values for name in window.detectors}
         rows = window.rows[index]
-        gaps = {name: _gaps(trace, rows, sigma) for name, trace in traces.items()}
+        # A protein's detectors are in proportion, so one that is whole bridges far more.
+        any_whole = np.isfinite(list(traces.values())).any(axis=0) & window.is_protein
+        gaps = {name: _gaps(trace, rows, sigma, any_whole) for name, trace in traces.items()}
         narrowest = _band_sigma(window, band, sigma) * narrowing * carries_mass[index]
         specks = _specks(window, traces, gaps, rows, narrowest)
         masks = {name: gaps[name] | specks[name] for name in traces}
@@ -52,14 +54,15 @@ def _band_sigma(window: Window, band: Band, sigma: float) -> float:
     return min(sigma, _NARROWEST_POLYMER_BAND * band.apex_s / window.step_s)
 
 
-def _gaps(trace: FloatArray, rows: slice, sigma: float) -> BoolArray:
+def _gaps(trace: FloatArray, rows: slice, sigma: float, witnessed: BoolArray) -> BoolArray:
     """With a margin, since broadening is one-sided beside a gap."""
     mask = np.zeros(len(trace), dtype=bool)
     margin = round(_GAP_MARGIN_SIGMAS * sigma)
     for start, stop in stretches(np.isnan(trace)):
         is_inside = start < rows.stop and stop > rows.start
         has_ends = start > margin + 3 and stop < len(trace) - margin - 3
-        if is_inside and has_ends and stop - start < _LONGEST_SIGMAS * sigma / 2:
+        longest = _LONGEST_SIGMAS * (1.5 if witnessed[start:stop].all() else 0.5)
+        if is_inside and has_ends and stop - start < longest * sigma:
             mask[start - margin : stop + margin] = True
     return mask
 
@@ -82,7 +85,7 @@ def _specks(
     kernel = np.linalg.pinv(np.vander(np.linspace(-1, 1, 2 * reach + 1), 5))[-1]
     inside = np.zeros(len(window.time_s), dtype=bool)
     inside[max(rows.start, reach) : min(rows.stop, len(inside) - reach)] = True
-    inside &= highest_within(np.sum(list(gaps.values()), axis=0), reach) == 0
+    inside &= highest_within(np.isnan(list(traces.values())).sum(axis=0), 2 * reach) == 0
     for _ in range(_MOST_SPECKS):
         residues, floors = {}, {}
         for name, trace in traces.items():
@@ -186,7 +189,9 @@ def _bridge_stretch(
             arrays[key][hole, column] = np.interp(x[hole], x[flanks], arrays[key][flanks, column])
     window.change(name, **arrays)
     after = window.trace(name).values[hole]
-    doubt = (0.02 if witness is not None else 0.06) * (1 + len(after) / sigma)
+    doubt = (
+        0.01 * (2 + len(after) / sigma) if witness is not None else 0.06 * (1 + len(after) / sigma)
+    )
     return float(doubt * np.nansum(np.abs(after)) + 0.03 * abs(np.nansum(before[hole] - after)))
 
 

@@ -35,6 +35,7 @@ _USUAL_A2_M_ML_G = 30.0
 _LEAST_VIRIAL = 0.02
 _STALE_BLUR = 0.1
 _LEAST_OVERLAP = 0.01
+_SHARED_ERROR = 0.12
 _FOOT = 1e-3
 
 
@@ -52,6 +53,10 @@ class Resolved:
     c: FloatArray
     ls: FloatArray
     apexes_s: FloatArray
+
+    def within(self, limits: Limits) -> list[int]:
+        """The bands whose apexes lie there."""
+        return [band for band, at_s in enumerate(self.apexes_s) if limits[0] <= at_s < limits[1]]
 
     @property
     def shares(self) -> FloatArray:
@@ -112,9 +117,9 @@ def correct(window: Window) -> Resolved | None:
     if "ls" not in window.detectors:
         return None
     background.skim(window)
+    crosschecks.drop_stale_angle(window)
     if not window.is_protein:
         return None
-    crosschecks.drop_stale_angle(window)
     guide = window.guide()
     others = [name for name in window.detectors if name not in ("ls", guide)]
     lags_s = {name: crosschecks.lag_s(window, name, guide) for name in others}
@@ -214,53 +219,49 @@ def _analyse(
     window: Window, index: int, found: Resolved | None, errors: list[Error]
 ) -> MeasuredPeak:
     """With automatic limits a peak is its largest species, wherever that elutes."""
-    start_s, end_s = window.limits[index]
+    limits, method = window.limits[index], window.method
     is_protein = window.is_usable() and window.is_protein and bool(window.carries_mass()[index])
-    own = (
-        []
-        if found is None
-        else np.flatnonzero((found.apexes_s >= start_s) & (found.apexes_s < end_s)).tolist()
-    )
+    own = found.within(limits) if found else []
     if found is None or not own:
-        return analyse_mass(window.aligned, start_s, end_s, window.method, errors, is_protein)
+        return analyse_mass(window.aligned, *limits, method, errors, is_protein)
     areas = found.c.sum(axis=1)
     band = max(own, key=lambda one: areas[one])
     heavier = [one for one in own if found.fit.mass_ratios[one] > found.fit.mass_ratios[band]]
     if len(own) > 1:
-        errors.append(Error("shoulder", is_notable=True))
+        errors = [*errors, Error("shoulder", is_notable=True)]
     overlap = 1 - float(found.c[band] @ found.shares[band]) / areas[band]
-    if window.method.peaks.limits_s or (overlap < _LEAST_OVERLAP and len(own) == 1 and band):
-        peak = analyse_mass(window.aligned, start_s, end_s, window.method, errors, is_protein)
-        shares = areas[heavier].sum() / areas[own].sum(), 0.0
-    else:
-        is_shoulder = band >= found.fit.listed
-        area_sd, mass_sd = found.fit.band_sd(band)
-        doubt = 0.12 * overlap + 2 * found.fit.band_misfits[band] * min(5 * overlap, 1.0)
-        fields = molar_masses(math.hypot(doubt, COVERAGE * mass_sd * is_shoulder))
-        fields["mass_ug"] = math.hypot(doubt, COVERAGE * area_sd * is_shoulder)
-        errors.append(
-            Error(
-                "shoulder" if is_shoulder else "overlapped", fields=fields, is_notable=is_shoulder
-            )
-        )
-        present = window.time_s[found.c[band] > _FOOT * found.c[band].max()]
-        reach = _touching(window.limits, index)
-        start_s = max(min(start_s, present[0]), reach[0])
-        end_s = min(max(end_s, present[-1]), reach[1])
-        alone = _part_of(window, found, band)
-        peak = analyse_mass(alone, start_s, end_s, window.method, errors, is_protein)
-        shares = 0.0, areas[heavier].sum() / areas[band]
-    return peak.model_copy(update={"heavier_within": shares[0], "heavier_beside": shares[1]})
+    if method.peaks.limits_s or (overlap < _LEAST_OVERLAP and len(own) == 1 and band):
+        peak = analyse_mass(window.aligned, *limits, method, errors, is_protein)
+        return peak.model_copy(update={"heavier_within": areas[heavier].sum() / areas[own].sum()})
+    errors = [*errors, _overlap_error(found.fit, band, overlap)]
+    if band >= found.fit.listed:
+        errors = [error for error in errors if error.flag != "high_limit"]
+    alone, span = _part_of(window, found, band), _span(window, found, index, band)
+    peak = analyse_mass(alone, *span, method, errors, is_protein)
+    return peak.model_copy(update={"heavier_beside": areas[heavier].sum() / areas[band]})
 
 
-def _touching(limits: Sequence[Limits], index: int) -> Limits:
-    """The ends of all the peaks that share limits with this one."""
-    start_s, end_s = limits[index]
-    for other in limits[index + 1 :]:
-        end_s = other[1] if other[0] - end_s < 1e-6 else end_s
-    for other in reversed(limits[:index]):
-        start_s = other[0] if start_s - other[1] < 1e-6 else start_s
-    return start_s, end_s
+def _overlap_error(fit: Species, band: int, overlap: float) -> Error:
+    """`overlap` is the share of the band in slices that belong to others."""
+    is_shoulder = band >= fit.listed
+    area_sd, mass_sd = fit.band_sd(band)
+    by_shape = _SHARED_ERROR * overlap + 2 * fit.band_misfits[band] * min(5 * overlap, 1.0)
+    fields = molar_masses(math.hypot(by_shape, COVERAGE * mass_sd * is_shoulder))
+    fields["mass_ug"] = math.hypot(by_shape, COVERAGE * area_sd * is_shoulder)
+    return Error("shoulder" if is_shoulder else "overlapped", fields=fields, is_notable=is_shoulder)
+
+
+def _span(window: Window, found: Resolved, index: int, band: int) -> Limits:
+    """As far as the band reaches among the fitted peaks. A shoulder may pass its parent's foot."""
+    fitted = [limits for limits in window.limits if found.within(limits)]
+    first_s, last_s = fitted[0][0], fitted[-1][1]
+    if band >= found.fit.listed:
+        first_s = max([-math.inf, *(end_s for _, end_s in window.limits if end_s <= first_s)])
+        last_s = min([math.inf, *(start_s for start_s, _ in window.limits if start_s >= last_s)])
+    foot = _FOOT * (10 if band >= found.fit.listed else 1)
+    present_s = window.time_s[found.c[band] > foot * found.c[band].max()]
+    start_s, end_s = window.limits[index]
+    return min(start_s, max(present_s[0], first_s)), max(end_s, min(present_s[-1], last_s))
 
 
 def _part_of(window: Window, found: Resolved, band: int) -> Aligned:

@@ -22,6 +22,9 @@ _LEAST_SAG = 0.01
 _USUAL_RG_NM = 4.0
 _ANGLE_AGREEMENT = 0.004
 _STALE_ANGLE = 0.012
+_STALE_MISFIT = 4.0
+_COIL_EXPONENT = 1.15
+_TREND_ERROR = 0.15
 _FLANK_DROP = 0.03
 
 
@@ -158,32 +161,59 @@ def _misfit(design: FloatArray, y: FloatArray) -> float:
 
 
 def drop_stale_angle(window: Window) -> None:
-    """A small protein scatters alike at all angles. One that alone reads otherwise is left out."""
-    optics, ls = Optics.of(window.method), window.signal("ls")
-    used = window.columns("ls")
-    if optics is None or used.sum() < 3 or not window.method.mass.correct:
+    """One angle that alone reads otherwise is left out.
+
+    Three or four angles cannot say which it is. A protein's size is known well enough to tell,
+    and a polymer's follows from how the angles' ratio changes with M, which no factor alters.
+    """
+    optics, ls, used = Optics.of(window.method), window.signal("ls"), window.columns("ls")
+    if optics is None or not window.method.mass.correct:
         return
     band = window.main()[1]
     top = np.abs(window.time_s - band.apex_s) <= band.sigma_s
     sums = Areas.of(ls, top.astype(np.float64)).blanked(top[:, None]).binned(WHOLE)[0]
-    angles_deg = screening.angles_of(ls)
     used &= sums.values > 20 * sums.sd
-    if used.sum() < 3:
+    angles_deg = screening.angles_of(ls)[used]
+    if len(angles_deg) < 3:
         return
-    x = sin2_half(angles_deg[used])
-    y = np.log(sums.values[used]) + optics.backward_q2 * _USUAL_RG_NM**2 * x / 3
-    sd = np.hypot(sums.relative_sd[used], _ANGLE_AGREEMENT)
+    x, sd = sin2_half(angles_deg), np.hypot(sums.relative_sd[used], _ANGLE_AGREEMENT)
+    y, least = np.log(sums.values[used]), _STALE_ANGLE
+    as_line = _misfit(np.vander(x, 2) / sd[:, None], y / sd) ** 2
+    slope = -optics.backward_q2 * _USUAL_RG_NM**2 / 3
+    if not window.is_protein:
+        if len(x) > 4 or as_line < _STALE_MISFIT:
+            return
+        slope, least = _slope_by_trend(window, used, x), 2 * _STALE_ANGLE
+        sd = np.hypot(sd, _TREND_ERROR * slope * np.ptp(x) / 2)
+    y = y - slope * x
     without = [_level_misfit(y, sd, np.arange(len(y)) != odd) for odd in range(len(y))]
     odd = int(np.argmin(without))
-    as_line = _misfit(np.vander(x, 2) / sd[:, None], y / sd) ** 2
     change = y[odd] - np.delete(y, odd).mean()
-    stands_out = abs(change) > max(_STALE_ANGLE, 4 * sums.relative_sd[used][odd])
-    if stands_out and without[odd] < min(2 * (len(y) - 2), as_line - 1):
+    stands_out = abs(change) > max(least, 4 * sums.relative_sd[used][odd])
+    is_alone = window.is_protein or sorted(without)[1] - without[odd] > 3
+    if stands_out and is_alone and without[odd] < min(2 * (len(y) - 2), as_line - 1):
         mass = window.method.mass
-        excluded = (*mass.exclude_angles_deg, float(angles_deg[used][odd]))
+        excluded = (*mass.exclude_angles_deg, float(angles_deg[odd]))
         mass = mass.model_copy(update={"exclude_angles_deg": excluded})
         window.method = window.method.model_copy(update={"mass": mass})
-        window.note(Error("normalisation_off", ls=2 * _ANGLE_AGREEMENT, is_notable=True))
+        window.note(Error("normalisation_off", ls=2 * float(sd.min()), is_notable=True))
+
+
+def _slope_by_trend(window: Window, used: BoolArray, x: FloatArray) -> float:
+    """Of ln R against sin²(θ/2) at the top of the main peak, for a coil's Rg² ∝ M^1.15."""
+    band = window.main()[1]
+    place = (window.time_s - band.apex_s) / band.sigma_s
+    ls, c = window.signal("ls").values[:, used], window.trace(window.guide()).values
+    lines = []
+    for low, high in ((-2, -0.5), (-1, 1), (0.3, 1.5)):
+        rows = (place > low) & (place < high)
+        ratios = np.nansum(ls[rows], axis=0) / (np.nansum(c[rows]) or np.nan)
+        if not (ratios > 0).all():
+            return np.nan
+        lines.append(np.polyfit(x, np.log(ratios), 1))
+    slopes, log_masses = np.transpose(lines)
+    front, top, back = np.exp(_COIL_EXPONENT * (log_masses - log_masses[1]))
+    return float((slopes[0] - slopes[2]) * top / (front - back)) if front > 1.3 * back else np.nan
 
 
 def _level_misfit(y: FloatArray, sd: FloatArray, used: BoolArray) -> float:

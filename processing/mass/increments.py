@@ -16,6 +16,7 @@ from peakwire.processing.signals import BoolArray
 from peakwire.processing.units import MG_PER_G
 
 _TYPICAL_PROTEIN_DNDC_ML_G = 0.19
+_TALL_SIGMAS, _ROUGH_SIGMAS = 30.0, 1.0
 _SAME_SPECIES = 0.2
 
 
@@ -28,7 +29,11 @@ def increment_fields(
 ) -> dict[str, float]:
     """Ratios are taken over the `counted` slices."""
     sums = slices.blanked(counted & np.isfinite(slices.ri.values + slices.uv.values)).binned(WHOLE)
-    has_ri = abs(sums.ri.total().sigmas) > PRESENT_SIGMAS
+    # Against UV, an RI area that only its baseline leaves rough is still worth its interval.
+    is_tall = abs(sums.ri.values.item()) > _TALL_SIGMAS * sums.ri.noise_variance.item() ** 0.5
+    has_ri = abs(sums.ri.total().sigmas) > (
+        _ROUGH_SIGMAS if is_tall and source and source.name == "uv" else PRESENT_SIGMAS
+    )
     has_uv = sums.uv.total().sigmas > PRESENT_SIGMAS
     fields: dict[str, float] = {}
     if method.flow_ml_min and has_ri:

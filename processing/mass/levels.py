@@ -84,6 +84,8 @@ def setting_errors(
     elif not method.peaks.limits_s:
         previous_s = max((end_s for _, end_s in neighbours if end_s < limits[1]), default=-np.inf)
         yield _cut_tails(peak, sign, (previous_s < limits[0] - 1e-6, next_s > limits[1] + 1e-6))
+    if any(start_s < limits[1] and end_s > limits[0] for start_s, end_s in aligned.bubbles_s):
+        yield Error("disturbed", is_notable=True)
     yield from _unsettled(aligned, *limits)
 
 

@@ -19,6 +19,8 @@ _APEX_ABOVE = 0.98
 _SHARES = np.array([0.005, 0.01, 0.02, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.995])
 _SLOPE_NEEDS_RANGE = 1.5
 _SLOPE_NEEDS_POINTS = 5
+_BY_COLUMN = 0.04
+"""The column's own spreading mixes masses in each slice, which raises Mn by up to this."""
 _CLEAR_HEIGHT = 0.2
 _LIGHTEST_G_MOL = 100.0
 _EXTRAPOLATION_MARGIN = 1.5
@@ -137,7 +139,10 @@ def light_tail_error(profile: MassProfile, mn_g_mol: float, is_open: bool) -> fl
             )
     change = max(abs(mn_g_mol * (tail / each).sum() / tail.sum() - 1) for tail in tails)
     by_baseline = (areas.baseline_sd / each[: len(grams)]).sum() / (tails[0] / each).sum()
-    return math.hypot(_EXTRAPOLATION_MARGIN * change / (1 + change), 2 * by_baseline)
+    by_column = min(
+        _BY_COLUMN, np.log(np.average(each[: len(grams)], weights=grams) / mn_g_mol).clip(0) / 4
+    )
+    return math.hypot(_EXTRAPOLATION_MARGIN * change / (1 + change) + by_column, 2 * by_baseline)
 
 
 def conformation_slope(

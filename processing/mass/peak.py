@@ -168,7 +168,9 @@ def _with_intervals(
     result = MeasuredPeak.model_validate({**fields, "doubtful": tuple(found.doubtful)})
     if levels.level_warnings(peak) or levels.is_implausible(result):
         flags.add("implausible_level")
-    c = slices.of(source.c).blanked(np.ones(len(peak), dtype=bool)) if source else None
+    everywhere = np.ones(len(peak), dtype=bool)
+    sigmas = [abs(areas.blanked(everywhere).total().sigmas) for areas in (slices.ri, slices.uv)]
+    detected = _DETECTED_SIGMAS / np.fmax.reduce(sigmas, initial=1.0)
     return result.model_copy(
         update={
             **found.intervals,
@@ -176,9 +178,7 @@ def _with_intervals(
             "doubtful": doubtful_fields(fields, flags, DOUBTS, found.doubtful),
             "amount_error": found.of_run.get("mass_ug", 0.0),
             "amount_cause": found.causes.get("mass_ug", "weak_signal"),
-            "undetected": math.hypot(_DETECTED_SIGMAS / c.total().sigmas, draft.excess)
-            if c
-            else 0.0,
+            "undetected": math.hypot(detected, draft.excess),
         }
     )
 

@@ -141,8 +141,8 @@ def budget(
             found.doubtful.update((name, *_FOLLOWERS.get(name, ())))
             found.flags.add(found.causes[name])
         if name != "dispersity":
-            # A constant scales every average alike.
+            # A constant scales every average alike, and no radius.
             scaled = "mw_g_mol" if name in ("mn_g_mol", "mz_g_mol") else name
-            steady = (error.of(scaled, sensitivities) for error in constants)
+            steady = (error.of(scaled, sensitivities) for error in constants if name != "rg_nm")
             found.intervals[f"{name}_u95"] = abs(fields[name]) * math.hypot(*sizes, *steady)
     return found

@@ -308,6 +308,8 @@ def uv_nonlinear(run):
 def stale_angle(run):
     if run.random.random() < 0.3:
         run.polymer(run.level(1.1, 1.5), run.level(8e4, 3e5))
+        run.ls["angles_deg"] = ANGLES[run.random.integers(len(ANGLES))]
+        run.normalisation = run.normalisation[: len(run.ls["angles_deg"])]
     angle = run.random.integers(len(run.normalisation))
     run.normalisation[angle] *= 1 + run.sign() * run.level(0.02, 0.1)
 
