@@ -21,6 +21,7 @@ _POLYMER_LEVEL = 0.03
 """Of its height. A low hump before a polymer is common, and dies away under its front."""
 _SIGNIFICANT = 3.0
 _BASELINE_LEFT = 0.25
+_UNSURE_WITHIN, _UNSURE_BESIDE = 0.25, 0.01
 _MODEL_ERROR = 0.06
 _LINE_SHARE = 0.05
 """Of the level before the peaks: the line stands for an error of the baseline."""
@@ -55,18 +56,23 @@ def skim(window: Window) -> None:
     if before.sum() < _FEWEST_BINS or not height or main.height <= 0:
         return
     y = ls.values[anchors] / height
-    tolerance = np.sqrt(
-        ls.noise_variance[anchors] / height**2 + (0.01 * y) ** 2 + share_error[anchors] ** 2 + 1e-7
-    )
+    # Within a peak, oligomers too dilute to show may scatter as much as a tail does.
+    unsure = np.where(np.any(inside, axis=0)[anchors], _UNSURE_WITHIN, _UNSURE_BESIDE) * y
+    noise_variance = ls.noise_variance[anchors] / height**2
+    tolerance = np.sqrt(noise_variance + unsure**2 + share_error[anchors] ** 2 + 1e-7)
     own = np.column_stack([(share * rows)[anchors] for rows in (*inside, ~np.any(inside, axis=0))])
     level = np.abs(ls.values[before][-_FEWEST_BINS // 2 :]).mean()
     line_sd = (_LINE_SHARE * level + 3 * ls.baseline_sd[anchors].mean()) / height + 1e-3
-    fits = [
-        _fit(window.time_s, time_s[anchors], own, y, tolerance, line_sd, main.sigma_s * decay)
-        for decay in _DECAYS_SIGMAS
-    ]
-    misfits = np.array([fit.misfit for fit in fits])
-    scatter = max(misfits.min() / max(len(y) - 4, 1), 1.0)
+    scatter = 1.0
+    for _ in range(2):
+        tolerance = tolerance * np.sqrt(scatter)
+        fits = [
+            _fit(window.time_s, time_s[anchors], own, y, tolerance, line_sd, main.sigma_s * decay)
+            for decay in _DECAYS_SIGMAS
+        ]
+        misfits = np.array([fit.misfit for fit in fits])
+        if (scatter := max(misfits.min() / max(len(y) - 4, 1), 1.0)) < 2:
+            break
     weights = np.exp((misfits.min() - misfits) / (4 * scatter))
     weights /= weights.sum()
 

@@ -182,7 +182,9 @@ def _bridge_stretch(
         if witness is None:
             arrays["values"][hole, column] = _curve(values, flanks, hole)
         else:
-            design = np.column_stack([witness, witness * x])
+            # A trend in the ratio shows only if both flanks are well lit.
+            sides = [np.abs(witness[flanks & side]).sum() for side in (x < 0, x > 0)]
+            design = np.column_stack([witness, witness * x * (min(sides) > max(sides) / 10)])
             fit = np.linalg.lstsq(design[flanks], values[flanks])[0]
             arrays["values"][hole, column] = design[hole] @ fit
         for key in ("noise_sd", "baseline_sd"):

@@ -4,6 +4,7 @@ Neighbouring peaks are corrected together: gaps and specks are bridged, the dete
 against each other, foreign scattering is skimmed off, and a protein's species are told apart.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from peakwire.processing.mass.areas import Areas
 from peakwire.processing.mass.bridging import bridge
 from peakwire.processing.mass.concentration import choose_source
 from peakwire.processing.mass.peak import MeasuredPeak, analyse_mass
+from peakwire.processing.mass.run import AGGREGATE_FROM
 from peakwire.processing.mass.species import Profile, Species, fit_species
 from peakwire.processing.mass.uncertainty import COVERAGE, Error, molar_masses
 from peakwire.processing.mass.window import Band, Limits, Window
@@ -36,6 +38,9 @@ _LEAST_VIRIAL = 0.02
 _STALE_BLUR = 0.1
 _LEAST_OVERLAP = 0.01
 _SHARED_ERROR = 0.12
+_POOR_BAND = 0.1
+"""A listed peak that the fit misses by more is cut at its limits instead."""
+_LEAST_LISTED = 0.002
 _FOOT = 1e-3
 
 
@@ -53,6 +58,7 @@ class Resolved:
     c: FloatArray
     ls: FloatArray
     apexes_s: FloatArray
+    """NaN for a band that only helped to shape another, and is counted in that."""
 
     def within(self, limits: Limits) -> list[int]:
         """The bands whose apexes lie there."""
@@ -69,13 +75,17 @@ def find_shoulders(aligned: Aligned, limits: Sequence[Limits], method: Method) -
     for window in _windows(aligned, limits, method) if aligned.ls and method.mass.correct else ():
         if not (window.is_usable() and window.is_protein) or not (found := correct(window)):
             continue
-        for band in range(found.fit.listed, len(found.c)):
-            apex_s = found.apexes_s[band]
-            inwards = (found.apexes_s - apex_s) * (found.apexes_s[0] - apex_s) > 0
-            nearest_s = min(found.apexes_s[inwards], key=lambda at_s: abs(at_s - apex_s))
-            way_s = apex_s + np.linspace(0.15, 0.7, 56) * (nearest_s - apex_s)
-            share = np.interp(way_s, window.time_s, found.shares[band])
-            shoulders.append(Shoulder(float(way_s[np.abs(share - 0.5).argmin()]), float(apex_s)))
+        for own in map(found.within, window.limits):
+            for one, other in itertools.pairwise(sorted(own, key=found.apexes_s.__getitem__)):
+                lesser, greater = sorted((one, other), key=lambda band: found.c[band].sum())
+                apex_s, towards_s = found.apexes_s[[lesser, greater]]
+                way_s = apex_s + np.linspace(0.15, 0.7, 56) * (towards_s - apex_s)
+                lead = np.interp(way_s, window.time_s, found.shares[lesser] - found.shares[greater])
+                if (
+                    lesser >= found.fit.listed
+                    and found.c[lesser].sum() > _LEAST_LISTED * found.c[0].sum()
+                ):
+                    shoulders.append(Shoulder(float(way_s[np.abs(lead).argmin()]), float(apex_s)))
     return sorted(shoulders)
 
 
@@ -120,6 +130,7 @@ def correct(window: Window) -> Resolved | None:
     crosschecks.drop_stale_angle(window)
     if not window.is_protein:
         return None
+    crosschecks.vouch_for_ls_baseline(window)
     guide = window.guide()
     others = [name for name in window.detectors if name not in ("ls", guide)]
     lags_s = {name: crosschecks.lag_s(window, name, guide) for name in others}
@@ -153,7 +164,14 @@ def correct(window: Window) -> Resolved | None:
         crosschecks.undo_crowding(window, fit.virial)
     x = (window.time_s - main.apex_s) / main.sigma_s
     c, ls = fit.profiles(x)[0], fit.profiles(x + lags_s["ls"] / main.sigma_s)[1]
-    return Resolved(fit, c, ls, window.time_s[c.argmax(axis=1)])
+    owners = fit.owners(x)
+    belongs = np.equal.outer(range(len(owners)), owners)
+    return Resolved(
+        fit,
+        belongs @ c,
+        belongs @ ls,
+        np.where(belongs.any(axis=1), window.time_s[c.argmax(axis=1)], np.nan),
+    )
 
 
 def _fit(window: Window, main: Band) -> Species | None:
@@ -224,13 +242,21 @@ def _analyse(
     own = found.within(limits) if found else []
     if found is None or not own:
         return analyse_mass(window.aligned, *limits, method, errors, is_protein)
-    areas = found.c.sum(axis=1)
+    areas, ratios = found.c.sum(axis=1), found.fit.mass_ratios
     band = max(own, key=lambda one: areas[one])
-    heavier = [one for one in own if found.fit.mass_ratios[one] > found.fit.mass_ratios[band]]
+    heavier = [one for one in own if ratios[one] >= AGGREGATE_FROM * ratios[band]]
     if len(own) > 1:
         errors = [*errors, Error("shoulder", is_notable=True)]
     overlap = 1 - float(found.c[band] @ found.shares[band]) / areas[band]
-    if method.peaks.limits_s or (overlap < _LEAST_OVERLAP and len(own) == 1 and band):
+    is_poor = (
+        band < found.fit.listed and len(own) == 1 and found.fit.band_misfits[band] > _POOR_BAND
+    )
+    if is_poor:
+        errors = [
+            *errors,
+            Error("overlapped", fields={"mass_ug": overlap, **molar_masses(overlap / 3)}),
+        ]
+    if method.peaks.limits_s or is_poor or (overlap < _LEAST_OVERLAP and len(own) == 1 and band):
         peak = analyse_mass(window.aligned, *limits, method, errors, is_protein)
         return peak.model_copy(update={"heavier_within": areas[heavier].sum() / areas[own].sum()})
     errors = [*errors, _overlap_error(found.fit, band, overlap)]

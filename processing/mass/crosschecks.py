@@ -25,6 +25,9 @@ _STALE_ANGLE = 0.012
 _STALE_MISFIT = 4.0
 _COIL_EXPONENT = 1.15
 _TREND_ERROR = 0.15
+_REST_SD = 0.7
+_USELESS_SD = 0.2
+_LEAST_VOUCHED = 0.15
 _FLANK_DROP = 0.03
 
 
@@ -66,26 +69,43 @@ def compare_baselines(window: Window) -> None:
     if not (window.is_protein and {"uv", "ri"} <= set(window.detectors)):
         return
     rest = {"ri": _smooth_rest(window, "ri", "uv"), "uv": _smooth_rest(window, "uv", "ri")}
-    stated = {name: window.sums(name).relative_sd[_tallest(window)] for name in rest}
+    tallest = int(window.sums("uv").values.argmax())
+    stated = {name: window.sums(name).relative_sd[tallest] for name in rest}
     is_uv = stated["uv"] > 2 * stated["ri"]
     if "ls" in window.detectors:
         by_ls = {name: np.abs(_smooth_rest(window, "ls", name)).sum() for name in rest}
         if max(by_ls.values()) > 3 * min(by_ls.values()):
             is_uv = by_ls["uv"] > by_ls["ri"]
     name = "uv" if is_uv else "ri"
-    stated_sd = window.signal(name).baseline_sd
-    window.change(name, baseline_sd=np.maximum(stated_sd, 0.7 * np.abs(rest[name])[:, None]))
+    signal, error = window.signal(name), _REST_SD * np.abs(rest[name])[:, None]
+    if name == "ri" and stated[name] > _USELESS_SD and window.method.mass.correct:
+        # On a gradient RI has no baseline of its own, and can only give dn/dc in this way.
+        least = _REST_SD * np.abs(rest[name][window.span]).mean()
+        floor = 0.1 * np.abs(np.nan_to_num(signal.values))
+        window.change(
+            name, values=signal.values - rest[name][:, None], baseline_sd=floor + least / 2
+        )
+    else:
+        window.change(name, baseline_sd=np.maximum(signal.baseline_sd, error))
 
 
-def _tallest(window: Window) -> int:
-    return int(window.sums("uv").values.argmax())
+def vouch_for_ls_baseline(window: Window) -> None:
+    """Where a protein's LS follows its concentration closely, a noisy past says little."""
+    rest = np.abs(_smooth_rest(window, "ls", window.guide())[window.span]).sum()
+    stated = np.nansum(window.trace("ls").baseline_sd[window.span])
+    if rest and 2 * rest < stated:
+        share = max(2 * rest / stated, _LEAST_VOUCHED)
+        window.change("ls", baseline_sd=window.signal("ls").baseline_sd * share)
 
 
 def _smooth_rest(window: Window, name: str, other: str) -> FloatArray:
     """Each peak has its own ratio, and all share a lag and a blur."""
     y, x = window.trace(name).values, window.trace(other).values
-    sigma = window.bands("uv")[_tallest(window)].sigma_s / window.step_s
-    seen = [rows for rows, clear in zip(window.rows, window.is_clear("uv"), strict=True) if clear]
+    sigma = window.main()[1].sigma_s / window.step_s
+    is_seen = window.is_clear("uv" if "uv" in window.detectors else other) & window.carries_mass()
+    seen = [rows for rows, marked in zip(window.rows, is_seen, strict=True) if marked]
+    if not seen:
+        return np.zeros(len(y))
     span = slice(seen[0].start, seen[-1].stop)
     used = np.zeros(len(y), dtype=bool)
     used[span] = True

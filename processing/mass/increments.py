@@ -16,7 +16,8 @@ from peakwire.processing.signals import BoolArray
 from peakwire.processing.units import MG_PER_G
 
 _TYPICAL_PROTEIN_DNDC_ML_G = 0.19
-_TALL_SIGMAS, _ROUGH_SIGMAS = 30.0, 1.0
+_ROUGH_SIGMAS = 2.5
+"""Beside a clear UV peak, RI is surely there, and a rough dn/dc is worth its interval."""
 _SAME_SPECIES = 0.2
 
 
@@ -29,10 +30,8 @@ def increment_fields(
 ) -> dict[str, float]:
     """Ratios are taken over the `counted` slices."""
     sums = slices.blanked(counted & np.isfinite(slices.ri.values + slices.uv.values)).binned(WHOLE)
-    # Against UV, an RI area that only its baseline leaves rough is still worth its interval.
-    is_tall = abs(sums.ri.values.item()) > _TALL_SIGMAS * sums.ri.noise_variance.item() ** 0.5
     has_ri = abs(sums.ri.total().sigmas) > (
-        _ROUGH_SIGMAS if is_tall and source and source.name == "uv" else PRESENT_SIGMAS
+        _ROUGH_SIGMAS if source and source.name == "uv" else PRESENT_SIGMAS
     )
     has_uv = sums.uv.total().sigmas > PRESENT_SIGMAS
     fields: dict[str, float] = {}

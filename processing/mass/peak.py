@@ -171,6 +171,7 @@ def _with_intervals(
     everywhere = np.ones(len(peak), dtype=bool)
     sigmas = [abs(areas.blanked(everywhere).total().sigmas) for areas in (slices.ri, slices.uv)]
     detected = _DETECTED_SIGMAS / np.fmax.reduce(sigmas, initial=1.0)
+    by_ls = 1 / np.fmax(slices.r0.total().sigmas, 1.0)
     return result.model_copy(
         update={
             **found.intervals,
@@ -178,7 +179,7 @@ def _with_intervals(
             "doubtful": doubtful_fields(fields, flags, DOUBTS, found.doubtful),
             "amount_error": found.of_run.get("mass_ug", 0.0),
             "amount_cause": found.causes.get("mass_ug", "weak_signal"),
-            "undetected": math.hypot(detected, draft.excess),
+            "undetected": math.hypot(detected, by_ls, draft.excess),
         }
     )
 
@@ -406,12 +407,10 @@ def _note_uniformity(excess: float, dispersity: float, draft: _Draft) -> None:
     """A protein's peak has one molar mass. What still varies is an error or another species."""
     if any(error.flag == "concentration_dependent" and not error.ls for error in draft.errors):
         return
-    draft.excess = max(excess, 0.0)
+    draft.excess, other = max(excess, 0.0), abs(excess) * draft.has_own_limits
     spread = dict.fromkeys(("mn_g_mol", "mz_g_mol", "dispersity"), 1.5 * (dispersity - 1))
     draft.errors.append(
-        Error(
-            "mass_varies", fields={"mw_g_mol": 1.2 * abs(excess) * draft.has_own_limits, **spread}
-        )
+        Error("mass_varies", fields={"mw_g_mol": 1.2 * other, "mass_ug": 2 * other, **spread})
     )
 
 

@@ -13,7 +13,7 @@ from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.units import MG_PER_G, UG_PER_G
 
 _RECOVERY_WITHIN = 0.1
-_AGGREGATE_FROM = 1.5
+AGGREGATE_FROM = 1.5
 _MINOR_SHARE = 1 / 3
 _SAME_MASS_WITHIN = 0.08
 _LEAST_SHARE = 0.002
@@ -149,7 +149,7 @@ def _with_aggregates(
     amounts, errors = amounts * counted, errors * counted
     position = int(amounts.argmax())
     main = peaks[position]
-    least_g_mol = _AGGREGATE_FROM * _species_mass(main)
+    least_g_mol = AGGREGATE_FROM * _species_mass(main)
     if not (least_g_mol and amounts[position]):
         return peaks
     is_aggregate = np.zeros(len(peaks), dtype=bool)

@@ -24,13 +24,17 @@ _SHAPE_ERROR = 0.04
 _RATIO_ERROR = 0.004
 _FLOORS = (2e-3, 2e-4)
 """Of the shape and of the ratio, as shares of the main peak's height."""
-_HEAVIER, _LIGHTER = 1.35, 0.82
+_HEAVIER, _LIGHTER = 1.2, 0.82
 _LEAST_SHARES = (0.002, 0.01)
 """Of a heavier shoulder, and of a lighter one, which a poorly matched tail can mimic."""
 _LEAST_SPACING = 1.6
 _FIRST_SPACINGS = (-3.2, 3.2, -6.0)
+_STEP_SIGMAS = 5.0
+_ROUGH_MISFIT = 0.7
+_MOST_TRIED = 4
 _STEP = 1e-5
 _POOR_MISFIT = 4.0
+_POOR_MAIN_BAND = 0.15
 
 
 @dataclass(frozen=True)
@@ -69,11 +73,28 @@ class Species:
 
     @property
     def is_good(self) -> bool:
-        return max(self.misfits) < _POOR_MISFIT
+        return max(self.misfits) < _POOR_MISFIT and self.band_misfits[0] < _POOR_MAIN_BAND
 
     @property
     def mass_ratios(self) -> FloatArray:
         return np.asarray(np.exp(self.bands[:, _LOG_MASS] - self.bands[0, _LOG_MASS]))
+
+    @property
+    def shares(self) -> FloatArray:
+        """Each band's area over the main one's."""
+        return np.asarray(np.exp(self.bands[:, _LOG_AREA] - self.bands[0, _LOG_AREA]))
+
+    def owners(self, x: FloatArray) -> list[int]:
+        """For each band, itself, or the listed one that it only helps to shape."""
+        apexes, owners = self.apexes(x), list(range(self.listed))
+        for band in range(self.listed, len(apexes)):
+            parent = int(np.abs(apexes[: self.listed] - apexes[band]).argmin())
+            ratio = self.mass_ratios[band] / self.mass_ratios[parent]
+            is_later = bool(apexes[band] > apexes[parent])
+            steps = ratio < _LIGHTER if is_later else ratio > _HEAVIER
+            steps &= abs(math.log(ratio)) > _STEP_SIGMAS * self.band_sd(band)[1]
+            owners.append(band if steps and self.shares[band] > _LEAST_SHARES[is_later] else parent)
+        return owners
 
     @property
     def lag(self) -> float:
@@ -116,10 +137,10 @@ def fit_species(profile: Profile, peaks: FloatArray, tailing: float) -> Species:
     """
     tau = 0.3 + 1.6 * max(tailing - 1, 0)
     shared = [math.log(0.85), math.log(tau), 0, 0, 0, 0]
-    spreads = [1, 1.5, 0.2, 0.3, 0.1, profile.virial_sd]
+    spreads = [1, 1.5, 0.12, 0.3, 0.1, profile.virial_sd]
     for index, (area, ratio, apex) in enumerate(peaks):
         shared += [math.log(area), math.log(ratio), apex - 0.7 * min(tau, 1.6), 0]
-        spreads += [3, 3, 2, 0.15 if index else 1e-3]
+        spreads += [3, 3, 2, 0.1 if index else 1e-3]
     start = np.array(shared, dtype=float)
     first = Species(start, start, np.array(spreads, dtype=float), len(peaks))
     best = _fitted(profile, first)
@@ -136,6 +157,14 @@ def fit_species(profile: Profile, peaks: FloatArray, tailing: float) -> Species:
             trial = _fitted(profile, _with_shoulder(best, spacing, area))
             if trial.cost < min(0.7 * best.cost, best.cost - 20) and _is_shoulder(profile, trial):
                 best = trial
+    tried: list[float] = []
+    while best.misfits[0] > _ROUGH_MISFIT and len(tried) < _MOST_TRIED:
+        tried.append(_least_explained(profile, best, tried))
+        trial = _fitted(profile, _with_band(profile, best, tried[-1]))
+        *others, apex = trial.apexes(profile.x)
+        is_apart = np.abs(np.array(others) - apex).min() > _LEAST_SPACING
+        if is_apart and trial.cost < 0.85 * best.cost and trial.shares[-1] > _LEAST_SHARES[0]:
+            best = trial
     return best
 
 
@@ -170,6 +199,10 @@ def _fitted(profile: Profile, start: Species) -> Species:
     shape_sd = np.hypot(c_sd, _SHAPE_ERROR * np.abs(c.values) + _FLOORS[0])
     ratio_sd = np.hypot(np.hypot(ls_sd, 1.5 * c_sd), _RATIO_ERROR * np.abs(ls.values) + _FLOORS[1])
 
+    # Else a bent or stretched band would stand in for one that is missing.
+    stretches = range(_SHARED + _LOG_STRETCH, len(start.parameters), 4)
+    firm = 2 * len(profile.x) + np.array([_BEND, *stretches])
+
     def residuals(trials: FloatArray) -> FloatArray:
         model_c, model_ls = (bands.sum(axis=1) for bands in _profiles(trials, profile.x))
         model_ls /= np.maximum(1 + trials[:, _VIRIAL, None] * c.values, 0.3)
@@ -181,7 +214,9 @@ def _fitted(profile: Profile, start: Species) -> Species:
         relative[:, shoulders] -= trials[:, _SHARED + _LOG_MASS, None]
         scaled = np.hstack([off_shape / shape_sd, off_ratio / ratio_sd, relative / start.spreads])
         # Linear up to 3, and a root beyond, so that one bad stretch does not rule the fit.
-        return np.asarray(scaled / (1 + (scaled / 3) ** 2) ** 0.25)
+        robust = scaled / (1 + (scaled / 3) ** 2) ** 0.25
+        robust[:, firm] = scaled[:, firm]
+        return np.asarray(robust)
 
     def jacobian(parameters: FloatArray) -> FloatArray:
         found = residuals(parameters + _STEP * np.eye(len(parameters) + 1, len(parameters), -1))
@@ -244,13 +279,39 @@ def _with_shoulder(fit: Species, spacing: float, area: float) -> Species:
     return Species(parameters, np.array([*fit.centres, *band]), spreads, fit.listed)
 
 
+def _least_explained(profile: Profile, fit: Species, tried: list[float]) -> float:
+    """Where most concentration is left over, away from the bands and the places that were tried."""
+    c = profile.c
+    rest = c.values - fit.profiles(profile.x)[0].sum(axis=0)
+    is_free = (
+        np.abs(profile.x[:, None] - [*fit.apexes(profile.x), *tried]).min(axis=1) > _LEAST_SPACING
+    )
+    return float(
+        profile.x[
+            (is_free * rest / np.hypot(c.sd, np.abs(c.values) / 4 + 10 * _FLOORS[0])).argmax()
+        ]
+    )
+
+
+def _with_band(profile: Profile, fit: Species, x: float) -> Species:
+    """One more, of any molar mass."""
+    c, at = profile.c, int(profile.x.searchsorted(x))
+    ratio = np.clip(profile.ls.values[at] / max(c.values[at], 1e-6), 0.1, 20) / math.exp(
+        fit.bands[0, _LOG_MASS]
+    )
+    place = fit.bands[0, _PLACE] + profile.x[at]
+    band = np.array([math.log(2.5 * max(c.values[at] / 2, 1e-4)), math.log(ratio), place, 0])
+    parameters = np.array([*fit.parameters, *band])
+    parameters[-4 + _LOG_MASS] += fit.bands[0, _LOG_MASS]
+    spreads = np.array([*fit.spreads, 3, 1, 2, 0.2])
+    return Species(parameters, np.array([*fit.centres, *band]), spreads, fit.listed)
+
+
 def _is_shoulder(profile: Profile, fit: Species) -> bool:
     *others, apex = fit.apexes(profile.x)
-    ratio, share = fit.mass_ratios[-1], math.exp(np.diff(fit.bands[[0, -1], _LOG_AREA]).item())
-    is_later = apex > others[0]
     return bool(
-        (ratio < _LIGHTER if is_later else ratio > _HEAVIER)
-        and _LEAST_SHARES[int(is_later)] < share < 1
+        fit.owners(profile.x)[-1] == len(others)
+        and fit.shares[-1] < 1
         and np.abs(np.array(others) - apex).min() > _LEAST_SPACING
         and profile.main[0] < apex < profile.main[1]
     )

@@ -104,6 +104,10 @@ class Window:
     def rows(self) -> list[slice]:
         return [slice(*self.time_s.searchsorted(limits).tolist()) for limits in self.limits]
 
+    @property
+    def span(self) -> slice:
+        return slice(self.rows[0].start, self.rows[-1].stop)
+
     def signal(self, name: str) -> Signal:
         signal: Signal = getattr(self.aligned, name)
         return signal
@@ -119,7 +123,7 @@ class Window:
 
     def columns(self, name: str) -> BoolArray:
         """Those that can be believed."""
-        signal, inside = self.signal(name), slice(self.rows[0].start, self.rows[-1].stop)
+        signal, inside = self.signal(name), self.span
         usable = ~signal.saturated[inside].any(axis=0)
         usable &= np.isfinite(signal.values[inside]).sum(axis=0) > (inside.stop - inside.start) / 2
         if name == "ls":
@@ -187,6 +191,9 @@ class Window:
         if len(names) == 1 or not self.is_protein:
             return names[-1]
         uv, ri = self.sums("uv"), self.sums("ri")
+        missing = [np.isnan(self.trace(name).values[self.span]).sum() for name in ("uv", "ri")]
+        if missing[1] > 2 * missing[0]:
+            return "uv"
         main = int(uv.values.argmax())
         surely_ri = (ri.values - 3 * ri.sd) * uv.values[main]
         is_blind = surely_ri > (3 * uv.values + 0.02 * uv.values[main]) * abs(ri.values[main])
