@@ -17,7 +17,7 @@ from peakwire.processing.mass import background, crosschecks, levels
 from peakwire.processing.mass.areas import Areas
 from peakwire.processing.mass.bridging import bridge
 from peakwire.processing.mass.concentration import choose_source
-from peakwire.processing.mass.peak import MeasuredPeak, analyse_mass
+from peakwire.processing.mass.peak import MeasuredPeak, Role, analyse_mass
 from peakwire.processing.mass.run import AGGREGATE_FROM
 from peakwire.processing.mass.species import Profile, Species, fit_species
 from peakwire.processing.mass.uncertainty import COVERAGE, Error, molar_masses
@@ -41,6 +41,7 @@ _SHARED_ERROR = 0.12
 _POOR_BAND = 0.1
 """A listed peak that the fit misses by more is cut at its limits instead."""
 _LEAST_LISTED = 0.002
+_VOUCHING_MARGIN, _LEAST_VOUCHED = 6.0, 0.15
 _FOOT = 1e-3
 
 
@@ -130,7 +131,6 @@ def correct(window: Window) -> Resolved | None:
     crosschecks.drop_stale_angle(window)
     if not window.is_protein:
         return None
-    crosschecks.vouch_for_ls_baseline(window)
     guide = window.guide()
     others = [name for name in window.detectors if name not in ("ls", guide)]
     lags_s = {name: crosschecks.lag_s(window, name, guide) for name in others}
@@ -141,6 +141,9 @@ def correct(window: Window) -> Resolved | None:
     fit = _fit(window, main)
     if fit is None or not fit.is_good:
         return None
+    # Where LS follows the concentration this closely, a noisy past says little of its baseline.
+    vouched = float(np.clip(_VOUCHING_MARGIN * fit.misfits[1], _LEAST_VOUCHED, 1))
+    window.change("ls", baseline_sd=window.signal("ls").baseline_sd * vouched)
     # LS that is early may be true, since heavier molecules elute first. The rest is tubing.
     ls_lag_s = fit.lag * main.sigma_s * (abs(fit.lag) > crosschecks.STALE_LAG_SIGMAS)
     is_seen_twice = any(abs(lag_s - ls_lag_s) < abs(ls_lag_s) / 3 for lag_s in lags_s.values())
@@ -238,10 +241,13 @@ def _analyse(
 ) -> MeasuredPeak:
     """With automatic limits a peak is its largest species, wherever that elutes."""
     limits, method = window.limits[index], window.method
-    is_protein = window.is_usable() and window.is_protein and bool(window.carries_mass()[index])
+    role = Role()
+    if window.is_usable():
+        is_protein = window.is_protein and bool(window.carries_mass()[index])
+        role = Role(is_protein, is_minor=index != window.main()[0])
     own = found.within(limits) if found else []
     if found is None or not own:
-        return analyse_mass(window.aligned, *limits, method, errors, is_protein)
+        return analyse_mass(window.aligned, *limits, method, errors, role)
     areas, ratios = found.c.sum(axis=1), found.fit.mass_ratios
     band = max(own, key=lambda one: areas[one])
     heavier = [one for one in own if ratios[one] >= AGGREGATE_FROM * ratios[band]]
@@ -257,13 +263,13 @@ def _analyse(
             Error("overlapped", fields={"mass_ug": overlap, **molar_masses(overlap / 3)}),
         ]
     if method.peaks.limits_s or is_poor or (overlap < _LEAST_OVERLAP and len(own) == 1 and band):
-        peak = analyse_mass(window.aligned, *limits, method, errors, is_protein)
+        peak = analyse_mass(window.aligned, *limits, method, errors, role)
         return peak.model_copy(update={"heavier_within": areas[heavier].sum() / areas[own].sum()})
     errors = [*errors, _overlap_error(found.fit, band, overlap)]
     if band >= found.fit.listed:
         errors = [error for error in errors if error.flag != "high_limit"]
     alone, span = _part_of(window, found, band), _span(window, found, index, band)
-    peak = analyse_mass(alone, *span, method, errors, is_protein)
+    peak = analyse_mass(alone, *span, method, errors, role)
     return peak.model_copy(update={"heavier_beside": areas[heavier].sum() / areas[band]})
 
 

@@ -27,7 +27,6 @@ _COIL_EXPONENT = 1.15
 _TREND_ERROR = 0.15
 _REST_SD = 0.7
 _USELESS_SD = 0.2
-_LEAST_VOUCHED = 0.15
 _FLANK_DROP = 0.03
 
 
@@ -87,15 +86,6 @@ def compare_baselines(window: Window) -> None:
         )
     else:
         window.change(name, baseline_sd=np.maximum(signal.baseline_sd, error))
-
-
-def vouch_for_ls_baseline(window: Window) -> None:
-    """Where a protein's LS follows its concentration closely, a noisy past says little."""
-    rest = np.abs(_smooth_rest(window, "ls", window.guide())[window.span]).sum()
-    stated = np.nansum(window.trace("ls").baseline_sd[window.span])
-    if rest and 2 * rest < stated:
-        share = max(2 * rest / stated, _LEAST_VOUCHED)
-        window.change("ls", baseline_sd=window.signal("ls").baseline_sd * share)
 
 
 def _smooth_rest(window: Window, name: str, other: str) -> FloatArray:

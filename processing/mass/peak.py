@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -52,7 +52,8 @@ from peakwire.processing.units import S_PER_MIN, UG_PER_G
 TRIAL_DNDC_ML_G = 0.1
 
 _FEWEST_SLICES = 3
-_GOOD_ENOUGH = 0.025
+_OTHER_EXTINCTION = 0.1
+_GOOD_ENOUGH = 0.04
 """RI with a smaller error is kept, since UV brings in the extinction and dn/dc twice."""
 _DNDC_MISMATCH = 0.1
 _RECOVERY_U95_PERCENT = 10.0
@@ -83,12 +84,19 @@ class MeasuredPeak(MassResult):
     """If dn/dc is to follow from the injected mass, the result for `TRIAL_DNDC_ML_G`."""
 
 
+class Role(NamedTuple):
+    """What its neighbours say of a peak."""
+
+    is_protein: bool = False
+    is_minor: bool = False
+
+
 @dataclass
 class _Draft:
     fields: dict[str, Any] = field(default_factory=dict)
     flags: set[str] = field(default_factory=set)
     errors: list[Error] = field(default_factory=list)
-    is_protein: bool = False
+    role: Role = field(default_factory=Role)
     has_own_limits: bool = True
     """Nobody has said where the peak ends."""
     size_leverage: float = 0.0
@@ -118,15 +126,13 @@ def analyse_mass(
     end_s: float,
     method: Method,
     errors: Sequence[Error] = (),
-    is_protein: bool = False,
+    role: Role = Role(),  # noqa: B008
 ) -> MeasuredPeak:
     """What the detectors say of the slices between the limits, given these other `errors`."""
     peak = aligned.between(start_s, end_s)
     if len(peak) < _FEWEST_SLICES:
         return MeasuredPeak(flags=_for_this_rig({"weak_signal"}, aligned, method))
-    draft = _Draft(
-        errors=list(errors), is_protein=is_protein, has_own_limits=not method.peaks.limits_s
-    )
+    draft = _Draft(errors=list(errors), role=role, has_own_limits=not method.peaks.limits_s)
     result = _with_intervals(draft, *_measure(peak, method, draft), peak, method)
     sample = method.sample
     awaits = sample.injected_ug() and not (sample.modifier or dndc_of(method))
@@ -135,7 +141,7 @@ def analyse_mass(
     unset = dict.fromkeys(("dndc_solvent_index", "injected_mass_ug", "injection_volume_ul"))
     known = {"dndc_ml_g": TRIAL_DNDC_ML_G, "dndc_u95_percent": _RECOVERY_U95_PERCENT, **unset}
     trial_method = method.model_copy(update={"sample": sample.model_copy(update=known)})
-    trial = analyse_mass(aligned, start_s, end_s, trial_method, errors, is_protein)
+    trial = analyse_mass(aligned, start_s, end_s, trial_method, errors, role)
     return result.model_copy(update={"trial": trial})
 
 
@@ -163,7 +169,7 @@ def _with_intervals(
         if mismatch > _DNDC_MISMATCH:
             draft.flags.add("dndc_mismatch")
     constants = constants_errors(source, method, min(mismatch, _DNDC_MISMATCH))
-    found = budget(fields, errors, constants, sensitivities)
+    found = budget(fields, errors, [*constants, _other_extinction(draft.role)], sensitivities)
     flags = draft.flags | found.flags
     result = MeasuredPeak.model_validate({**fields, "doubtful": tuple(found.doubtful)})
     if levels.level_warnings(peak) or levels.is_implausible(result):
@@ -242,7 +248,7 @@ def _measure(
     scattering = _scattering(peak, volume_ml, method, draft)
     absent = Areas.absent(len(peak))
     slices = PeakAreas(scattering.r0 if scattering else absent, ri or absent, uv or absent)
-    source = _source(slices, _better_source(ri, uv, method, draft.errors), method, draft)
+    source = _source(slices, _better_source(ri, uv, method, draft), method, draft)
     counted = scattering.complete if scattering else np.ones(len(peak), dtype=bool)
     if source:
         _note_amount(peak, slices.of(source.c), source, method, draft)
@@ -265,8 +271,13 @@ def _measure(
     return slices, source
 
 
+def _other_extinction(role: Role) -> Error:
+    """The stated extinction is the main species'. Aggregates scatter UV, and others differ."""
+    return Error("", uv=_OTHER_EXTINCTION * role.is_minor)
+
+
 def _better_source(
-    ri: Areas | None, uv: Areas | None, method: Method, errors: Sequence[Error]
+    ri: Areas | None, uv: Areas | None, method: Method, draft: _Draft
 ) -> Concentration | None:
     """RI, unless UV is far surer in this peak and the two agree as well as RI can tell."""
     usual = choose_source(method, bool(ri), bool(uv))
@@ -278,6 +289,7 @@ def _better_source(
         return usual
     by_ri_g, by_uv_g = usual.c.per_riu * totals[0].value, by_uv.c.per_au * totals[1].value
     ri_sd = abs(usual.c.per_riu) * totals[0].sd / max(by_uv_g, by_ri_g)
+    errors = [*draft.errors, _other_extinction(draft.role)]
     ri_error = math.hypot(COVERAGE * ri_sd, *(error.ri for error in errors))
     uv_error = math.hypot(COVERAGE / totals[1].sigmas, *(error.uv for error in errors))
     is_surer = ri_error > max(_GOOD_ENOUGH, 2 * uv_error)
@@ -393,7 +405,7 @@ def _note_averages(
         return None
     draft.fields |= dict(averages)
     if averages.mn_g_mol and averages.mp_g_mol and averages.dispersity:
-        if draft.is_protein:
+        if draft.role.is_protein:
             _note_uniformity(averages.mw_g_mol / averages.mp_g_mol - 1, averages.dispersity, draft)
         else:
             off = light_tail_error(profile, averages.mn_g_mol, draft.has_own_limits)
@@ -465,6 +477,10 @@ def _note_angle_errors(
         draft.errors.append(Error("normalisation_off", ls=extrapolated, is_notable=True))
     folded_nm = _FOLDED_RG_NM * (draft.fields.get("mw_g_mol") or np.inf) ** (1 / 3)
     is_large = size > optics.backward_q2 * (2 * folded_nm) ** 2 and extrapolated < _MOST_MIMICKED
-    if draft.is_protein and is_large and optics.shows_size(np.array(size), np.array(size_sd), x):
+    if (
+        draft.role.is_protein
+        and is_large
+        and optics.shows_size(np.array(size), np.array(size_sd), x)
+    ):
         fields = molar_masses(extrapolated) | {"rg_nm": 1.0}
         draft.errors.append(Error("size_unexpected", fields=fields))
