@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks import integration
 from benchmarks.validation import calibrated, doubts, imperfect, paper, recorded
 from benchmarks.validation.checks import DATA, ROOT, Check
 
@@ -23,6 +24,7 @@ SECTIONS = {
     "Random imperfect runs, provisional peaks": imperfect.random_provisional,
     "Imperfect standards": imperfect.standards,
     "Drifting baselines, gaps and real replicates": imperfect.field,
+    **integration.SECTIONS,
     "Batch series": recorded.batch,
     "Latex beads": recorded.latex,
     "Published conjugates": paper.conjugates,

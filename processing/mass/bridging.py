@@ -35,7 +35,7 @@ def bridge(window: Window, narrowing: float = 1.0) -> None:
         traces = {name: window.trace(name).values for name in window.detectors}
         rows = window.rows[index]
         # A protein's detectors are in proportion, so one that is whole bridges far more.
-        any_whole = np.isfinite(list(traces.values())).any(axis=0) & window.is_protein
+        any_whole = np.asarray(np.isfinite(list(traces.values())).any(axis=0) & window.is_protein)
         gaps = {name: _gaps(trace, rows, sigma, any_whole) for name, trace in traces.items()}
         narrowest = _band_sigma(window, band, sigma) * narrowing * carries_mass[index]
         specks = _specks(window, traces, gaps, rows, narrowest)

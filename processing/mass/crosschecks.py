@@ -202,10 +202,7 @@ def drop_stale_angle(window: Window) -> None:
     stands_out = abs(change) > max(least, 4 * sums.relative_sd[used][odd])
     is_alone = window.is_protein or sorted(without)[1] - without[odd] > 3
     if stands_out and is_alone and without[odd] < min(2 * (len(y) - 2), as_line - 1):
-        mass = window.method.mass
-        excluded = (*mass.exclude_angles_deg, float(angles_deg[odd]))
-        mass = mass.model_copy(update={"exclude_angles_deg": excluded})
-        window.method = window.method.model_copy(update={"mass": mass})
+        window.exclude(float(angles_deg[odd]))
         window.note(Error("normalisation_off", ls=2 * float(sd.min()), is_notable=True))
 
 

@@ -16,7 +16,7 @@ from peakwire.processing.signals import BoolArray
 from peakwire.processing.units import MG_PER_G
 
 _TYPICAL_PROTEIN_DNDC_ML_G = 0.19
-_ROUGH_SIGMAS = 2.5
+_ROUGH_SIGMAS = 1.5
 """Beside a clear UV peak, RI is surely there, and a rough dn/dc is worth its interval."""
 _SAME_SPECIES = 0.2
 

@@ -88,6 +88,7 @@ class Window:
     limits: Sequence[Limits]
     method: Method
     errors: list[list[Error]] = field(init=False)
+    _traces: dict[str, Areas] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         self.errors = [[] for _ in self.limits]
@@ -113,8 +114,15 @@ class Window:
         return signal
 
     def change(self, name: str, **arrays: FloatArray) -> None:
+        self._traces.pop(name, None)
         changed = replace(self.signal(name), **arrays)  # type: ignore[arg-type]
         self.aligned = replace(self.aligned, **{name: changed})  # type: ignore[arg-type]
+
+    def exclude(self, angle_deg: float) -> None:
+        excluded = (*self.method.mass.exclude_angles_deg, angle_deg)
+        mass = self.method.mass.model_copy(update={"exclude_angles_deg": excluded})
+        self.method = self.method.model_copy(update={"mass": mass})
+        self._traces.pop("ls", None)
 
     def note(self, error: Error) -> None:
         """For every peak."""
@@ -132,6 +140,8 @@ class Window:
 
     def trace(self, name: str) -> Areas:
         """The mean of a detector's columns, with the sample upwards."""
+        if name in self._traces:
+            return self._traces[name]
         used = self.columns(name)
         sign = math.copysign(1, dndc_of(self.method) or 1) if name == "ri" else 1
         areas = Areas.of(self.signal(name), np.ones(len(self.time_s)))
@@ -140,7 +150,8 @@ class Window:
             for array in (areas.values, areas.noise_variance, areas.baseline_sd)
         )
         count = max(used.sum(), 1)
-        return Areas(sign * values, variance / count, baseline_sd / math.sqrt(count))
+        self._traces[name] = Areas(sign * values, variance / count, baseline_sd / math.sqrt(count))
+        return self._traces[name]
 
     def sums(self, name: str) -> Areas:
         """An entry for each peak."""

@@ -233,3 +233,11 @@ def test_a_poor_standard_is_refused_with_the_reason(case):
     arguments, reason = POOR[case]
     with pytest.raises(InputError, match=f"(?i)run.csv: not calibrated: .*({reason})"):
         calibrate(**arguments())
+
+
+def test_a_void_peaks_tail_under_the_standard_moves_no_constant():
+    void = {**TRIMER, "apex_s": 230, "mass_ug": 0.3, "molar_mass_g_mol": 5e7, "rg_nm": 50}
+    void |= {"shape": "emg", "skew": 7, "form": "coil"}
+    findings = calibrate(RIG.changed(species=[void, DIMER, MONOMER]))
+    assert_true_constants(findings, 0.004)
+    assert any("scatters light under this peak" in warning for warning in findings.warnings)

@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 
 from peakwire.processing.aligned import Aligned, Signal
-from peakwire.processing.mass.slices import slice_masses
+from peakwire.processing.errors import InputError
+from peakwire.processing.mass.screening import check_exclusions
+from peakwire.processing.mass.settings import MassSettings
+from peakwire.processing.mass.slices import slice_fit, slice_masses
 from peakwire.processing.method import Method
-from tests.processing.mass.bench import Band, method, signals
+from tests.processing.mass.bench import INDEX, SEVEN, WAVELENGTH_NM, Band, coil, method, signals
 
 
 def quiet(*values):
@@ -33,3 +36,21 @@ def test_a_slice_is_corrected_for_a2_in_mass_and_in_radius():
     slices = slice_masses(crowded, method({"a2_mol_ml_g2": 4e-4}))
     assert slices["m_g_mol"] == pytest.approx(5e5, rel=0.005)
     assert slices["rg_nm"] == pytest.approx(20, rel=0.02)
+
+
+def test_one_slices_fit_shows_the_form_factor_and_the_angle_that_was_left_out():
+    aligned = signals(Band(1e6, rg_nm=30))
+    aligned.ls.values[:, 2] *= 2
+    fit = slice_fit(aligned, 300.2, method({"exclude_angles_deg": [70]}))
+    q2 = (4 * np.pi * INDEX * np.sin(np.radians(SEVEN) / 2) / WAVELENGTH_NM) ** 2
+    expected = coil(q2 * 30**2) * [1, 1, 2, 1, 1, 1, 1]
+    assert (fit.time_s, fit.excluded_angles_deg) == (300, (70,))
+    assert fit.fit_measured == pytest.approx(expected, rel=0.005)
+    assert fit.m_g_mol == pytest.approx(1e6, rel=0.005)
+    assert slice_fit(aligned, 20, method()) is None
+
+
+def test_an_excluded_angle_must_be_one_of_the_rigs():
+    check_exclusions(np.array([46.6, 90]), MassSettings(exclude_angles_deg=[47]))
+    with pytest.raises(InputError, match=r"no detector at 44°. The angles are 46.6, 90"):
+        check_exclusions(np.array([46.6, 90]), MassSettings(exclude_angles_deg=[44]))

@@ -135,3 +135,21 @@ def test_injections_stop_after_the_last_run():
     closed = rig.contact_closed(np.array([9.9, 10.5, 11.5, 700.5, 1390.5]))
     assert closed.tolist() == [False, True, False, True, False]
     assert np.ptp(rig.volts("ri", TIME_S + 1390)) < 1e-3
+
+
+def test_disturbances_add_what_they_state():
+    plain = load_scenario("bsa")
+    step = {"kind": "step", "detector": "uv", "height": 5, "at_s": 100}
+    decay = {"kind": "decay", "detector": "uv", "height": 8, "at_s": 200, "duration_s": 50}
+    tables = [simulate_table(one) for one in (plain, plain.changed(disturbances=[step, decay]))]
+    added = tables[1]["uv_280_mau"] - tables[0]["uv_280_mau"]
+    assert added[[198, 200, 500]] == pytest.approx([0, 5, 5 + 8 / np.e])
+
+
+def test_a_wearing_column_widens_each_run_and_keeps_the_area():
+    band = {"apex_s": 300, "sigma_s": 8, "skew": 0, "mass_ug": 50, "molar_mass_g_mol": 1e5}
+    rig = {"cells": [{"detector": "ri"}], "ri": {"offset_v": 0, "drift_riu_h": 0}}
+    worn = load_scenario("bsa").changed(species=[band], solvent_peaks=[], rig=rig, widening_per_run=0.5)
+    runs = simulate_table(worn, length_s=3 * 690)["ri_v"].reshape(3, -1)
+    assert runs.max(axis=1) / runs.max() == pytest.approx([1, 1 / 1.5, 1 / 2], rel=0.01)
+    assert runs.sum(axis=1) == pytest.approx(runs.sum() / 3, rel=0.01)
