@@ -6,6 +6,7 @@ A band cannot be much narrower than its own flanks, so what a quartic over ±1.5
 
 import numpy as np
 
+from peakwire.processing.mass.crosschecks import SUSPECT_ABOVE_AU
 from peakwire.processing.mass.uncertainty import Error
 from peakwire.processing.mass.window import Band, Window, filtered, highest_within
 from peakwire.processing.signals import BoolArray, FloatArray
@@ -79,6 +80,8 @@ def _specks(
     if sigma < _FEWEST_SLICES_PER_SIGMA or len(traces) < 2 or not window.method.mass.correct:
         return masks
     suspects = [name for name in traces if name == "ls" or window.is_protein]
+    if "ri" not in traces and np.fmax.reduce(traces["uv"][rows]) > SUSPECT_ABOVE_AU:
+        suspects = [name for name in suspects if name != "uv"]
     if not suspects:
         return masks
     reach = round(_REACH_SIGMAS * sigma)

@@ -15,7 +15,7 @@ from peakwire.processing.signals import BoolArray, FloatArray
 STALE_LAG_SIGMAS = 0.04
 """This lag tilts the molar mass by 5% at half height."""
 _LINEAR_BELOW_AU = 0.5
-_SUSPECT_ABOVE_AU = 1.0
+SUSPECT_ABOVE_AU = 1.0
 _SAG_PER_AU2 = 0.05
 """What 1% of stray light takes from a peak's area, by the square of its height above 1 AU."""
 _LEAST_SAG = 0.01
@@ -37,9 +37,9 @@ def linearise_uv(window: Window) -> None:
     uv = window.trace("uv").values
     for index, rows in enumerate(window.rows):
         top_au = float(np.fmax.reduce(uv[rows], initial=0.0))
-        if top_au < _SUSPECT_ABOVE_AU:
+        if top_au < SUSPECT_ABOVE_AU:
             continue
-        unchecked = Error("uv_nonlinear", uv=_SAG_PER_AU2 * (top_au - _SUSPECT_ABOVE_AU) ** 2)
+        unchecked = Error("uv_nonlinear", uv=_SAG_PER_AU2 * (top_au - SUSPECT_ABOVE_AU) ** 2)
         ri = window.trace("ri").values[rows] if "ri" in window.detectors else np.nan * uv[rows]
         known = np.isfinite(uv[rows] + ri)
         low = known & (uv[rows] > 0.1 * _LINEAR_BELOW_AU) & (uv[rows] < 2 * _LINEAR_BELOW_AU)

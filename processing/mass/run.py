@@ -20,6 +20,7 @@ _LEAST_SHARE = 0.002
 """Smaller peaks are not listed, and smaller shoulders not sought."""
 _SHOULDER_ERROR = 0.2
 _SHARE_TOLERANCE, _LEAST_DOUBTED_SHARE = 0.25, 0.005
+_POOR_DETECTION = 0.03
 _BY_DNDC = [
     *(
         name
@@ -179,7 +180,7 @@ def _with_aggregates(
     )
     u95 = math.hypot(error, main.undetected, _LEAST_SHARE)
     peaks[position] = _with(main, aggregate_fraction=share, aggregate_fraction_u95=u95)
-    if u95 > max(_SHARE_TOLERANCE * share, _LEAST_DOUBTED_SHARE):
+    if u95 > (max(_SHARE_TOLERANCE * share, _LEAST_DOUBTED_SHARE) if share else _POOR_DETECTION):
         peaks[position] = _doubted(peaks[position], "aggregate_fraction", "shares_unclear")
     return peaks
 

@@ -1,5 +1,6 @@
 """The faults of every day, on signals from the textbook equations."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -53,7 +54,9 @@ def test_stated_uncertainties_enter_by_their_powers_in_the_rayleigh_equation(sou
 
 
 def test_the_constants_do_not_widen_a_radius():
-    peak = in_setting(signals(Band(1e6, rg_nm=40, extinction=0)), mass={"calibration_u95_percent": 50})
+    peak = in_setting(
+        signals(Band(1e6, rg_nm=40, extinction=0)), mass={"calibration_u95_percent": 50}
+    )
     assert peak.rg_nm_u95 < 0.5
 
 
@@ -74,7 +77,9 @@ def test_a_dimer_shoulder_is_cut_off_and_measured(dimer_ug):
 def test_given_limits_keep_all_between_them_and_still_count_the_shoulder():
     aligned = signals(Band(ug=90), Band(132_860, ug=10, apex_s=270))
     known = method(**BSA)
-    known = known.model_copy(update={"peaks": known.peaks.model_copy(update={"limits_s": ((230, 350),)})})
+    known = known.model_copy(
+        update={"peaks": known.peaks.model_copy(update={"limits_s": ((230, 350),)})}
+    )
     (peak,) = compare_peaks(analyse_masses(aligned, [(230, 350)], known), known)
     assert (peak.mw_g_mol, peak.mass_ug) == approx((1.1 * 66_430, 100), rel=0.003)
     assert peak.aggregate_fraction == approx(0.1, rel=0.05)
@@ -96,7 +101,9 @@ def test_a_polymer_has_no_shoulders():
 def with_void_tail():
     aligned = signals(MONOMER)
     forward = np.linspace(1.4, 0.7, aligned.ls.values.shape[1])
-    aligned.ls.values[:] += 0.2 * aligned.ls.values.max() * np.outer(np.exp((300 - TIME_S) / 90), forward)
+    aligned.ls.values[:] += (
+        0.2 * aligned.ls.values.max() * np.outer(np.exp((300 - TIME_S) / 90), forward)
+    )
     return aligned
 
 
@@ -165,7 +172,7 @@ def test_stray_light_is_corrected_by_ri_and_doubted_without_it():
     assert "uv_nonlinear" in peak.flags
     alone = in_setting(replace(aligned, ri=None), **BSA)
     assert alone.mw_g_mol > 1.05 * 66_430
-    assert "mw_g_mol" in alone.doubtful or alone.mw_g_mol - alone.mw_g_mol_u95 < 66_430
+    assert ("uv_nonlinear" in alone.flags, "mw_g_mol" in alone.doubtful) == (True, True)
 
 
 def test_repulsion_is_taken_to_zero_concentration():
@@ -190,7 +197,11 @@ def test_one_stale_angle_of_three_is_left_out(angle, is_protein):
     polymer = [replace(band, dndc=0.134, extinction=0) for band in log_normal(1e5, 0.45, 14)]
     aligned = signals(*([MONOMER] if is_protein else polymer), angles=ANGLES)
     aligned.ls.values[:, angle] *= 1.05
-    peak = in_setting(aligned, **BSA) if is_protein else in_setting(aligned, (100, 500), dndc_ml_g=0.134)
+    peak = (
+        in_setting(aligned, **BSA)
+        if is_protein
+        else in_setting(aligned, (100, 500), dndc_ml_g=0.134)
+    )
     assert peak.excluded_angles_deg == (ANGLES[angle],)
     assert peak.mw_g_mol == approx(66_430 if is_protein else 1e5 * math.exp(0.45**2 / 2), rel=0.01)
     assert "normalisation_off" in peak.flags
@@ -246,17 +257,31 @@ def test_a_rig_with_one_detector_hears_of_no_other(detector):
 )
 def test_any_signals_and_limits_give_finite_numbers_and_known_flags(seed, present, cuts):
     random = np.random.default_rng(seed)
-    other = Band(random.choice([3e4, 13e4]), random.choice([0, 3, 90]), random.uniform(0, 600), random.choice([0.7, 10, 80]))
-    full = signals(Band(ug=random.choice([0.1, 100, 3000])), other, angles=ANGLES, noise=random.choice([0, 1, 300]))
+    other = Band(
+        random.choice([3e4, 13e4]),
+        random.choice([0, 3, 90]),
+        random.uniform(0, 600),
+        random.choice([0.7, 10, 80]),
+    )
+    full = signals(
+        Band(ug=random.choice([0.1, 100, 3000])),
+        other,
+        angles=ANGLES,
+        noise=random.choice([0, 1, 300]),
+    )
     for signal in (full.ls, full.uv, full.ri):
         signal.values[:] *= random.choice([1] * 8 + [0, -1, 1e6], signal.values.shape[1])
-        signal.values[random.random(signal.values.shape) < random.choice([0] * 5 + [0.01, 1])] = np.nan
+        signal.values[random.random(signal.values.shape) < random.choice([0] * 5 + [0.01, 1])] = (
+            np.nan
+        )
         start = random.integers(1200)
         signal.values[start : start + random.choice([0, 0, 10, 200])] = np.nan
     aligned = Aligned(TIME_S, **{name: getattr(full, name) for name in present})
     ends = sorted(cuts) if seed % 2 else [200, 250, 350]
-    limits = list(zip(ends, ends[1:], strict=False))
-    known = method(**[BSA, {"dndc_ml_g": 0.1}, {**BSA, "modifier": {"dndc_ml_g": 0.13}}][seed % 5 % 3])
+    limits = list(itertools.pairwise(ends))
+    known = method(
+        **[BSA, {"dndc_ml_g": 0.1}, {**BSA, "modifier": {"dndc_ml_g": 0.13}}][seed % 5 % 3]
+    )
     assert all(ends[0] < one.cut_s < ends[-1] for one in find_shoulders(aligned, limits, known))
     for peak in compare_peaks(analyse_masses(aligned, limits, known), known):
         assert set(peak.flags) <= set(FLAGS)

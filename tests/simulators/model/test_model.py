@@ -149,7 +149,9 @@ def test_disturbances_add_what_they_state():
 def test_a_wearing_column_widens_each_run_and_keeps_the_area():
     band = {"apex_s": 300, "sigma_s": 8, "skew": 0, "mass_ug": 50, "molar_mass_g_mol": 1e5}
     rig = {"cells": [{"detector": "ri"}], "ri": {"offset_v": 0, "drift_riu_h": 0}}
-    worn = load_scenario("bsa").changed(species=[band], solvent_peaks=[], rig=rig, widening_per_run=0.5)
+    worn = load_scenario("bsa").changed(
+        species=[band], solvent_peaks=[], rig=rig, widening_per_run=0.5
+    )
     runs = simulate_table(worn, length_s=3 * 690)["ri_v"].reshape(3, -1)
     assert runs.max(axis=1) / runs.max() == pytest.approx([1, 1 / 1.5, 1 / 2], rel=0.01)
     assert runs.sum(axis=1) == pytest.approx(runs.sum() / 3, rel=0.01)
