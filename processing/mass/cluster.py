@@ -42,6 +42,8 @@ _POOR_BAND = 0.1
 """A listed peak that the fit misses by more is cut at its limits instead."""
 _LEAST_LISTED = 0.002
 _VOUCHING_MARGIN, _LEAST_VOUCHED = 6.0, 0.15
+_SEEN_SAG = 3.0
+_LEAST_PART = 1e-6
 _FOOT = 1e-3
 
 
@@ -135,7 +137,11 @@ def correct(window: Window) -> Resolved | None:
     others = [name for name in window.detectors if name not in ("ls", guide)]
     lags_s = {name: crosschecks.lag_s(window, name, guide) for name in others}
     if crosschecks.associates(window):
-        window.errors[window.main()[0]].append(Error("concentration_dependent", is_notable=True))
+        errors = window.errors[window.main()[0]]
+        # UV that sags makes the molar mass rise towards the apex too.
+        sag = max((e.uv for e in errors if e.flag == "uv_nonlinear" and not others), default=0.0)
+        flag = "uv_nonlinear" if sag else "concentration_dependent"
+        errors.append(Error(flag, uv=_SEEN_SAG * sag, is_notable=True))
         return None
     main = window.main()[1]
     fit = _fit(window, main)
@@ -310,6 +316,7 @@ def _part_of(window: Window, found: Resolved, band: int) -> Aligned:
         # Neighbours are alike in kind, and noise must not make a share negative.
         responses = (responses / np.where(responses[0] == 0, 1.0, responses[0])).clip(0.2, 5)
         share = bands[band, :, None] * responses[band] / np.maximum(bands.T @ responses, 1e-300)
+        share = np.maximum(share, _LEAST_PART)
         return replace(
             signal,
             values=signal.values * share,
