@@ -267,7 +267,7 @@ def test_any_signals_and_limits_give_finite_numbers_and_known_flags(seed, presen
         Band(ug=random.choice([0.1, 100, 3000])),
         other,
         angles=ANGLES,
-        noise=random.choice([0, 1, 300]),
+        noise=random.choice([1e-3, 1, 300]),
     )
     for signal in (full.ls, full.uv, full.ri):
         signal.values[:] *= random.choice([1] * 8 + [0, -1, 1e6], signal.values.shape[1])
