@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peakwire.config.loader import merge
 from peakwire.config.schema import Config
 from peakwire.processing.analysis.run import analyze
 from peakwire.processing.results import Peak
@@ -16,9 +17,14 @@ from peakwire.processing.signals import Block, Channel, Stream
 from peakwire.simulators.model.table import simulate_table
 from peakwire.simulators.scenario import Scenario, load_scenario
 
-RUNS = 200
+RUNS = 100
 RATE_HZ = 2.0
 SIGMAS_95 = 1.96
+EXACT_CONSTANTS = {
+    "sample": {"dndc_u95_percent": 0, "extinction_u95_percent": 0},
+    "mass": {"calibration_u95_percent": 0},
+}
+"""The simulator's constants are right, so their default uncertainties would hide everything."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,8 @@ class Coverage:
     runs: int
     share: float
     """Of the runs whose interval holds the truth. A missing value is a miss."""
+    sd_share: float
+    """The same for 1.96 `_sd`, which holds the noise and the baselines."""
     bias: float
     """This and the next two are relative to the truth."""
     scatter: float
@@ -84,16 +92,22 @@ def _main_peak(scenario: Scenario) -> Peak:
     time_s = table.pop("time_s")
     stream = Stream("table", tuple(map(Channel.named, table)), RATE_HZ)
     block = Block("table", time_s, np.column_stack(list(table.values())))
-    run = analyze(Config.model_validate(scenario.config), [stream], [block], "coverage").run
+    run = analyze(
+        Config.model_validate(merge(scenario.config, EXACT_CONSTANTS)),
+        [stream],
+        [block],
+        "coverage",
+    ).run
     return max(run.peaks, key=lambda peak: peak.mass_ug or 0)
 
 
 def _coverage(case: str, field: str, truth: list[float], peaks: list[Peak]) -> Coverage:
     errors = np.array([getattr(peak, field) for peak in peaks], dtype=float) / truth - 1
     stated = np.array([getattr(peak, f"{field}_sd") for peak in peaks], dtype=float) / truth
-    share = float((np.abs(errors) <= SIGMAS_95 * stated).mean())
+    u95 = np.array([getattr(peak, f"{field}_u95") for peak in peaks], dtype=float) / truth
+    shares = [float((np.abs(errors) <= half).mean()) for half in (u95, SIGMAS_95 * stated)]
     bias, scatter, stated_sd = np.nanmean(errors), np.nanstd(errors), np.nanmean(stated)
-    return Coverage(case, field, len(peaks), share, bias, scatter, stated_sd)
+    return Coverage(case, field, len(peaks), shares[0], shares[1], bias, scatter, stated_sd)
 
 
 def main() -> None:

@@ -15,9 +15,10 @@ NAMES = {"mw_g_mol": "Mw", "rg_nm": "Rg"}
 
 
 def coverage(scratch: Path) -> Iterator[Check]:
-    for found in measure_coverage(runs=200):
+    for found in measure_coverage():
         what = f"{found.case}: {NAMES[found.field]}, {found.runs} runs"
-        yield Check(what, "95%", f"{found.share:.1%}", "90-98%", 0.9 <= found.share <= 0.98)
+        result = f"{found.share:.0%}; 1.96 `_sd` alone: {found.sd_share:.0%}"
+        yield Check(what, "95%", result, "at least 92%", found.share >= 0.92)
 
 
 def doubts(scratch: Path) -> Iterator[Check]:

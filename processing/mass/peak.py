@@ -12,6 +12,11 @@ from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.doubts import doubtful_fields
 from peakwire.processing.mass import levels
 from peakwire.processing.mass.areas import WHOLE, Areas, Estimate, PeakAreas
+from peakwire.processing.mass.composition import (
+    conjugate_fields,
+    increment_fields,
+    is_free_modifier,
+)
 from peakwire.processing.mass.concentration import (
     Concentration,
     choose_source,
@@ -19,8 +24,6 @@ from peakwire.processing.mass.concentration import (
     from_ri,
     is_calibrated,
 )
-from peakwire.processing.mass.conjugate import conjugate_fields, is_free_modifier
-from peakwire.processing.mass.increments import increment_fields
 from peakwire.processing.mass.moments import (
     MassProfile,
     conformation_slope,

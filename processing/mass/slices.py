@@ -6,6 +6,7 @@ from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.mass import screening
 from peakwire.processing.mass.angular import BERRY, SPHERE, AngularFit, Readings, Shape
 from peakwire.processing.mass.areas import Starts
+from peakwire.processing.mass.composition import composition
 from peakwire.processing.mass.concentration import (
     Concentration,
     Response,
@@ -13,7 +14,6 @@ from peakwire.processing.mass.concentration import (
     extinction_ml_g_cm,
     is_calibrated,
 )
-from peakwire.processing.mass.conjugate import composition
 from peakwire.processing.mass.levels import LARGEST_DNDC_ML_G
 from peakwire.processing.mass.optics import Optics, sin2_half
 from peakwire.processing.mass.results import SliceFit
