@@ -18,7 +18,9 @@ from peakwire.daemon.service.live import peak_message
 from peakwire.daemon.service.run import Run, run_message
 from peakwire.daemon.service.samples import Details
 from peakwire.daemon.store import database
+from peakwire.daemon.store.folder import finished_before
 from peakwire.daemon.store.format import (
+    LEARNT_EVENT,
     SAMPLE_EVENT,
     UNPUBLISHED,
     Header,
@@ -177,6 +179,7 @@ def _read_head(path: Path) -> tuple[Header, Outcome, int]:
 
 
 def _findings(path: Path, revision: int) -> _Findings:
+    _learn(path)
     with RunFile(path) as run_file:
         results, config = run_file.results(), run_file.config
         corrections = [event.details for event in run_file.events(SAMPLE_EVENT)]
@@ -192,6 +195,21 @@ def _findings(path: Path, revision: int) -> _Findings:
 
         drifts = tuple(check_standard(found.analysis, found.config))
     return _Findings(found.analysis.run, None if revision else config, drifts)
+
+
+def _learn(path: Path) -> None:
+    """Once, and into the run's file, which then repeats the result without the other runs."""
+    with RunFile(path) as run_file:
+        header, has_result = run_file.header, run_file.has_result()
+    spectral = header.config.get("spectral", {})
+    if has_result or not spectral.get("learn_runs") or spectral.get("learnt"):
+        return
+    from peakwire.daemon.offline.together import learn_from
+
+    earlier = finished_before(path.parent, header.started_ts, spectral["learn_runs"])
+    if learnt := learn_from(path, earlier):
+        with suppress(sqlite3.Error):
+            database.append(path, [event_row(0.0, LEARNT_EVENT, learnt)])
 
 
 def _corrected(path: Path, correction: dict[str, Any]) -> FileAnalysis:

@@ -105,6 +105,16 @@ def new_run_id(instrument: str, at_s: float | None = None) -> str:
     return f"{instrument}-{moment}-{secrets.token_hex(3)}"
 
 
+def finished_before(folder: Path, started_ts: int, count: int) -> list[Path]:
+    """The last runs that began earlier and have their result, oldest first."""
+    found = []
+    for path in folder.glob(f"*{SUFFIX}"):
+        with suppress(InputError), RunFile(path) as run_file:
+            if run_file.header.started_ts < started_ts and run_file.has_result():
+                found.append((run_file.header.started_ts, path))
+    return [path for _, path in sorted(found)[-count:]]
+
+
 def lacks_result(path: Path) -> bool:
     try:
         with RunFile(path) as run_file:

@@ -40,6 +40,8 @@ CREATE TABLE results (
 
 SAMPLE_EVENT = "sample"
 """A correction of the run's sample. The last one holds for every later analysis."""
+LEARNT_EVENT = "learnt"
+"""The spectra that the daemon learnt for this run: its setting `spectral.learnt`."""
 UNPUBLISHED = "unpublished_revision"
 """In `meta`, unless null: the daemon still owes its subscribers this revision of the result."""
 
@@ -72,6 +74,10 @@ class Header:
 
     def with_sample(self, sample: dict[str, Any]) -> "Header":
         return replace(self, config=self.config | {"sample": sample})
+
+    def with_learnt(self, learnt: dict[str, Any]) -> "Header":
+        spectral = self.config.get("spectral", {}) | {"learnt": learnt}
+        return replace(self, config=self.config | {"spectral": spectral})
 
     def rows(self) -> list[Row]:
         return [meta_row(key, value) for key, value in asdict(self).items()]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from peakwire.daemon.store import database
 from peakwire.daemon.store.format import (
     APPLICATION_ID,
+    LEARNT_EVENT,
     SAMPLE_EVENT,
     SUFFIX,
     UNPUBLISHED,
@@ -71,6 +72,8 @@ class RunFile:
                 self.header = Header.from_meta(meta)
                 for correction in list(self.events(SAMPLE_EVENT)):
                     self.header = self.header.with_sample(correction.details["sample"])
+                for learnt in list(self.events(LEARNT_EVENT)):
+                    self.header = self.header.with_learnt(learnt.details)
         except InputError:
             self._database.close()
             raise
