@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from peakwire.daemon.store.reader import is_run_file
+from peakwire.daemon.system.files import replace_file
 from peakwire.processing.errors import InputError
 from peakwire.processing.units import MS_PER_S
 
@@ -30,7 +31,7 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         if not direct:
-            draft.replace(path)
+            replace_file(draft, path)
     except (FileExistsError, NotADirectoryError) as error:
         raise InputError(
             f"{path}: cannot be written: a file stands where its folder should be. Choose "

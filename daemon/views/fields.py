@@ -190,8 +190,9 @@ def peak_tables(peaks: Sequence[Values], axis: Axis = MINUTES) -> list[Table]:
     """Of a run's sample peaks, with only the columns that its detectors give."""
     tables = []
     channel = next((f" in {peak['channel']}" for peak in peaks if "channel" in peak), "")
-    has_masses = any(name in peak for peak in peaks for name in MASS_COLUMNS)
-    groups = {"Masses and amounts": ["apex_s", *MASS_COLUMNS]} if has_masses else {}
+    known = {name for peak in peaks for name in MASS_COLUMNS if name in peak}
+    first = "Purity" if known == {"purity"} else "Masses and amounts"
+    groups = {first: ["apex_s", *MASS_COLUMNS]} if known else {}
     groups[f"Areas and shapes{channel}"] = ["start_s", "apex_s", "end_s", *SHAPE_COLUMNS]
     for title, names in groups.items() if peaks else ():
         rows = [

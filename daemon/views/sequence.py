@@ -81,7 +81,7 @@ def substances_table(rows: Sequence[Row]) -> Table:
 def replicate_tables(rows: Sequence[Row], as_one: bool = False) -> list[Table]:
     """For each peak that replicates share: its values, their mean and their %RSD."""
     return [
-        _replicate_table(group, peak)
+        _replicate_table(group, peak, as_one)
         for group in replicates(rows, as_one)
         for peak in group.peaks
         if len(peak.peaks) > 1
@@ -152,7 +152,7 @@ def _columns(peaks: Sequence[Values]) -> list[str]:
     return ["apex_s", *others, "area_percent"]
 
 
-def _replicate_table(group: Replicates, matched: MatchedPeak) -> Table:
+def _replicate_table(group: Replicates, matched: MatchedPeak, as_one: bool) -> Table:
     peaks, axis = list(matched.peaks.values()), _axis(group.rows)
     names = _columns(peaks)
     lines = [
@@ -171,12 +171,17 @@ def _replicate_table(group: Replicates, matched: MatchedPeak) -> Table:
             sd[field.heading] = _sd_text((found.sd or 0) * field.factor, found.mean * field.factor)
             rsd[field.heading] = "" if found.rsd_percent is None else f"{found.rsd_percent:.2f}"
     lacking = [row["file"] for row in group.rows if row["file"] not in matched.peaks]
+    notes = [f"Not found in {', '.join(lacking[:20])}{', …' * (len(lacking) > 20)}."] * bool(
+        lacking
+    )
+    if not (as_one or group.rows[0]["sample"].strip()):
+        notes.append("These runs have no sample name, and were grouped by their files' names.")
     what = matched.name or f"peak at {axis.text(matched.apex_s)} {axis.unit}"
     table = filled_table(
         f"{group.sample}: {what}, in {len(peaks)} of {len(group.rows)} runs",
         [*lines, mean, sd, rsd],
         ["File"],
-        f"Not found in {', '.join(lacking[:20])}{', …' * (len(lacking) > 20)}." if lacking else "",
+        " ".join(notes),
     )
     return table.model_copy(update={"files": list(matched.peaks), "total_rows": 3})
 

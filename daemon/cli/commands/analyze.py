@@ -41,6 +41,11 @@ def analyze(
     join: Annotated[
         bool, typer.Option("--join", help="The files are the detectors of one run.")
     ] = False,
+    together: options.TogetherOption = False,
+    library: Annotated[
+        Path | None,
+        typer.Option("--save-library", metavar="OUT.csv", help="Write the spectra of --together."),
+    ] = None,
     keep: Annotated[
         str | None, typer.Option(metavar="REASON", help="Keep the result after the earlier ones.")
     ] = None,
@@ -52,7 +57,7 @@ def analyze(
     """Analyse recorded runs at full speed, with no broker."""
     with importing():
         from peakwire.daemon.cli.common.layers import read_choices
-        from peakwire.daemon.cli.common.runs import each_run
+        from peakwire.daemon.cli.common.runs import each_run, resolved_together
         from peakwire.daemon.offline.choices import runs_in
         from peakwire.daemon.offline.output import check_output
 
@@ -60,10 +65,15 @@ def analyze(
     paths = runs_in(files, choices.layers)
     if slices and len(paths) > 1 and not join:
         raise InputError("--slices holds one run. Give one file, or use `peakwire export`.")
-    if slices:
-        check_output("--slices", slices, [*paths, config, sample, sheet, blank])
+    for option, out in {"--slices": slices, "--save-library": library}.items():
+        if out:
+            check_output(option, out, [*paths, config, sample, sheet, blank])
+    if (library and not together) or (together and join):
+        raise InputError("--together takes several runs, so no --join. --save-library takes it.")
     if keep is not None and (join or not keep.strip() or Path(keep[:200]).is_file()):
         raise InputError('--keep takes a reason, as in --keep "dn/dc corrected", and no --join.')
+    if together:
+        choices = resolved_together(paths, choices, library)
     work = partial(_analysed, choices, slices, paths[1:] if join else [])
     if keep:
         work = partial(_kept, choices, slices, keep, who)

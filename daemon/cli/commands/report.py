@@ -29,10 +29,12 @@ def report(
     result: options.ResultOption = None,
     words: options.SearchOption = "",
     as_one: options.ReplicatesOption = False,
+    together: options.TogetherOption = False,
     title: Annotated[str, typer.Option(metavar="TEXT", help="In place of the name.")] = "",
 ) -> None:
     """Write the latest kept result of a run, or of a whole sequence, as a report."""
     from peakwire.daemon.cli.common.layers import read_choices
+    from peakwire.daemon.cli.common.runs import resolved_together
     from peakwire.daemon.cli.common.sequences import find_sequence, sequence_title
     from peakwire.daemon.offline.output import check_output, suffix_of
     from peakwire.drivers.files.finding import is_run_folder
@@ -40,6 +42,8 @@ def report(
     check_output("--out", out, [*files, config, sample, sheet, blank])
     is_figure = suffix_of("--out", out, (".pdf", ".html", *_FIGURES)) in _FIGURES
     choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet, result)
+    if together:
+        choices = resolved_together(files, choices)
     if len(files) == 1 and (not files[0].is_dir() or is_run_folder(files[0])):
         _report_run(files[0], choices, out, title, is_figure)
         print(f"Wrote {out}", file=sys.stderr)

@@ -23,6 +23,10 @@ def summary(
     ] = None,
     words: options.SearchOption = "",
     as_one: options.ReplicatesOption = False,
+    together: options.TogetherOption = False,
+    by_substance: Annotated[
+        bool, typer.Option("--substances", help="A row for each named component of a peak.")
+    ] = False,
     trend: Annotated[
         str, typer.Option(metavar="FIELD", help="Draw this field's trend to --out (.svg, .png).")
     ] = "",
@@ -38,6 +42,7 @@ def summary(
 ) -> None:
     """A row for each sample peak of many runs, at their latest kept results, with replicates."""
     from peakwire.daemon.cli.common.layers import read_choices
+    from peakwire.daemon.cli.common.runs import resolved_together
     from peakwire.daemon.cli.common.sequences import find_sequence, sequence_title
     from peakwire.daemon.offline.export.summary import write_summary
     from peakwire.daemon.offline.output import check_output, suffix_of
@@ -48,16 +53,18 @@ def summary(
         check_output("--out", out, [*files, config, sample, sheet, blank])
         suffix_of("--out", out, _FIGURES if trend else (*_TABLES, *_REPORTS))
     choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet, result)
+    if together:
+        choices, by_substance = resolved_together(files, choices), True
     with find_sequence(files, choices, words, out) as sequence:
         rows = list(sequence.runs.values())
         if out and trend:
             _write_trend(rows, trend, out)
         elif out and out.suffix.lower() in _TABLES:
-            write_summary(rows, out, as_one)
+            write_summary(rows, out, as_one, by_substance)
         elif out:
             sequence.write_report(out, sequence_title(files), as_one, run_pages=False)
         if as_json:
-            _print_json(rows)
+            _print_json(rows, by_substance)
         elif not out:
             from peakwire.daemon.views.terminal.tables import print_sequence
 
@@ -77,10 +84,10 @@ def _write_trend(rows: "list[Row]", name: str, out: Path) -> None:
     write_figure(chart.model_copy(update={"large": True}), out)
 
 
-def _print_json(rows: "list[Row]") -> None:
+def _print_json(rows: "list[Row]", by_substance: bool) -> None:
     from peakwire.daemon.offline.summary import peak_records
 
-    for record in peak_records(rows):
+    for record in peak_records(rows, by_substance):
         known = {name: value for name, value in record.items() if value not in (None, "")}
         lists = {name: record[name].split() for name in ("flags", "doubtful")}
         print(json.dumps(known | lists, default=lambda date: date.isoformat()))

@@ -70,3 +70,6 @@ SearchOption = Annotated[
 ReplicatesOption = Annotated[
     bool, typer.Option("--replicates", help="All the runs are replicates, whatever their names.")
 ]
+TogetherOption = Annotated[
+    bool, typer.Option("--together", help="Resolve the runs with one set of spectra.")
+]

@@ -98,11 +98,10 @@ def run_summary(run: RunResult, axis: Axis = MINUTES) -> RenderableType:
     tables, (doubts, remarks) = peak_tables(peaks, axis), flag_notes(peaks)
     injected = f", injected {local_time(run.injected_ts)}" if run.injected_ts else ""
     lines = [(f"{label}: {text}", "") for label, text in run_facts(run, axis).items()]
-    lines += [
-        (f"Peak {place} holds {len(apexes)} components, at {', '.join(apexes)} {axis.unit}.", "")
-        for place, peak in enumerate(samples, 1)
-        if len(apexes := [axis.text(part.apex_s) for part in peak.components]) > 1
-    ]
+    for place, peak in enumerate(samples, 1):
+        parts = [f"{c.name or 'one'} at {axis.text(c.apex_s)} {axis.unit}" for c in peak.components]
+        if len(parts) > 1 or any(part.name for part in peak.components):
+            lines.append((f"Components of peak {place}: {', '.join(parts)}.", ""))
     lines += [
         (f"Check passed. {c.message}", "green")
         if c.passed

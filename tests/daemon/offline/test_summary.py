@@ -1,6 +1,7 @@
 """A folder's index, and its table of peaks and replicates."""
 
 import csv
+import json
 import os
 
 import openpyxl
@@ -16,6 +17,7 @@ from peakwire.daemon.offline.review import keep, open_run
 from peakwire.daemon.offline.summary import replicates, summarise
 from peakwire.daemon.views.sequence import replicate_tables, trend_chart
 from peakwire.processing.errors import InputError
+from tests.support.cli import peakwire_json
 from tests.support.tables import AREA_PER_HEIGHT_S, write_uv_run
 
 
@@ -138,3 +140,13 @@ def test_a_sample_sheet_gives_each_file_its_sample_and_recovery(folder):
     assert (third["sample"], third["settings"]["vial"]) == ("IgG", "A3")
     assert third["settings"]["extra"] == {"Lot": "7"}
     assert first["peaks"][0]["recovery"] == approx(90 * AREA_PER_HEIGHT_S / 60 / 50, rel=0.01)
+
+
+def test_runs_resolved_together_get_a_row_for_each_substance(shared_data):
+    names, folder = ["mix-01", "mix-02", "mix-03"], shared_data / "coelution"
+    truth = json.loads((folder / "truth.json").read_text(encoding="utf-8"))
+    parts = [part for name in names for part in truth[name]["components"]]
+    rows = peakwire_json("summary", *(folder / f"{name}.csv" for name in names), "--together")
+    assert [row["substance_apex_s"] for row in rows] == approx([p["apex_s"] for p in parts], abs=3)
+    pairs = {(row["substance"], part["name"]) for row, part in zip(rows, parts, strict=True)}
+    assert len(pairs) == len(dict(pairs)) == len({part["name"] for part in parts})
