@@ -86,7 +86,10 @@ def skim(window: Window) -> None:
     rest = np.maximum(measured - area, 0.02 * np.abs(measured) + 1e-300)
     is_real = np.abs(area) > _SIGNIFICANT * sd
     matters = is_real & (np.abs(area) > _TAKEN_OFF_ABOVE[window.is_protein] * rest)
-    is_tall = window.is_protein or level > _POLYMER_LEVEL * height
+    # Between given limits a polymer is what its owner says, as in the vendors' programs.
+    is_tall = window.is_protein or (
+        level > _POLYMER_LEVEL * height and not window.method.peaks.limits_s
+    )
     is_taken_off = window.method.mass.correct and is_tall and bool((matters & (area > 0)).any())
     left = np.hypot(2 * sd, _MODEL_ERROR * area) if is_taken_off else np.abs(area) * is_real
     for k, error, is_notable in zip(members, left / rest, matters & is_taken_off, strict=True):

@@ -18,7 +18,6 @@ from peakwire.processing.mass.areas import Areas
 from peakwire.processing.mass.bridging import bridge
 from peakwire.processing.mass.concentration import choose_source
 from peakwire.processing.mass.peak import MeasuredPeak, Role, analyse_mass
-from peakwire.processing.mass.run import AGGREGATE_FROM
 from peakwire.processing.mass.species import Profile, Species, fit_species
 from peakwire.processing.mass.uncertainty import COVERAGE, Error, molar_masses
 from peakwire.processing.mass.window import Band, Limits, Window
@@ -256,7 +255,7 @@ def _analyse(
         return analyse_mass(window.aligned, *limits, method, errors, role)
     areas, ratios = found.c.sum(axis=1), found.fit.mass_ratios
     band = max(own, key=lambda one: areas[one])
-    heavier = [one for one in own if ratios[one] >= AGGREGATE_FROM * ratios[band]]
+    heavier = float(areas[own] @ (ratios[own] / ratios[band] - 1).clip(0, 1))
     if len(own) > 1:
         errors = [*errors, Error("shoulder", is_notable=True)]
     overlap = 1 - float(found.c[band] @ found.shares[band]) / areas[band]
@@ -270,13 +269,13 @@ def _analyse(
         ]
     if method.peaks.limits_s or is_poor or (overlap < _LEAST_OVERLAP and len(own) == 1 and band):
         peak = analyse_mass(window.aligned, *limits, method, errors, role)
-        return peak.model_copy(update={"heavier_within": areas[heavier].sum() / areas[own].sum()})
+        return peak.model_copy(update={"heavier_within": heavier / areas[own].sum()})
     errors = [*errors, _overlap_error(found.fit, band, overlap)]
     if band >= found.fit.listed:
         errors = [error for error in errors if error.flag != "high_limit"]
     alone, span = _part_of(window, found, band), _span(window, found, index, band)
     peak = analyse_mass(alone, *span, method, errors, role)
-    return peak.model_copy(update={"heavier_beside": areas[heavier].sum() / areas[band]})
+    return peak.model_copy(update={"heavier_beside": heavier / areas[band]})
 
 
 def _overlap_error(fit: Species, band: int, overlap: float) -> Error:

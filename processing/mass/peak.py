@@ -81,8 +81,8 @@ class MeasuredPeak(MassResult):
     """The share of `mass_ug` that is in heavier shoulders."""
     heavier_beside: float = Field(0.0, exclude=True)
     """The same for those that are in no peak's `mass_ug`."""
-    undetected: float = Field(0.0, exclude=True)
-    """The share of `mass_ug` that aggregates could have without being seen."""
+    undetected: float | None = Field(None, exclude=True)
+    """The share of `mass_ug` that aggregates could have unseen; unknown under a polymer."""
     trial: "MeasuredPeak | None" = Field(None, exclude=True)
     """If dn/dc is to follow from the injected mass, the result for `TRIAL_DNDC_ML_G`."""
 
@@ -105,7 +105,7 @@ class _Draft:
     size_leverage: float = 0.0
     """The relative change of Rg for each share of foreign scattering."""
     excess: float = 0.0
-    """By how much Mw exceeds the molar mass at the apex, in a protein."""
+    """By how much Mw exceeds the molar mass at the apex."""
 
     def note(self, name: str, estimate: Estimate, scale: float = 1.0) -> None:
         self.fields[name] = estimate.value * scale
@@ -188,7 +188,9 @@ def _with_intervals(
             "doubtful": doubtful_fields(fields, flags, DOUBTS, found.doubtful),
             "amount_error": found.of_run.get("mass_ug", 0.0),
             "amount_cause": found.causes.get("mass_ug", "weak_signal"),
-            "undetected": math.hypot(detected, by_ls, draft.excess),
+            "undetected": math.hypot(detected, by_ls, draft.excess)
+            if draft.role.is_protein or method.sample.modifier
+            else None,
         }
     )
 
@@ -408,6 +410,7 @@ def _note_averages(
         return None
     draft.fields |= dict(averages)
     if averages.mn_g_mol and averages.mp_g_mol and averages.dispersity:
+        draft.excess = max(averages.mw_g_mol / averages.mp_g_mol - 1, 0.0)
         if draft.role.is_protein:
             _note_uniformity(averages.mw_g_mol / averages.mp_g_mol - 1, averages.dispersity, draft)
         else:
@@ -421,8 +424,9 @@ def _note_averages(
 def _note_uniformity(excess: float, dispersity: float, draft: _Draft) -> None:
     """A protein's peak has one molar mass. What still varies is an error or another species."""
     if any(error.flag == "concentration_dependent" and not error.ls for error in draft.errors):
+        draft.excess = 0.0
         return
-    draft.excess, other = max(excess, 0.0), abs(excess) * draft.has_own_limits
+    other = abs(excess) * draft.has_own_limits
     spread = dict.fromkeys(("mn_g_mol", "mz_g_mol", "dispersity"), 1.5 * (dispersity - 1))
     draft.errors.append(
         Error("mass_varies", fields={"mw_g_mol": 1.2 * other, "mass_ug": 2 * other, **spread})

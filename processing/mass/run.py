@@ -13,7 +13,7 @@ from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.units import MG_PER_G, UG_PER_G
 
 _RECOVERY_WITHIN = 0.1
-AGGREGATE_FROM = 1.5
+_AGGREGATE_FROM = 1.5
 _MINOR_SHARE = 1 / 3
 _SAME_MASS_WITHIN = 0.08
 _LEAST_SHARE = 0.002
@@ -150,10 +150,11 @@ def _with_aggregates(
     amounts, errors = amounts * counted, errors * counted
     position = int(amounts.argmax())
     main = peaks[position]
-    least_g_mol = AGGREGATE_FROM * _species_mass(main)
+    least_g_mol = _AGGREGATE_FROM * _species_mass(main)
     if not (least_g_mol and amounts[position]):
         return peaks
     is_aggregate = np.zeros(len(peaks), dtype=bool)
+    blended = 0.0
     for index, peak in enumerate(peaks[:position]):
         mass = _species_mass(peak)
         is_minor = 0 < amounts[index] < _MINOR_SHARE * amounts[position]
@@ -167,6 +168,9 @@ def _with_aggregates(
             mass >= least_g_mol or is_open or (is_minor and mass + u95 > least_g_mol)
         )
         errors[index] = math.hypot(errors[index], amounts[index] * is_open)
+        if "shoulder" in peak.flags and not is_aggregate[index]:
+            # Between the monomer's mass and the dimer's, a shoulder holds some of each.
+            blended += amounts[index] * max(mass / _species_mass(main) - 1, 0.0)
     peaks = [
         _with(peak, "aggregate") if marked and _species_mass(peak) >= least_g_mol else peak
         for peak, marked in zip(peaks, is_aggregate, strict=True)
@@ -174,11 +178,13 @@ def _with_aggregates(
     hidden = amounts[position] * (main.heavier_within + main.heavier_beside)
     amounts[position] *= 1 - main.heavier_within
     share, error = _share(
-        np.append(amounts, hidden),
-        np.append(errors, _SHOULDER_ERROR * hidden),
+        np.append(amounts, hidden + blended),
+        np.append(errors, math.hypot(_SHOULDER_ERROR * hidden, blended)),
         np.append(is_aggregate, True),
     )
-    u95 = math.hypot(error, main.undetected, _LEAST_SHARE)
+    if not share and main.undetected is None:
+        return peaks
+    u95 = math.hypot(error, main.undetected or 0.0, _LEAST_SHARE)
     peaks[position] = _with(main, aggregate_fraction=share, aggregate_fraction_u95=u95)
     if u95 > (max(_SHARE_TOLERANCE * share, _LEAST_DOUBTED_SHARE) if share else _POOR_DETECTION):
         peaks[position] = _doubted(peaks[position], "aggregate_fraction", "shares_unclear")

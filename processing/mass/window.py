@@ -23,6 +23,9 @@ CLEAR_SIGMAS = 5.0
 _FEWEST_SLICES = 12
 _VOID_MASS_RATIO = 30.0
 _PROTEIN_DNDC_ML_G = (0.165, 0.21)
+_CUSTOMARY_DNDC_ML_G = (0.18, 0.195)
+_WIDEST_BAND = 0.033
+"""σ over the retention time, at 900 plates."""
 _LARGEST_AQUEOUS_INDEX = 1.37
 
 
@@ -175,12 +178,22 @@ class Window:
     def is_protein(self) -> bool:
         """A plain one, whose peaks should each hold a single molar mass."""
         sample = self.method.sample
-        is_named = sample.extinction_ml_mg_cm or sample.sequence
-        return (
-            suits_protein(self.method)
-            and not sample.modifier
-            and bool(is_named or (sample.dndc_ml_g and (sample.monomer_mass() or self._absorbs())))
-        )
+        if sample.modifier or not suits_protein(self.method):
+            return False
+        if sample.extinction_ml_mg_cm or sample.sequence:
+            return True
+        if sample.dndc_ml_g is None:
+            return False
+        return bool(sample.monomer_mass()) or self._absorbs() or self._looks_like_protein()
+
+    def _looks_like_protein(self) -> bool:
+        """With no UV to tell: the customary dn/dc, and a peak as narrow as one species gives."""
+        low, high = _CUSTOMARY_DNDC_ML_G
+        if self.aligned.uv or "ri" not in self.detectors:
+            return False
+        band = self.main()[1]
+        is_customary = low <= (self.method.sample.dndc_ml_g or 0) <= high
+        return is_customary and band.sigma_s < _WIDEST_BAND * band.apex_s
 
     def _absorbs(self) -> bool:
         """At least a fifth as much as BSA, which has 3600 AU/cm for each RIU."""

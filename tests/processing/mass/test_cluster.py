@@ -93,6 +93,12 @@ def test_a_fragment_is_told_from_the_tail():
     assert fragment.mw_g_mol == approx(30_000, rel=0.03)
 
 
+def test_a_shoulder_is_found_with_ls_ri_and_the_customary_dndc_alone():
+    aligned = replace(signals(Band(ug=97, sigma_s=8), Band(132_860, 3, 275, 8)), uv=None)
+    (peak,) = compare_peaks(analyse_masses(aligned, [(235, 350)], method()), method())
+    assert peak.aggregate_fraction == approx(0.03, rel=0.1)
+
+
 def test_a_polymer_has_no_shoulders():
     bands = [replace(band, dndc=0.134, extinction=0) for band in log_normal(2e5, 0.6, 20)]
     assert find_shoulders(signals(*bands), [(80, 520)], method(dndc_ml_g=0.134)) == []
