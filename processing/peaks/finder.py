@@ -17,7 +17,8 @@ FLAT_TAIL_FRACTION = 0.1
 """Below this share of the height, a tail that has stopped falling ends the peak."""
 MIN_WIDTH_POINTS = 1.8
 """Anything narrower is a spike."""
-_FLOOR = 1.0
+FLOOR = 1.0
+"""Under this, the trace is in the noise."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class PeakFinder:
         return None if self._apex is None else self._close(self._apex, len(self._scores) - 1)
 
     def _search(self, score: float) -> None:
-        if score <= max(self._scores[0], _FLOOR) or len(self._scores) > self._max_points:
+        if score <= max(self._scores[0], FLOOR) or len(self._scores) > self._max_points:
             del self._times[:-1], self._scores[:-1]
         elif score > self._step_up(max(self._scores[0], 0.0)):
             self._set_apex(len(self._scores) - 1)
@@ -107,7 +108,7 @@ class PeakFinder:
         """The index of the peak's end, if this point shows it."""
         newest = len(self._scores) - 1
         height, trough = self._scores[apex], self._scores[self._trough]
-        if newest >= self._max_points or score < max(TAIL_FRACTION * height, _FLOOR):
+        if newest >= self._max_points or score < max(TAIL_FRACTION * height, FLOOR):
             return newest
         if min(height, score) > self._step_up(trough):
             return max(self._trough, self._index_at(self._times[newest] - self._patience_s))
@@ -149,7 +150,7 @@ class PeakFinder:
     def _front(self, apex: int) -> int:
         """Where the peak begins: near the baseline, or where drift before it gives way to it."""
         height = self._scores[apex]
-        start = self._walk(apex, 0, max(TAIL_FRACTION * height, _FLOOR))
+        start = self._walk(apex, 0, max(TAIL_FRACTION * height, FLOOR))
         width = 2 * (apex - self._walk(apex, start, height / 2))
         foot = self._walk(apex, start, FLAT_TAIL_FRACTION * height)
         for index in range(foot, start + width, -1):

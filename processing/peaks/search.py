@@ -9,10 +9,16 @@ from peakwire.processing.aligned import SignalName
 from peakwire.processing.baseline.whole_run import Chromatogram
 from peakwire.processing.detectors import kind_of
 from peakwire.processing.method import Method
-from peakwire.processing.peaks.finder import MIN_WIDTH_POINTS, Extent, PeakFinder, valley_fraction
+from peakwire.processing.peaks.finder import (
+    FLOOR,
+    MIN_WIDTH_POINTS,
+    Extent,
+    PeakFinder,
+    valley_fraction,
+)
 from peakwire.processing.peaks.roughness import roughness
 from peakwire.processing.peaks.traces import combined_score, refraction_signal, searched_together
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.statistics import moving_mean
 
 TALL_SHARE = 0.1
@@ -134,13 +140,24 @@ def _find_peaks(
     # Noise and spikes are never that rough all along: such a trace is peaks of few samples each.
     is_coarse = set(scores) != {"ls"} and len(raw) > 0 and np.quantile(scatter, 0.1) > _COARSE_SD
     thresholds = threshold * np.maximum(scatter * (not is_coarse), 1.0)
-    points = time_s.tolist(), _smoothed(scores, smoothing).tolist(), thresholds.tolist()
+    smooth = _smoothed(scores, smoothing)
+    rows = _raised_rows(smooth, threshold)
+    points = time_s[rows].tolist(), smooth[rows].tolist(), thresholds[rows].tolist()
     found = [*filter(None, map(finder.push, *points)), *filter(None, [finder.flush()])]
     found = [extent for extent in found if is_coarse or not _is_spike(time_s, raw, extent)]
     if found and set(scores) == {"ls"}:
         largest = max(found, key=lambda extent: extent.area)
         return [extent for extent in found if not extent.is_dust_beside(largest)]
     return found
+
+
+def _raised_rows(score: FloatArray, threshold: float) -> BoolArray:
+    """Where a peak could be, with a row on each side. The finder need not walk the rest."""
+    rows = np.zeros(len(score), bool)
+    stretch = np.cumsum(score < FLOOR)
+    is_raised = np.isin(stretch, stretch[score > threshold])
+    rows[1:] = is_raised[:-1]
+    return np.asarray(rows | is_raised)
 
 
 def _is_spike(time_s: FloatArray, score: FloatArray, extent: Extent) -> bool:

@@ -128,7 +128,8 @@ def _automatic_peaks(
     prominent = sorted(found.peaks, key=lambda extent: -extent.prominence)[:MAX_PEAKS]
     extents = [with_apex(aligned, extent, found.score) for extent in prominent]
     listed = _with_kinds(aligned, sorted(extents, key=lambda e: e.apex_s), found, method, marker)
-    rule = SizeRule(aligned, found, method, [p.extent for p in listed if not p.system_flag])
+    samples = [p.extent for p in listed if not p.system_flag and switched_on(p.extent, method)]
+    rule = SizeRule(aligned, found, method, samples)
     listed, small_peaks = _absorb_minor(listed, rule)
     small_peaks += len(found.peaks) - len(extents)
     apart = _part_neighbours(aligned, listed)

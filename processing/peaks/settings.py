@@ -129,14 +129,9 @@ class PeakSettings(Settings):
         return next((r.mode for r in reversed(self.integration) if r.holds(time_s)), None)
 
 
-class Limit(Settings):
-    """The range that a field of the run or of a peak must lie in. Both ends belong to it."""
+class Range(Settings):
+    """Both ends belong to it. One may be left out."""
 
-    field: str
-    peak: str | None = None
-    """A name from `peaks.named`, `main` or `every`. A peak's field is the main one's by default."""
-    channel: str | None = None
-    """For a measure of the peak in another channel than the main one."""
     min: float | None = None
     max: float | None = None
 
@@ -147,6 +142,16 @@ class Limit(Settings):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max: swap them")
         return self
+
+
+class Limit(Range):
+    """The range that a field of the run or of a peak must lie in."""
+
+    field: str
+    peak: str | None = None
+    """A name from `peaks.named`, `main` or `every`. A peak's field is the main one's by default."""
+    channel: str | None = None
+    """For a measure of the peak in another channel than the main one."""
 
 
 def _number_fields(model: type[Result]) -> set[str]:

@@ -19,7 +19,7 @@ _TALL_SD = 20.0
 
 
 class SizeRule:
-    """Small is what is so beside the tallest sample peak, and is tall in no detector."""
+    """Small is what is so beside the tallest sample peak, is tall in no detector and has no name."""
 
     def __init__(
         self, aligned: Aligned, found: Found, method: Method, samples: Sequence[Extent]
@@ -36,6 +36,9 @@ class SizeRule:
         stated = method.peaks.min_height_fraction is not None
         self._over_noise = None if stated else score_of(aligned, method)
         self._verdicts: dict[Extent, bool] = {}
+        for named in method.peaks.named:
+            if inside := [extent for extent in samples if named.holds(extent.apex_s)]:
+                self._verdicts[max(inside, key=lambda extent: extent.area)] = False
 
     def is_small(self, extent: Extent) -> bool:
         if extent not in self._verdicts:

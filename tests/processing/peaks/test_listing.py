@@ -111,6 +111,10 @@ def test_small_peaks_are_counted_unless_they_are_clear():
     assert (apexes(run := run_of(channels)), run.small_peaks) == ([150, 300], 1)
     run = run_of(channels, peaks={"min_height_fraction": 0.01})
     assert (apexes(run), run.small_peaks) == ([150], 2)
+    named = [{"name": "impurity", "start_s": 440, "end_s": 460}]
+    assert apexes(run_of(channels, peaks={"named": named})) == [150, 300, 450]
+    off = [{"start_s": 100, "end_s": 200, "mode": "off"}]
+    assert apexes(run_of(channels, peaks={"integration": off})) == [300, 450]
 
 
 @pytest.mark.parametrize("name", ["uv_280_mau", "Signal", "ri_uriu"])
