@@ -4,11 +4,13 @@ import csv
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import netcdf_file
+from scipy.stats import exponnorm
 
 from benchmarks.validation.checks import DATA, Check, beside, within
 from peakwire.daemon import api
@@ -87,6 +89,35 @@ def _samples(path: Path, **options: Any) -> list[Any]:
     return [peak for peak in api.analyze(path, **options).run.peaks if peak.kind == "sample"]
 
 
+def closed_forms(scratch: Path) -> Iterator[Check]:
+    """Whole runs of two exponentially modified Gaussians, with 1e-4 of their height as noise."""
+    worst = dict.fromkeys(("area", "plates", "tailing", "asymmetry", "resolution"), 0.0)
+    rng = np.random.default_rng(0)
+    for tau_s, interval_s in product((0.04, 2, 4, 8, 12), (0.1, 0.5, 1.5)):
+        shape, apart_s = exponnorm(tau_s / 4, 300, 4).pdf, 40 + 9 * tau_s
+        fine_s = np.arange(270, 420, 1e-3)
+        fine = shape(fine_s)
+        apex_s = fine_s[fine.argmax()]
+        half, tenth, foot = (
+            fine_s[fine > f * fine.max()][[0, -1]] - apex_s for f in (0.5, 0.1, 0.05)
+        )
+        exact = {
+            "area": 1000,
+            "plates": 5.54 * ((apex_s + apart_s) / np.ptp(half)) ** 2,
+            "tailing": np.ptp(foot) / -foot[0] / 2,
+            "asymmetry": tenth[1] / -tenth[0],
+            "resolution": 0.59 * apart_s / np.ptp(half),
+        }
+        time_s = np.arange(0.2, 900, interval_s)
+        trace = 1000 * (shape(time_s) + shape(time_s - apart_s))
+        trace += rng.normal(0, 1e-4 * trace.max(), len(time_s))
+        peak = api.analyze({"time_s": time_s, "uv_280_mau": trace}).run.peaks[1]
+        for field, value in exact.items():
+            worst[field] = max(worst[field], abs(getattr(peak, field) / value - 1))
+    for field, error in worst.items():
+        yield Check(f"Worst of 15 runs: {field}", "exact", f"{error:.2%}", "1%", error <= 0.01)
+
+
 def field_peaks(scratch: Path) -> Iterator[Check]:
     folder = DATA / "field/peaks"
     for name, (apexes_s, only) in FIELD_PEAKS.items():
@@ -148,6 +179,7 @@ def _automatic(name: str, peaks: Sequence[Any], mn: float, mw: float) -> Iterato
 
 SECTIONS = {
     "Areas and heights against vendors' peak tables": areas,
+    "Suitability of Gaussian and tailing peaks": closed_forms,
     "Sample peaks of files from the field": field_peaks,
     "Column calibration": column_masses,
 }

@@ -174,7 +174,7 @@ def validate_limits(
         if limit.field not in known:
             nearest = difflib.get_close_matches(limit.field, known, n=1)
             owner = "a channel" if limit.channel else "a peak" if limit.peak else "a peak or run"
-            cure = f"; did you mean {nearest[0]}?" if nearest else ""
+            cure = f"; the nearest is {nearest[0]}" if nearest else ""
             raise ValueError(f"{owner} has no number called {limit.field!r}{cure}")
         if limit.peak is not None and limit.peak not in names:
             raise ValueError(f"no peak is named {limit.peak!r}: use one of {', '.join(names)}")

@@ -19,7 +19,7 @@ _TALL_SD = 20.0
 
 
 class SizeRule:
-    """Small is what is so beside the tallest sample peak, is tall in no detector and has no name."""
+    """Small is what is low beside the tallest sample peak, tall in no detector, and unnamed."""
 
     def __init__(
         self, aligned: Aligned, found: Found, method: Method, samples: Sequence[Extent]

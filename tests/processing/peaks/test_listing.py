@@ -257,7 +257,7 @@ def test_named_peaks_get_amounts_and_are_checked():
 @pytest.mark.parametrize(
     ("limit", "words"),
     [
-        ({"field": "plate", "min": 1}, "did you mean plates"),
+        ({"field": "plate", "min": 1}, "the nearest is plates"),
         ({"field": "flags", "min": 1}, "no number"),
         ({"field": "plates", "peak": "IgG", "min": 1}, "no peak is named"),
         ({"field": "plates"}, "give min, max or both"),
