@@ -15,6 +15,7 @@ from peakwire.processing.signals import BoolArray, FloatArray
 _BIN_SIGMAS = 20.0
 """Noise then raises the dispersity of a uniform sample by less than 0.005."""
 _FEWEST_BINS = 3
+_MOST_MN = 1.02
 _APEX_ABOVE = 0.98
 _SHARES = np.array([0.005, 0.01, 0.02, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.995])
 _SLOPE_NEEDS_RANGE = 1.5
@@ -93,6 +94,11 @@ def moments(profile: MassProfile, r0_scatter: float) -> MomentsResult:
     c_g_ml = grams / np.add.reduceat(profile.volume_ml, starts)
     at_apex = c_g_ml >= _APEX_ABOVE * c_g_ml.max()
     fields["mp_g_mol"] = float(np.average(masses[at_apex], weights=grams[at_apex]))
+    # Mn cannot exceed Mw. Where it does, a tail's bins have lost their signal to a baseline.
+    if not 0 < fields["mn_g_mol"] < _MOST_MN * fields["mw_g_mol"]:
+        return MomentsResult.model_validate(
+            {k: v for k, v in fields.items() if k[:2] in ("mw", "mp")}
+        )
     fields["dispersity"] = fields["mw_g_mol"] / fields["mn_g_mol"]
     rising = masses.argsort()
     below = (grams[rising].cumsum() - grams[rising] / 2) / grams.sum()

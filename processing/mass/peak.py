@@ -409,11 +409,13 @@ def _note_averages(
         draft.flags.add("implausible_level")
         return None
     draft.fields |= dict(averages)
-    if averages.mn_g_mol and averages.mp_g_mol and averages.dispersity:
+    if averages.mp_g_mol:
         draft.excess = max(averages.mw_g_mol / averages.mp_g_mol - 1, 0.0)
         if draft.role.is_protein:
-            _note_uniformity(averages.mw_g_mol / averages.mp_g_mol - 1, averages.dispersity, draft)
-        else:
+            _note_uniformity(
+                averages.mw_g_mol / averages.mp_g_mol - 1, averages.dispersity or 1.0, draft
+            )
+        elif averages.mn_g_mol:
             off = light_tail_error(profile, averages.mn_g_mol, draft.has_own_limits)
             draft.errors.append(
                 Error("tail_unclear", fields={"mn_g_mol": off, "dispersity": off / 2})
