@@ -157,7 +157,7 @@ class Session:
     def _on_the_clock(self, event):
         if not isinstance(event, RunBlock):
             return event
-        return replace(event.block, time_s=event.block.time_s + self.of(RunBegan)[-1].time_s)
+        return replace(event.block, time_s=event.block.time_s + self.injection_s)
 
     async def follow(self, is_done):
         try:
