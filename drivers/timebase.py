@@ -176,7 +176,7 @@ class ReplyWatch:
 class RateWatch:
     """Compares the rate at which samples come with the one that was asked for.
 
-    A stall spoils one window, and the backlog after it only makes up what was missing.
+    A stall is one long step, and the backlog after it only makes up what was missing.
     """
 
     def __init__(
@@ -188,13 +188,17 @@ class RateWatch:
         self._window_s = max(10 / rate_hz, 5.0, floor_real_s * clock.speed)
         self._start_s: float | None = None
         self._count = 0
+        self._last_s = 0.0
+        self._longest = (0.0, 0)
+        """The window's longest step, and the samples that ended it."""
         self._owed = 0.0
         self._wrong_windows = 0
 
     def count(self, now_s: float, samples: int = 1) -> Notice | None:
         if self._start_s is None:
-            self._start_s = now_s
+            self._start_s = self._last_s = now_s
             return None
+        self._longest, self._last_s = max(self._longest, (now_s - self._last_s, samples)), now_s
         self._count += samples
         if now_s - self._start_s < self._window_s:
             return None
@@ -203,7 +207,13 @@ class RateWatch:
         rate_hz = (self._count + min(missing, 0)) / span_s
         is_right = self._tolerated < rate_hz / self._rate_hz < 1 / self._tolerated
         self._owed = self._owed + missing if missing < 0 or not is_right else 0.0
-        self._start_s, self._count = now_s, 0
+        between = self._count - self._longest[1]
+        if (
+            missing > 0
+            and between > self._tolerated * self._rate_hz * (span_s - self._longest[0]) > 0
+        ):
+            is_right = True
+        self._start_s, self._count, self._longest = now_s, 0, (0.0, 0)
         self._wrong_windows = 0 if is_right else self._wrong_windows + 1
         if self._wrong_windows != 2:
             return None

@@ -146,14 +146,20 @@ async def test_a_connection_that_is_given_up_while_it_opens_is_not_left_behind(m
         await asyncio.to_thread(wait_for, lambda: opened and opened[0].fileno() < 0, "closing", 5)
 
 
-FOURTEEN = {f"in{n}": {"input": 101 + n} for n in range(14)}
+EVERY_INPUT = {f"in{n}": {"input": n} for n in (*range(101, 121), *range(201, 217))}
+"""At 28 readings a second and twice the speed, one sweep is 0.64 s on the line."""
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")
 @pytest.mark.parametrize(
     ("device", "speed", "for_s", "limit"),
     [
-        ("34970a", 20, 45, {"channels": FOURTEEN, "inject": None, "timeout_s": 0.3}),
+        (
+            "34970a",
+            2,
+            2,
+            {"channels": EVERY_INPUT, "rate_hz": 0.78, "inject": None, "timeout_s": 0.5},
+        ),
         ("sts", 8, 10, {"baud": 9600, "rate_hz": 0.4, "reference_spectra": 1}),
         ("ecom", 2, 3, {"first_nm": 200, "last_nm": 800, "rate_hz": 2.5}),
         ("lines-pushed", 10, 10, {"baud": 9600, "rate_hz": 12}),

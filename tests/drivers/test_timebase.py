@@ -184,6 +184,12 @@ def test_a_stall_is_no_wrong_rate(backlog_hz):
     assert not any(map(watch.count, arrival_s))
 
 
+def test_two_stalls_in_a_row_are_no_wrong_rate():
+    made_s = np.arange(400) / 2
+    is_stalled = ((made_s > 21) & (made_s < 50)) | ((made_s > 52) & (made_s < 80))
+    assert not any(map(RateWatch(Clock(), 2).count, made_s[~is_stalled]))
+
+
 def test_a_stall_after_a_short_delay_is_lost_time_and_no_rate():
     device_s = np.arange(1, 900) * 0.1
     true_s = device_s + 0.3 * (device_s > 20) + 30 * (device_s > 24)
