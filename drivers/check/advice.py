@@ -63,12 +63,13 @@ def _kind_advice(driver: AnyDriver, report: DeviceReport) -> Iterator[str]:
 
 def _register_advice(report: ChannelReport, register: AnalogRegister) -> Iterator[str]:
     step = abs(register.scale)
+    is_coarse = register.type != "f32" and (report.noise_sd or 0) < 2 * step
     if register.type != "f32" and (report.noise_sd or 0) < step / 2:
         yield (
             f"the module's step of {step:.3g} hides the detector's noise. "
             "Use a narrower range, or a module with more bits."
         )
-    elif 0.4 < report.repeated_fraction < 1:
+    elif 0.4 < report.repeated_fraction < 1 and not is_coarse:
         yield "many readings repeat, so the module converts more slowly. Lower rate_hz."
 
 
