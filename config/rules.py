@@ -6,22 +6,8 @@ from typing import Self
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from peakwire.processing.models import Settings
+from peakwire.processing.peaks.settings import Range
 from peakwire.processing.results import Slice
-
-
-class Range(Settings):
-    """Both ends belong to it. One may be left out."""
-
-    min: float | None = None
-    max: float | None = None
-
-    @model_validator(mode="after")
-    def _is_a_range(self) -> Self:
-        if self.min is None and self.max is None:
-            raise ValueError("give min, max or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError("min is above max: swap them")
-        return self
 
 
 class Rule(Settings):
