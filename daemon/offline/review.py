@@ -49,11 +49,11 @@ class OpenRun:
 
     @property
     def unkept(self) -> tuple[Change, ...]:
-        """What options and edits have changed since `base`."""
+        """What edits, and then what options, have changed since `base`."""
         if self.source.config == self.base_config:
             return ()
         before, after = self.base_config.without_secrets(), self.source.config.without_secrets()
-        return changes_between(before, after)
+        return tuple(sorted(changes_between(before, after), key=lambda c: c.key not in self.edits))
 
     @property
     def edited(self) -> bool:

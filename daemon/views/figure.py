@@ -81,7 +81,8 @@ def _draw(axes: Axes, chart: Chart, width_inches: float) -> None:
         if curve.name and handle is not None:
             legend.setdefault(curve.name, handle)
     _set_axes(axes, right, chart)
-    if 1 < len(legend) <= _MOST_IN_LEGEND:
+    is_plain = len(legend) == 1 and next(iter(legend)) in chart.y_title + chart.title
+    if legend and not is_plain and len(legend) <= _MOST_IN_LEGEND:
         _add_legend(axes, legend, width_inches)
 
 

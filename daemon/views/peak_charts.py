@@ -115,7 +115,11 @@ def _spectra(peak: Peak) -> Chart:
         x_title="Wavelength (nm)",
         y_title="Absorbance (max. = 1)",
         traces=[
-            Curve(name=name, x=part.spectrum_nm, y=part.spectrum)
+            Curve(
+                name=name if len(peak.components) > 1 else part.name or "",
+                x=part.spectrum_nm,
+                y=part.spectrum,
+            )
             for name, part in named_components(peak)
         ],
     )
