@@ -177,18 +177,23 @@ def run_facts(run: RunResult, axis: Axis = MINUTES) -> dict[str, str]:
 def flag_notes(peaks: Sequence[Values]) -> tuple[list[str], list[str]]:
     """Of a run's sample peaks: the warnings, and the remarks that cast no doubt."""
     numbers: dict[Flag, list[str]] = {}
-    doubts = []
+    doubts: dict[str, list[str]] = {}
     for place, peak in enumerate(peaks, 1):
         for flag in peak.get("flags", ())[:MOST_FLAGS]:
             numbers.setdefault(_flag(flag, peak), []).append(str(place))
         if labels := _in_doubt(peak):
-            doubts.append(f"Peak {place}, in doubt: {', '.join(labels)}.")
-    notes = {
-        flag: f"Peak{'s' * (len(places) > 1)} {', '.join(places)}, {flag.name}: {flag.meaning}"
-        for flag, places in numbers.items()
-    }
-    warnings = [text for flag, text in notes.items() if flag.warns]
-    return [*doubts, *warnings], [text for flag, text in notes.items() if not flag.warns]
+            doubts.setdefault(", ".join(labels), []).append(str(place))
+
+    def named(places: list[str]) -> str:
+        return f"Peak{'s' * (len(places) > 1)} {', '.join(places)}"
+
+    warnings = [f"{named(places)}, in doubt: {labels}." for labels, places in doubts.items()]
+    remarks: list[str] = []
+    for flag, places in numbers.items():
+        (warnings if flag.warns else remarks).append(
+            f"{named(places)}, {flag.name}: {flag.meaning}"
+        )
+    return warnings, remarks
 
 
 def flag_name(flag: str) -> str:

@@ -93,7 +93,10 @@ def trend_chart(rows: Sequence[Row], name: str) -> Chart:
     runs = [
         (row, values)
         for row in in_order_of_injection(rows)
-        if isinstance((values := _main(row)).get(name), int | float)
+        if isinstance(
+            (values := row["fields"] if name in row["fields"] else _main(row)).get(name),
+            int | float,
+        )
     ]
     field = field_of(name, (values for _, values in runs), _axis(rows))
     y = [values[name] * field.factor for _, values in runs]
@@ -142,7 +145,7 @@ def trend_chart(rows: Sequence[Row], name: str) -> Chart:
 
 
 def _axis(rows: Sequence[Row]) -> Axis:
-    axes = {Axis.of(row["volume_axis"], row["flow_ml_min"]) for row in rows}
+    axes = {Axis.of(*pair) for pair in {(row["volume_axis"], row["flow_ml_min"]) for row in rows}}
     return axes.pop() if len(axes) == 1 else Axis()
 
 
@@ -193,7 +196,7 @@ def _sd_text(sd: float, mean: float) -> str:
 
 
 def _main(row: Row) -> dict[str, Any]:
-    return row["fields"] | ({} if row["main"] is None else row["peaks"][row["main"]])
+    return {} if row["main"] is None else row["peaks"][row["main"]]
 
 
 def _stated_limits(row: Row, name: str) -> list[float | None]:

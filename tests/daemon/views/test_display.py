@@ -9,7 +9,7 @@ from scipy.stats import norm
 from peakwire.daemon.mqtt.tof_messages import TofMessage
 from peakwire.daemon.views.fields import Axis
 from peakwire.daemon.views.numbers import number
-from peakwire.daemon.views.peak import main_peak_text, peak_view
+from peakwire.daemon.views.peak import flag_notes, main_peak_text, peak_view
 from peakwire.daemon.views.terminal.tables import run_summary
 from peakwire.daemon.views.tof import tof_view
 from peakwire.processing.results import FLAGS, Peak, RunResult
@@ -110,3 +110,10 @@ def test_a_log_normal_distribution_has_its_closed_form():
     [curve] = peak_view(found).charts[0].traces
     assert curve.x[np.argmax(curve.y)] == pytest.approx(100, rel=0.03)
     assert max(curve.y) == pytest.approx(norm.pdf(0, scale=0.3), rel=0.03)
+
+
+def test_peaks_with_the_same_doubt_share_its_lines():
+    doubted = peak(flags=["gap"], doubtful=["mw_g_mol"]).to_dict()
+    warnings, remarks = flag_notes([doubted, peak(flags=["aggregate"]).to_dict(), doubted])
+    assert warnings == ["Peaks 1, 3, in doubt: Mw.", f"Peaks 1, 3, gap: {FLAGS['gap']}"]
+    assert [text.partition(":")[0] for text in remarks] == ["Peak 2, aggregate"]
