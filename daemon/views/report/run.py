@@ -10,7 +10,7 @@ from peakwire.daemon.views.chart import Section, Table, filled_table, sections
 from peakwire.daemon.views.column import calibration_chart
 from peakwire.daemon.views.fields import Axis, field_of, legend, peak_tables
 from peakwire.daemon.views.numbers import local_time, minutes, number, unit_name, with_unit
-from peakwire.daemon.views.peak import SHAPE_TITLE, flag_notes, peak_view, run_facts
+from peakwire.daemon.views.peak import SHAPE_TITLE, PeakView, flag_notes, peak_view, run_facts
 from peakwire.daemon.views.report.document import Block, Document, Hint, Part, Tiles, Warnings
 from peakwire.daemon.views.report.gel import virtual_gel
 from peakwire.daemon.views.report.method import method_sections, method_words
@@ -31,14 +31,7 @@ _MOST_LISTED_ALIKE = 20
 def run_document(found: Reviewed, title: str = "") -> Document:
     axis, run = axis_of(found), found.analysis.run
     views = [peak_view(peak, found.analysis.slices, axis) for peak in sample_peaks(run.peaks)]
-    # The first page has each peak's shape.
-    details = [
-        Part(
-            view.title,
-            [Tiles([*(s for s in view.sections if s.title != SHAPE_TITLE), *view.charts])],
-        )
-        for view in views[:MOST_DETAILED_PEAKS]
-    ]
+    details = [_peak_part(view, n) for n, view in enumerate(views[:MOST_DETAILED_PEAKS], 1)]
     column = found.config.column
     gel = virtual_gel(run.peaks)
     settings = Tiles(method_sections(found))
@@ -87,6 +80,13 @@ def history_table(opened: OpenRun) -> Table:
         if kept.edited
     ]
     return filled_table("Kept results", rows, rows[0] if rows else ())
+
+
+def _peak_part(view: PeakView, place: int) -> Part:
+    """The first page has its shape. Its charts name it, since a page may end before them."""
+    lists = [section for section in view.sections if section.title != SHAPE_TITLE]
+    charts = [one.model_copy(update={"title": f"{one.title}, peak {place}"}) for one in view.charts]
+    return Part(view.title, [Tiles([*lists, *charts])])
 
 
 def _headline(found: Reviewed, axis: Axis) -> list[Section]:
