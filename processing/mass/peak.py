@@ -37,6 +37,7 @@ from peakwire.processing.mass.scattering import (
     PRESENT_SIGMAS,
     Scattering,
     analyse_scattering,
+    is_present,
 )
 from peakwire.processing.mass.uncertainty import (
     COVERAGE,
@@ -329,7 +330,7 @@ def _scattering(
         return None
     if levels.is_faint(peak.ls):
         draft.flags.add("weak_signal")
-    if not found.r0.total().sigmas > PRESENT_SIGMAS:
+    if not is_present(found.r0):
         draft.flags.add(_lost_in(found.r0))
         return None
     draft.fields |= dict(found.description)
@@ -400,8 +401,8 @@ def _note_averages(
     profile: MassProfile, scattering: Scattering, draft: _Draft
 ) -> MassProfile | None:
     """Note the averages, and hand back the profile if it gave any."""
-    sums = (profile.slices.r0.total(), profile.slices.of(profile.c).total())
-    if not all(total.sigmas > PRESENT_SIGMAS for total in sums):
+    c = profile.slices.of(profile.c)
+    if not (is_present(profile.slices.r0) and c.total().sigmas > PRESENT_SIGMAS):
         draft.flags.add("weak_signal")
         return None
     averages = moments(profile, scattering.r0_scatter)

@@ -16,6 +16,8 @@ from peakwire.processing.signals import BoolArray, FloatArray
 
 PRESENT_SIGMAS = 5.0
 """A sum closer to its error than this is no signal."""
+ROUGH_SIGMAS = 2.0
+"""A sum that is clear of its noise is worth its interval even this near its baseline's error."""
 MOST_MISSING = 0.2
 """A channel that lacks a greater share of a peak counts as absent."""
 
@@ -59,6 +61,11 @@ class Scattering:
     description: SizeResult
 
 
+def is_present(areas: Areas) -> bool:
+    noise = math.sqrt(areas.noise_variance.sum())
+    return bool(areas.values.sum() > PRESENT_SIGMAS * noise and areas.total().sigmas > ROUGH_SIGMAS)
+
+
 def analyse_scattering(
     ls: Signal, volume_ml: FloatArray, settings: MassSettings
 ) -> Scattering | str:
@@ -73,7 +80,7 @@ def analyse_scattering(
     areas = areas.blanked(complete[:, None] & readable)
     x = sin2_half(np.nan_to_num(angles_deg))
     core = screening.without_dead(_core(x, areas, readable))
-    if not (core.used & (core.values > PRESENT_SIGMAS * core.sd)).any():
+    if not (core.used & (core.values > ROUGH_SIGMAS * core.sd)).any():
         return "weak_signal"
 
     shape, judge, is_close = _choose(core, angles_deg, settings)
