@@ -1,5 +1,6 @@
 import asyncio
 import inspect
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,6 +22,13 @@ settings.load_profile("seeded")
 def shared_data():
     need((SHARED / "data").is_dir(), "the reference data in ../shared/data")
     return SHARED / "data"
+
+
+if sys.platform == "win32":
+
+    def pytest_asyncio_loop_factories():
+        """As in the daemon: Windows' default loop cannot watch the MQTT client's socket."""
+        return {"selector": asyncio.SelectorEventLoop}
 
 
 def pytest_generate_tests(metafunc):
