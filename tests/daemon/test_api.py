@@ -1,9 +1,9 @@
 import numpy as np
-import pandas
 import pytest
 from pytest import approx
 
 from peakwire.daemon import api
+from tests.support.needs import pandas
 from tests.support.tables import AREA_PER_HEIGHT_S, TIME_S, uv_mau, write_uv_run
 
 DRIFT_MAU = 5 + TIME_S / 100

@@ -6,11 +6,10 @@ from fnmatch import fnmatch
 
 import pytest
 import yaml
-from jsonschema import Draft202012Validator
 
 from peakwire.daemon.schemas import documents
 from tests.support.brokers import Broker, Subscriber
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, jsonschema
 from tests.support.published import SCHEMAS, check, demo_messages, strict_validator
 
 LIVE = {"ts": 1, "seq": 1, "run_id": "r", "time_s": 2.0}
@@ -27,7 +26,7 @@ def test_each_channel_has_a_valid_schema_and_only_blocks_allow_null():
     assert channels["block"]["address"] == "peakwire/v1/{instrument}/block/{stream}"
     for name, channel in channels.items():
         text = texts[channel["messages"][name]["payload"]["$ref"].removeprefix("./")]
-        Draft202012Validator.check_schema(json.loads(text))
+        jsonschema.Draft202012Validator.check_schema(json.loads(text))
         assert ('"null"' in text) == (name == "block")
 
 

@@ -4,12 +4,12 @@ import json
 import os
 import secrets
 import shutil
-import signal
 import socket
 import subprocess
 import time
 
 import paho.mqtt.client as paho
+import psutil
 
 from peakwire.daemon.mqtt.broker import nats_server_path
 from peakwire.daemon.system.ports import free_port
@@ -73,10 +73,10 @@ class Broker:
             self.process.wait()
 
     def freeze(self):
-        self.process.send_signal(signal.SIGSTOP)
+        psutil.Process(self.process.pid).suspend()
 
     def thaw(self):
-        self.process.send_signal(signal.SIGCONT)
+        psutil.Process(self.process.pid).resume()
 
 
 class Subscriber:

@@ -8,11 +8,10 @@ import tempfile
 from contextlib import contextmanager
 
 import psutil
-from playwright.sync_api import sync_playwright
 
 from tests.support.brokers import wait_for
 from tests.support.cli import PEAKWIRE
-from tests.support.needs import need
+from tests.support.needs import need, playwright
 
 PATIENCE_MS = 90_000
 FLAGS = [
@@ -30,8 +29,8 @@ FLAGS = [
 def chromium():
     program = shutil.which("chromium")
     need(program, "Chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program, args=FLAGS)
         try:
             yield browser
         finally:

@@ -8,11 +8,11 @@ import zipfile
 import zlib
 from contextlib import closing
 
-import netCDF4
 import numpy as np
 
 from peakwire.config.files import FileSettings
 from peakwire.drivers.files.reader import read_recording
+from tests.support.needs import netCDF4, openpyxl
 
 TIME_MIN = np.arange(60) / 20
 SIGNAL = np.round(
@@ -307,7 +307,6 @@ def omnisec_binary():
 
 def workbook(**sheets):
     """Written by openpyxl. Each sheet is rows of cells, or text whose numbers become numbers."""
-    import openpyxl
 
     def cell(text):
         try:

@@ -3,10 +3,8 @@
 import json
 from collections import Counter
 
-from jsonschema import Draft202012Validator
-
 from tests.support.brokers import Broker, Subscriber
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, jsonschema
 from tests.support.rigs import Daemon
 
 SCHEMAS = ROOT / "docs" / "schemas"
@@ -18,7 +16,7 @@ def strict_validator(name):
     schema = json.loads((SCHEMAS / f"{name}.schema.json").read_text(encoding="utf-8"))
     for part in (schema, *schema.get("$defs", {}).values()):
         part.setdefault("additionalProperties", False)
-    return Draft202012Validator(schema)
+    return jsonschema.Draft202012Validator(schema)
 
 
 def demo_messages(scenario, speed, folder, settings=(), timeout_s=150):

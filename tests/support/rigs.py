@@ -14,6 +14,7 @@ from peakwire.simulators.bench import Bench
 from peakwire.simulators.scenario import load_scenario
 from tests.support.brokers import Broker, Subscriber, wait_for
 from tests.support.cli import PEAKWIRE
+from tests.support.needs import need_signals
 
 MASS_G_MOL = 150_000
 APEX_S = 60
@@ -86,6 +87,7 @@ class Daemon:
         return code
 
     def stop(self, number=signal.SIGTERM):
+        need_signals()
         self.process.send_signal(number)
         return self.wait()
 

@@ -7,13 +7,12 @@ import shutil
 from pathlib import Path
 from urllib.request import urlopen
 
-import openpyxl
-from pypdf import PdfReader
 from pytest import approx
 
 from peakwire.daemon.cli.main import build_app
 from tests.support.browser import opened_folder
 from tests.support.cli import peakwire
+from tests.support.needs import openpyxl, pypdf
 
 DOCS = Path(__file__).parents[3] / "docs"
 FREE_PORTS = ["--set", "mqtt.listen_port=0", "--set", "dashboard.port=0"]
@@ -46,7 +45,7 @@ def test_the_tutorial_leads_from_the_demo_to_a_report(tmp_path, monkeypatch):
     assert {(peak["result"], peak["reason"]) for peak in peaks} == {
         (2, "dn/dc measured on this lot")
     }
-    first_page = PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
+    first_page = pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
     assert ("%RSD" in first_page, "(edited)" in first_page) == (True, True)
     assert len(list((tmp_path / "figures").glob("*.chromatogram.svg"))) == 2
 

@@ -4,7 +4,6 @@ import csv
 import json
 import os
 
-import openpyxl
 import pytest
 from pytest import approx
 
@@ -18,6 +17,7 @@ from peakwire.daemon.offline.summary import replicates, summarise
 from peakwire.daemon.views.sequence import replicate_tables, trend_chart
 from peakwire.processing.errors import InputError
 from tests.support.cli import peakwire_json
+from tests.support.needs import openpyxl
 from tests.support.tables import AREA_PER_HEIGHT_S, write_uv_run
 
 

@@ -11,7 +11,7 @@ import pytest
 from peakwire.daemon.api import results, signals
 from tests.support.brokers import wait_for
 from tests.support.cli import peakwire, peakwire_json, program_with
-from tests.support.needs import need
+from tests.support.needs import need, need_signals
 from tests.support.rigs import (
     LENGTH_S,
     MASS_G_MOL,
@@ -89,6 +89,7 @@ signal.signal(signal.SIGUSR1, lambda *_: step_ns.__setitem__(0, -3600 * 10**9))
 
 
 def test_a_step_in_the_system_clock_moves_only_the_time_stamps_of_messages(tmp_path):
+    need_signals()
     with lab(tmp_path, options=["--runs", 1], program=program_with(STEPPING_CLOCK)) as rig:
         wait_until_run_time(rig.subscriber, 1)
         rig.daemon.process.send_signal(signal.SIGUSR1)

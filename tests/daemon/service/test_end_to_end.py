@@ -11,7 +11,7 @@ import pytest
 from peakwire.daemon.store.reader import RunFile
 from tests.support.brokers import Broker, Subscriber, wait_for
 from tests.support.cli import peakwire, peakwire_json
-from tests.support.needs import need
+from tests.support.needs import need, need_signals
 from tests.support.rigs import (
     MASS_G_MOL,
     Daemon,
@@ -88,6 +88,7 @@ def test_injections_work_through_a_queue_and_their_files_repeat_the_results(tmp_
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda n: n.name)
 def test_a_signal_aborts_the_run_and_keeps_its_peak(tmp_path, number):
+    need_signals()
     with lab(tmp_path, options=["--set", "run.length_s=3000"]) as rig:
         rig.subscriber.wait("peak", grade="provisional", kind="sample")
         for child in rig.daemon.process.children(recursive=True):

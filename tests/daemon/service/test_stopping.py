@@ -4,6 +4,7 @@ import signal
 
 from tests.support.brokers import wait_for
 from tests.support.cli import program_with
+from tests.support.needs import need_signals
 from tests.support.recorded import record_run
 from tests.support.rigs import Daemon, lab, short_scenario, write_config
 
@@ -21,6 +22,7 @@ final.finalize = held
 
 
 def test_a_start_command_cannot_keep_a_stopping_daemon_alive(tmp_path):
+    need_signals()
     with lab(tmp_path, runs=0, program=program_with(HELD_RESULT)) as rig:
         rig.subscriber.wait("block/daq")
         assert rig.subscriber.command("rig", "start")["ok"]

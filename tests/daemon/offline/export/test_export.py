@@ -3,7 +3,6 @@ import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import pytest
 
@@ -17,6 +16,7 @@ from peakwire.processing.errors import InputError
 from peakwire.processing.results import Peak
 from peakwire.processing.signals import Block, Channel, Stream
 from tests.support.cli import peakwire, peakwire_json
+from tests.support.needs import netCDF4
 from tests.support.tables import write_uv_run
 
 RELEASED = Path(__file__).parents[2] / "store/released/format-1.peakwire"

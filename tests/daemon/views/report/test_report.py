@@ -5,7 +5,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from pypdf import PdfReader
 from pytest import approx
 
 from peakwire.config.loader import Layers
@@ -19,6 +18,7 @@ from peakwire.daemon.views.report.write import write_document
 from peakwire.daemon.views.run_charts import chromatogram_chart, overlay_chart, run_traces
 from peakwire.processing.results import Peak
 from tests.support.cli import peakwire
+from tests.support.needs import pypdf
 from tests.support.recorded import record_run
 from tests.support.tables import TIME_S, uv_mau, write_uv_run
 
@@ -32,7 +32,7 @@ def readable(path):
 
 
 def pages(path):
-    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+    return [" ".join(page.extract_text().split()) for page in pypdf.PdfReader(path).pages]
 
 
 def test_the_first_page_of_an_astra_run_agrees_with_astra(shared_data, tmp_path):

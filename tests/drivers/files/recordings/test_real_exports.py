@@ -2,12 +2,12 @@
 
 from datetime import datetime
 
-import netCDF4
 import numpy as np
 import pytest
 
 from peakwire.drivers.files.reader import read_recording
 from tests.support.datafiles import traces
+from tests.support.needs import netCDF4
 
 
 @pytest.fixture
