@@ -73,7 +73,8 @@ def same_in(
 
 
 def _around_top(excess: FloatArray, start: int, stop: int) -> tuple[int, int]:
-    high = start + np.flatnonzero(excess[start:stop] >= excess[start:stop].max() / 2)
+    size = np.abs(excess[start:stop])
+    high = start + np.flatnonzero(size >= size.max() / 2)
     foot = math.ceil(_FOOT_WIDTHS * (high[-1] + 1 - high[0]))
     return max(high[0] - foot, 0), high[-1] + 1 + foot
 
