@@ -68,6 +68,11 @@ _CONSTANTS = (
     Constant("sample.standard", "A standard", kind="choice", choices=_YES_NO),
     Constant("sample.rg_nm", "A standard's Rg (nm)", ("ls",)),
     Constant("sample.drift_tolerance_percent", "A standard's tolerance (%)"),
+    Constant("peaks.size_exclusion", "Size exclusion", kind="choice", choices=_YES_NO),
+    Constant("peaks.negative", "List negative peaks", kind="choice", choices=_YES_NO),
+    Constant("peaks.shoulders", "Split shoulders", kind="choice", choices=_YES_NO),
+    Constant("peaks.threshold_sd", "Least height (SD of noise)"),
+    Constant("peaks.min_height_fraction", "Least height (tallest = 1)"),
     Constant("solvent.refractive_index", "Solvent's refractive index", ("ls",)),
     Constant("flow_ml_min", "Flow (mL/min)"),
 )

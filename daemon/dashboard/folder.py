@@ -6,11 +6,10 @@ from pathlib import Path
 
 from aiohttp import web
 
-from peakwire.daemon.offline.choices import Choices
+from peakwire.daemon.offline.choices import Choices, runs_in_folder
 from peakwire.daemon.offline.index import Index, Row
 from peakwire.daemon.offline.parallel import Progress
 from peakwire.daemon.store.format import SUFFIX
-from peakwire.drivers.files.finding import list_runs
 from peakwire.processing.errors import InputError
 
 
@@ -82,7 +81,7 @@ class Folder:
 
     def _find(self, folder: Path, knows: Callable[[Path], bool]) -> list[Path]:
         if self.is_opened:
-            found = list_runs(folder, knows, self.choices.layers.only("files").files)
+            found = runs_in_folder(folder, knows, self.choices.layers)
         else:
             found = sorted(path for path in folder.glob(f"*{SUFFIX}") if path.is_file())
         plain = {parent for parent in {path.parent for path in found} if self._holds(parent)}

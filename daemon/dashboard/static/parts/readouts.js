@@ -8,7 +8,12 @@ const MOST_READOUTS = 4;
 function readout(label, { value, unit = "", note = "", tone = "" }) {
   const className = /^[\d-]/.test(value) ? "value" : `value words ${tone}`;
   const shown = [span(className, value), span("unit", unit)];
-  return div("card readout", div("soft", label), div("", shown), div("note", note || "\u00a0"));
+  return div(
+    "card readout",
+    div("soft", label),
+    div("", shown),
+    div(note.includes("⚠") ? "note warn" : "note", note || "\u00a0"),
+  );
 }
 
 function purityOf({ purity_angle_deg: angle, purity_threshold_deg: threshold }) {

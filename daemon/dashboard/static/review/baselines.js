@@ -26,7 +26,7 @@ export function baselineTools(edits, panel) {
   const pointWidth = () => POINT_SHARE_OF_RUN * (span_s()[1] - span_s()[0]);
   const given = (detector) => edits.setting(keyOf(detector)) ?? [];
 
-  /** An automatic baseline offers the points nearest to the sample on either side. */
+  /** An automatic baseline offers points next to the sample on either side, and between its peaks. */
   function stretchesOf(detector) {
     if (given(detector).length > 0) return given(detector);
     const [first_s, last_s] = span_s();
@@ -40,8 +40,12 @@ export function baselineTools(edits, panel) {
     // Clear of the limits' own handles, where the stretch has room.
     const end_s = Math.min(before[1], Math.max(from_s - width_s, before[0] + width_s));
     const start_s = Math.max(after[0], Math.min(to_s + width_s, after[1] - width_s));
+    const between = quiet
+      .filter(([a, b]) => a >= before[1] && b <= after[0])
+      .map((one) => around(middle(one), Math.min(width_s, one[1] - one[0])));
     return [
       [Math.max(before[0], end_s - width_s), end_s],
+      ...between,
       [start_s, Math.min(after[1], start_s + width_s)],
     ];
   }

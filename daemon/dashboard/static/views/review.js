@@ -179,8 +179,7 @@ export function reviewView(file) {
       edits.isEmpty ? run.edited && editedBadge() : badge("warn", "not kept"),
       span("soft grow", [run.sample && file, run.instrument, injected].filter(Boolean).join(", ")),
       results.length > 1 && choice("Result", results, switchTo, run.result),
-      steps,
-      menu,
+      div("row", steps, menu),
     );
     const canApply = Object.keys(edits.base.edits).length > 0 && edits.isEmpty;
     fill(

@@ -12,6 +12,7 @@ import { peaksPart, replicatesPart } from "../runs/tables.js";
 import { trendPart } from "../runs/trend.js";
 
 const POLL_MS = 300;
+const FRESH_MS = 15_000;
 // A part takes `onpick` and the rest of its address, and gives `{element, show(listing)}`.
 const PARTS = new Map([
   ["list", ["List", listPart]],
@@ -25,6 +26,8 @@ const DOWNLOADS = {
   "summary.csv": "Table, CSV",
   "report.html": "Report, HTML",
 };
+
+let refreshed_ms = 0;
 
 /** A bookmark of an overlay names its runs. */
 export function overlayView(...files) {
@@ -49,7 +52,7 @@ export function runsView(wanted) {
   });
   let listing;
   let timer;
-  let isStale = name === "list";
+  let isStale = name === "list" && Date.now() - refreshed_ms > FRESH_MS;
   let runStates;
 
   const item = (file, text) => ({
@@ -98,6 +101,7 @@ export function runsView(wanted) {
       clearTimeout(timer);
       const refresh = isStale;
       isStale = false;
+      if (refresh) refreshed_ms = Date.now();
       listing = await listRuns(selection.search, { refresh, wait: false });
       if (!part.element.isConnected) return;
       fill(title, "Runs", listing.folder && span("soft", ` in ${listing.folder}`));

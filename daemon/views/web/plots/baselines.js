@@ -8,8 +8,11 @@ const PANEL_REM = 9;
 const MAGNIFICATION = 12;
 
 /** Solvent peaks may leave the panel: what matters is the baseline under the sample. */
-function levelRange({ values, baseline }, inSample, magnified) {
-  const [low, high] = extent(baseline.levels);
+function levelRange({ values, baseline }, time_s, inSample, magnified) {
+  const [from_s, to_s] = extent(time_s.filter((_, row) => inSample[row]));
+  const isNear = (_, knot) =>
+    (baseline.time_s[knot + 1] ?? to_s) >= from_s && (baseline.time_s[knot - 1] ?? from_s) <= to_s;
+  const [low, high] = extent(baseline.levels.filter(isNear));
   const [bottom, top] = extent(values.filter((_, row) => inSample[row]));
   const floor = 10 * noiseOf(values) || 1e-9;
   const height = Math.max(top - high, low - bottom, 0) / (magnified ? MAGNIFICATION : 1) + floor;
@@ -41,7 +44,7 @@ export function drawBaselines(element, run, options) {
     const yaxis = `y${index + 3}`;
     layout[`yaxis${index + 3}`] = axis(unit, {
       domain: [Math.max(0, 1 - (index + 1) * share), 1 - (index + 0.08) * share],
-      range: levelRange(channel, inSample, magnified),
+      range: levelRange(channel, time_s, inSample, magnified),
     });
     layout.annotations.push({
       text: `<b>${plain(name)}</b>, ${manual ? "baseline by hand" : "automatic baseline"}`,
