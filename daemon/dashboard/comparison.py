@@ -16,7 +16,7 @@ from peakwire.daemon.views import sequence
 from peakwire.daemon.views.chart import Chart, Curve
 from peakwire.daemon.views.fields import FIELDS, Axis, field_of, legend
 from peakwire.daemon.views.peak import peak_text
-from peakwire.daemon.views.run import overlay_view, to_json
+from peakwire.daemon.views.run import overlay_view, spread, to_json
 
 MOST_LISTED = 200
 MOST_TABULATED = 500
@@ -89,7 +89,9 @@ def trends(rows: list[Row], field: str | None, sample: str | None) -> dict[str, 
     if sample is None or (sample and sample not in counts):
         sample = next((name for name, count in standards.most_common(1) if count > 1), "")
     shown = [row for row in rows if sample in ("", row["sample"])]
-    values = [one for row in shown for one in (row["fields"], *row["peaks"])]
+    # The newest runs, and a spread of the others, tell which fields there are.
+    probed = (*shown[-MOST_LISTED:], *shown[spread(len(shown), MOST_LISTED)])
+    values = [one for row in probed for one in (row["fields"], *row["peaks"])]
     kinds = {name: value for one in values for name, value in one.items()}
     numeric = [name for name in FIELDS if isinstance(kinds.get(name), int | float)]
     usual = [name for group in _USUAL_TRENDS for name in [n for n in group if n in numeric][:1]]

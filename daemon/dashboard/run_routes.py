@@ -1,6 +1,7 @@
 """The routes for recorded runs: their list, the review of one, comparisons and downloads."""
 
 import asyncio
+import gc
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -70,6 +71,10 @@ class RunRoutes:
         await self._folder.rows(0)
         with suppress(web.HTTPError):
             await self._editor.compute(int)
+        with suppress(InputError):
+            await self._folder.rows()
+        # The rows stay. Left to the collector, thousands of them double the time of a trend.
+        gc.freeze()
 
     async def close(self) -> None:
         self._editor.close()
