@@ -1,13 +1,9 @@
 // Drawing baselines by hand: straight lines through points, each the mean of a short stretch.
 
-import { button, choice, div, el, fill, span } from "../dom.js";
+import { button, div, el, fill, span } from "../dom.js";
 import { samplePeaks } from "../plots/signals.js";
 
 const POINT_SHARE_OF_RUN = 0.015;
-const VIEWS = [
-  ["main", "One channel a detector"],
-  ["all", "Every channel"],
-];
 
 const keyOf = (detector) => `baseline.detectors.${detector}`;
 const setAll = (edits, detectors, stretches) =>
@@ -19,7 +15,8 @@ export function baselineTools(edits, panel) {
   const together = el("input", { type: "checkbox" });
   const magnify = el("input", { type: "checkbox" });
   magnify.onchange = () => panel.set({ magnified: magnify.checked });
-  const channels = choice("Channels", VIEWS, (value) => panel.set({ channels: value }));
+  const every = el("input", { type: "checkbox" });
+  every.onchange = () => panel.set({ everyChannel: every.checked });
   let run;
 
   const span_s = () => [run.slices.time_s[0], run.slices.time_s.at(-1)];
@@ -90,18 +87,17 @@ export function baselineTools(edits, panel) {
   function update(shown) {
     run = shown;
     const [detectors, vendor] = [Object.keys(run.baselines), run.vendor_baseline_s];
-    const automatic = button("Automatic baselines", () => setAll(edits, detectors, []));
+    const automatic = button("Automatic", () => setAll(edits, detectors, []));
     automatic.disabled = !detectors.some((name) => given(name).length > 0);
     fill(
       element,
       span("soft", "Baselines"),
       button("Add a point", () => panel.pick("point", "Click on a trace.", addPoint)),
       automatic,
-      vendor.length > 0 &&
-        button("The file's own baselines", () => setAll(edits, detectors, vendor)),
+      vendor.length > 0 && button("The file's own", () => setAll(edits, detectors, vendor)),
       el("label", {}, together, " Move all detectors"),
       el("label", {}, magnify, " Magnify"),
-      run.channels.some(({ is_main }) => !is_main) && channels,
+      run.channels.some(({ is_main }) => !is_main) && el("label", {}, every, " Every channel"),
     );
   }
 

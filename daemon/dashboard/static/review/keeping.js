@@ -37,6 +37,15 @@ function groupsOf(values, constants) {
   return groups;
 }
 
+/** The chosen peak's first number, beside that of the peak that was in its place. */
+function effectOn(peak, base) {
+  const earlier = base.peaks.find((one) => one.start_s <= peak?.apex_s && peak.apex_s < one.end_s);
+  const [label, now] = Object.entries(peak?.readouts ?? {}).find(([, one]) => one.value) ?? [];
+  const before = earlier?.readouts[label]?.value;
+  if (!before || before === now.value) return "";
+  return `${label} of the chosen peak: ${before} → ${now.value}.`;
+}
+
 /** The bar that shows while there is something to undo or to keep. */
 export function keepingBar(edits, keep, applyToOthers) {
   const summary = div("grow");
@@ -62,16 +71,17 @@ export function keepingBar(edits, keep, applyToOthers) {
   element.className = "card keeping";
   element.hidden = true;
 
-  function update(run) {
+  function update(run, peak) {
     element.hidden = !edits.canUndo && !edits.canRedo;
     undo.disabled = !edits.canUndo;
     redo.disabled = !edits.canRedo;
     discard.disabled = submit.disabled = others.disabled = edits.isEmpty;
     signed.who.placeholder = run.user;
-    const before = edits.base.main_peak;
-    const effect = before !== run.main_peak && `Main peak: ${run.main_peak} (was ${before}).`;
     const words = [el("b", {}, "Not kept yet: "), run.changes.join("; "), ". "];
-    fill(summary, edits.isEmpty ? "No changes." : [words, before && span("soft", effect)]);
+    fill(
+      summary,
+      edits.isEmpty ? "No changes." : [words, span("soft", effectOn(peak, edits.base))],
+    );
   }
 
   return { element, update };

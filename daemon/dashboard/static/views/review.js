@@ -91,6 +91,7 @@ export function reviewView(file) {
   function drawTools({ peak, xAxis, panels }) {
     limits.update(run, peak, xAxis);
     baselines.update(run);
+    bar.update(run, peak);
     baselines.element.hidden = panels.length === 0;
     handles.show([...limits.handles(), ...baselines.handles(panels)], xAxis);
   }
@@ -202,8 +203,8 @@ export function reviewView(file) {
     if (!body.firstChild) fill(body, panel.element, tof.element);
     constants.update(run);
     angles.update(run);
-    bar.update(run);
     panel.show(run);
+    panel.redrawTools();
     tof.update(run);
     loadSlice();
   }

@@ -33,7 +33,7 @@ function meanOver(time_s, values, start_s, end_s) {
 /** Gives the panels: each one's `channel`, `yaxis` and `levelOver(start_s, end_s)`. */
 export function drawBaselines(element, run, options) {
   const { xAxis, magnified } = options;
-  const channels = run.channels.filter(({ is_main }) => is_main || options.channels === "all");
+  const channels = run.channels.filter(({ is_main }) => is_main || options.everyChannel);
   const time_s = run.channel_time_s;
   const inSample = sampleRows(time_s, run.peaks, false);
   const share = 1 / channels.length;
@@ -72,7 +72,7 @@ export function drawBaselines(element, run, options) {
   });
   element.style.height = `${Math.max(27, 4 + PANEL_REM * channels.length)}rem`;
   drawPlot(element, traces, {
-    uirevision: `${run.run_id} baselines ${options.channels} ${magnified}`,
+    uirevision: `${run.run_id} baselines ${options.everyChannel} ${magnified}`,
     hovermode: "x",
     showlegend: false,
     ...timeAxis(run, time_s.at(-1), options),
