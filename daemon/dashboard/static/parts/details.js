@@ -17,7 +17,8 @@ export function detailsPart(onPoint) {
   let plots = new Map();
 
   function figureFor(chart) {
-    const save = figureButtons("chart", () => ({ chart }), outcome);
+    const isWhole = chart.traces.every(({ y }) => !y.includes(null));
+    const save = isWhole && figureButtons("chart", () => ({ chart }), outcome);
     const head = div("row figure-head", el("h3", { className: "grow" }, chart.title), save);
     const className = chart.large ? "large" : "";
     return el(
