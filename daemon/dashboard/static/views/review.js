@@ -74,6 +74,7 @@ export function reviewView(file) {
   const tof = tofPanel();
   const closing = new AbortController();
   let run;
+  let shownValues;
 
   panel.layOver(handles);
   sliceCard.hidden = true;
@@ -91,7 +92,8 @@ export function reviewView(file) {
   function drawTools({ peak, xAxis, panels }) {
     limits.update(run, peak, xAxis);
     baselines.update(run);
-    bar.update(run, peak);
+    // The bar speaks of the numbers on the page, so it waits for them.
+    if (shownValues === edits.values) bar.update(run, peak);
     baselines.element.hidden = panels.length === 0;
     handles.show([...limits.handles(), ...baselines.handles(panels)], xAxis);
   }
@@ -196,6 +198,7 @@ export function reviewView(file) {
 
   function show(found) {
     if (!body.isConnected) return;
+    if (found !== edits.base || edits.isEmpty) shownValues = edits.values;
     run = { ...edits.base, ...found };
     document.title = `${sampleName(run.sample)} · peakwire`;
     drawHead();
