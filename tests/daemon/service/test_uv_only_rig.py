@@ -11,7 +11,9 @@ def test_a_uv_rig_publishes_masses_and_shares_and_fails_a_check_as_its_column_we
     with lab(tmp_path, scenario, runs=2, speed=300, options=("--runs", 2)) as rig:
         assert rig.daemon.wait() == 0
         rig.subscriber.wait("alarm", cause="check_failed")
-        live = [message.get("column_m_g_mol") for message in rig.subscriber.on("live")]
+        # At this speed one `live` message can stand for a whole peak, but blocks hold every slice.
+        blocks = rig.subscriber.on("block/slices")
+    live = [mass for block in blocks for mass in block["columns"].get("column_m_g_mol", ())]
     assert any(mass and 50_000 < mass < 500_000 for mass in live)
     fresh, worn = rig.daemon.results
     shares = [fresh[f"{side}_percent"] for side in ("hmw", "main", "lmw")]
