@@ -157,9 +157,13 @@ class _Cluster:
             if count:
                 return
             count = 1
+        # Spectra that give no verdict give no count either.
+        is_mute = window.spectra and all(peak.purity.purity == "unknown" for peak in peaks)
+        if is_mute and count is None and not any(map(hides_a_mass, own)):
+            count = 1
         found = resolve(window, own, count, settings)
         resolved = len(found.split.apex_s)
-        if window.spectra and any(peak.purity.purity != "unknown" for peak in peaks):
+        if window.spectra and not is_mute:
             self.resolved.append((window, found.split))
         if resolved == 1 and not (self._aligned.spectra or settings.components):
             return
@@ -172,7 +176,7 @@ class _Cluster:
                 peak.flags.add("library_unusable")
             if count and resolved > found.evident:
                 peak.flags.add("components_unsupported")
-            if resolved < found.evident:
+            if resolved < found.evident and not is_mute:
                 peak.flags.add("components_unresolved")
 
 

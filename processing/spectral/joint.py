@@ -29,6 +29,7 @@ _PRESENCE_COST = 3.0
 _TRACE_COST = 40.0
 _TRACE_SHARE = 0.05
 """A detector's faults can imitate a substance up to this share, so that must explain more."""
+_CERTAIN_SD = 0.1
 _STEPS = 6
 _TRIALS_PER_PASS = 32
 _FAINT = 1.5
@@ -137,16 +138,37 @@ class Linearised:
         self.cost: FloatArray = squares + (self.unusual * self.pull).sum(axis=(1, 2))
 
     @cached_property
-    def by_shapes(self) -> FloatArray:
-        """(window, parameter, residual)."""
-        slopes = self.peaks.slopes().reshape(len(self.batch), -1, self.batch.time.shape[1])
-        slopes = (slopes @ self.batch.to_white.swapaxes(1, 2)).reshape(
-            *self.profiles.shapes.shape, -1
+    def _slopes(self) -> FloatArray:
+        """Of each whitened trace: (window, substance, parameter, time)."""
+        slopes = self.peaks.slopes() * self.profiles.present[..., None, None]
+        white = slopes.reshape(len(slopes), -1, slopes.shape[3]) @ self.batch.to_white.swapaxes(
+            1, 2
         )
-        signatures = self.signatures * self.profiles.present[..., None]
-        weighted = signatures[..., None] * self.profiles.weights[:, None]
-        jacobian: FloatArray = slopes[:, :, :, None] * weighted[:, :, None]
-        return jacobian.reshape(len(self.batch), -1, self.residuals.shape[1])
+        shaped: FloatArray = white.reshape(slopes.shape)
+        return shaped
+
+    def by_shapes(self, residuals: FloatArray) -> FloatArray:
+        """The Jacobian by a window's own parameters, which is never formed, times `residuals`."""
+        weighted = residuals.reshape(self.misfit.shape) * self.profiles.weights
+        product: FloatArray = self._slopes @ (self.signatures @ weighted)[..., None]
+        return product.reshape(len(product), -1, 1)
+
+    def change(self, move: FloatArray) -> FloatArray:
+        """What a small move of the own parameters takes from the residuals."""
+        traces = (move.reshape(*self._slopes.shape[:2], 1, -1) @ self._slopes)[:, :, 0]
+        change: FloatArray = self.signatures.swapaxes(1, 2) @ traces * self.profiles.weights
+        return change.reshape(self.residuals.shape)
+
+    def _overlaps(self, directions: FloatArray) -> FloatArray:
+        """Of each signature with each direction, at each time: (window, signature, direction, time)."""
+        products = self.signatures[:, :, None] * directions[:, None]
+        overlaps: FloatArray = products @ self.profiles.weights[:, None] ** 2
+        return overlaps
+
+    def _crossed(self, others: FloatArray) -> FloatArray:
+        others = others.reshape(*others.shape[:2], -1, others.shape[-1])
+        crossed: FloatArray = self._slopes @ others.swapaxes(2, 3)
+        return crossed.reshape(len(crossed), -1, crossed.shape[-1])
 
     @cached_property
     def by_spectra(self) -> FloatArray:
@@ -157,14 +179,16 @@ class Linearised:
     @cached_property
     def curvature(self) -> FloatArray:
         """Of half the cost, by a window's own parameters."""
-        curvature: FloatArray = self.by_shapes @ self.by_shapes.swapaxes(1, 2)
-        return curvature + self.substances.precision
+        others = self._overlaps(self.signatures)[:, :, :, None] * self._slopes[:, None]
+        return self._crossed(others) + self.substances.precision
 
     @cached_property
     def coupling(self) -> FloatArray:
         """The same, by a window's own parameters and by `spectra` followed by `usual`."""
         to_usual = np.broadcast_to(-self.substances.precision, self.curvature.shape)
-        return np.concatenate([self.by_shapes @ self.by_spectra.swapaxes(1, 2), to_usual], axis=2)
+        overlaps = self._overlaps(self.batch.axes.swapaxes(1, 2))
+        others = self._white_traces[:, None, :, None] * overlaps[:, :, None]
+        return np.concatenate([self._crossed(others), to_usual], axis=2)
 
     def inverse(self, damping: FloatArray | float) -> FloatArray:
         damped = np.diag(np.tile(_DAMPING, len(self.substances.spectra)))
@@ -205,10 +229,13 @@ def fit_profiles(batch: Batch, substances: Substances, profiles: Profiles) -> Li
     for step in range(_STEPS):
         if step in (0, _STEPS // 2, _STEPS - 1):
             fit = Linearised(batch, substances, fit.reweighted()[0])
-        moved = fit.moved(fit.inverse(damping) @ (fit.by_shapes @ fit.residuals - fit.pull))
-        better = Linearised(batch, substances, moved).cost < fit.cost
+        moved = fit.moved(fit.inverse(damping) @ (fit.by_shapes(fit.residuals) - fit.pull))
+        trial = Linearised(batch, substances, moved)
+        better = trial.cost < fit.cost
         shapes = np.where(better[:, None, None], moved.shapes, fit.profiles.shapes)
-        fit = Linearised(batch, substances, replace(moved, shapes=shapes))
+        fit = (
+            trial if better.all() else Linearised(batch, substances, replace(moved, shapes=shapes))
+        )
         damping *= np.where(better, 1 / 4, 30)
     return fit
 
@@ -254,7 +281,9 @@ def choose_present(batch: Batch, substances: Substances, profiles: Profiles) -> 
     """Each window tries one substance more and one less, from its present peaks and from new."""
     count = len(substances.spectra)
     flips = np.vstack([np.zeros(count, bool), np.eye(count, dtype=bool)])
-    windows, flip = np.nonzero((profiles.present[:, None] ^ flips).any(axis=2))
+    possible = (profiles.present[:, None] ^ flips).any(axis=2)
+    possible[:, 1:] &= _in_question(Linearised(batch, substances, profiles))
+    windows, flip = np.nonzero(possible)
     held = profiles.present[windows]
     present = held ^ flips[flip]
     anew = unmixed(batch.take(windows), substances, present)
@@ -265,3 +294,14 @@ def choose_present(batch: Batch, substances: Substances, profiles: Profiles) -> 
     trials = np.concatenate([np.arange(len(windows)), keeps])
     starts = np.concatenate([anew, kept[keeps]])
     return likeliest(batch, substances, windows[trials], present[trials], starts)
+
+
+def _in_question(fit: Linearised) -> BoolArray:
+    """Those that are present but small or vague, and those that are absent but might elute here."""
+    present, time = fit.profiles.present, fit.batch.time
+    variances = np.einsum("nii->ni", fit.inverse(0.0)).reshape(fit.profiles.shapes.shape)
+    areas = fit.traces.sum(axis=2)
+    small = areas < 2 * _TRACE_SHARE * areas.sum(axis=1, keepdims=True)
+    apexes = fit.profiles.shapes[..., APEX]
+    near = (time[:, :1] < apexes) & (apexes < time[:, -1:])
+    return np.where(present, small | (variances[..., LOG_AMOUNT] > _CERTAIN_SD**2), near)

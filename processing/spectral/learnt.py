@@ -15,7 +15,7 @@ from peakwire.processing.spectral.joint import (
     likeliest,
     unmixed,
 )
-from peakwire.processing.spectral.library import SAME_SPECTRUM_DEG
+from peakwire.processing.spectral.library import NEAR_ENOUGH_DEG
 from peakwire.processing.spectral.scores import Scores, reduce_channels
 from peakwire.processing.spectral.settings import Learnt, Stretch
 from peakwire.processing.spectral.shapes import APEX, PARAMETERS
@@ -105,7 +105,7 @@ def named_after(stretch: Stretch, spectra: Channels, split: Split) -> Split:
     angles = angle_deg(found[:, None], np.array(stretch.spectra) @ space.axes)
     noise = np.linalg.norm(split.unmixing, axis=1) * np.sqrt(found.shape[1])
     blur_deg = np.degrees(np.arctan2(noise, np.linalg.norm(found, axis=1)))
-    angles[angles > SAME_SPECTRUM_DEG + 1.5 * blur_deg[:, None]] = np.inf
+    angles[angles > NEAR_ENOUGH_DEG + 1.5 * blur_deg[:, None]] = np.inf
     angles += np.abs(split.apex_s[:, None] - np.array(stretch.apexes_s)) / stretch.width_s
     names = list(split.names or [None] * len(found))
     angles[[name is not None for name in names]] = np.inf

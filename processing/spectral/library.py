@@ -18,7 +18,8 @@ _ENTRY_ERROR = 0.004
 _UNEXPLAINED = 1.2
 _LEAST_AREA_SHARE = 0.002
 _DEEPEST_DIP = 0.25
-_NEAR_ENOUGH_DEG = 6.0
+NEAR_ENOUGH_DEG = 6.0
+"""How far from its substance's a spectrum may be that a free fit gave."""
 _APEX_FLOOR_WIDTHS = 0.02
 _AREA_FLOOR = 0.02
 
@@ -71,7 +72,7 @@ class Library:
         present = outside_deg < np.minimum(SAME_SPECTRUM_DEG / 2 + blur_deg / 2, SAME_SPECTRUM_DEG)
         angles = np.where(present, self.angles_deg(split), np.inf)
         anchors = {}
-        while angles.min() < _NEAR_ENOUGH_DEG:
+        while angles.min() < NEAR_ENOUGH_DEG:
             component, entry = map(int, np.unravel_index(angles.argmin(), angles.shape))
             anchors[component] = entry
             angles[component] = angles[:, entry] = np.inf

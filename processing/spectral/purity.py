@@ -10,6 +10,8 @@ from peakwire.processing.spectral.window import Window
 
 _WIDEST_USEFUL_THRESHOLD_DEG = 3.0
 """Few co-eluting proteins turn the spectrum by more than this."""
+_DEEPEST_SWING = 0.2
+"""Of the peak's height."""
 
 
 def judge_purity(window: Window | None) -> SpectralResult:
@@ -25,6 +27,8 @@ def judge_purity(window: Window | None) -> SpectralResult:
     if threshold_deg > _WIDEST_USEFUL_THRESHOLD_DEG or window.spectra.values.max() <= 0:
         return SpectralResult(purity="unknown", flags=(*flags, "spectra_too_weak"))
     excess = tolerance.excess(1)
+    if excess > 1 and _swings_negative(window):
+        return SpectralResult(purity="unknown", flags=(*flags, "spectra_disturbed"))
     return SpectralResult(
         purity="impure" if excess > 1 else "no_impurity_detected",
         purity_angle_deg=np.degrees(np.arctan(excess * np.tan(np.radians(threshold_deg)))),
@@ -32,6 +36,13 @@ def judge_purity(window: Window | None) -> SpectralResult:
         match_factor=_match_factor(window.spectra.values, trace),
         flags=flags,
     )
+
+
+def _swings_negative(window: Window) -> bool:
+    """No substance absorbs less than nothing, but a plug of other solvent does, and refracts."""
+    assert window.spectra
+    values = window.spectra.values[window.inside]
+    return bool(values.min(initial=0) < -_DEEPEST_SWING * values.max(initial=0))
 
 
 def _threshold_deg(tolerance: Tolerance, trace: FloatArray) -> float:

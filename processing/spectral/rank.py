@@ -55,7 +55,7 @@ class Tolerance:
     baseline: FloatArray
     """The covariance over time of what is left of the baseline."""
     bend: FloatArray
-    """The course over time of an error that grows with the square of the absorbance."""
+    """The covariance over time of an error that grows with the square of each absorbance."""
 
     @classmethod
     def of(cls, spectra: Channels, peaks: int = 1) -> "Tolerance":
@@ -71,6 +71,7 @@ class Tolerance:
         size = float(np.linalg.norm(trace))
         wander = _BASELINE_SIGMAS * np.linalg.norm(spectra.baseline_sd / spectra.noise_sd)
         any_line = size**2 * (1 + np.outer(position, position)) / count
+        bends = scaled * spectra.values if peaks > 1 else trace[:, None] ** 2
         return cls(
             scaled=scaled,
             slow=slow,
@@ -78,7 +79,7 @@ class Tolerance:
             size=size,
             highest_au=float(spectra.values.max()) / MAU_PER_AU,
             baseline=any_line + wander**2 * bell_kernel(position, 0.5),
-            bend=trace**2 / np.linalg.norm(trace**2),
+            bend=bends @ bends.T / np.linalg.norm(bends, 2) ** 2,
         )
 
     def artefact(self, counted: int) -> float:
@@ -97,7 +98,7 @@ class Tolerance:
             _NONLINEARITY_PER_ARTEFACT * artefact,
             _NONLINEARITY_SHARE_PER_AU2 * self.highest_au**2 * self.size,
         )
-        shaped = self.baseline + nonlinearity**2 * np.outer(self.bend, self.bend) + further
+        shaped = self.baseline + nonlinearity**2 * self.bend + further
         covariance = self.slow @ shaped @ self.slow.T + artefact**2 * np.eye(len(self.slow))
         return whitener(covariance) @ self.slow
 

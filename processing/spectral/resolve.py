@@ -10,6 +10,7 @@ from peakwire.processing.spectral.ensemble import resolve_ensemble
 from peakwire.processing.spectral.learnt import named_after, resolve_learnt, stretch_for
 from peakwire.processing.spectral.library import Library, resolve_known
 from peakwire.processing.spectral.moving_window import resolve_moving_window
+from peakwire.processing.spectral.purity import judge_purity
 from peakwire.processing.spectral.rank import Tolerance, leading_trace
 from peakwire.processing.spectral.scattering import (
     joined_detectors,
@@ -17,13 +18,15 @@ from peakwire.processing.spectral.scattering import (
     shows_further_species,
 )
 from peakwire.processing.spectral.settings import MOST_COMPONENTS, SpectralSettings
-from peakwire.processing.spectral.split import Split, apex_of, least_squares_unmixing
+from peakwire.processing.spectral.split import TWIN_WIDTHS, Split, apex_of, least_squares_unmixing
 from peakwire.processing.spectral.window import Window
 
 _BINS_FOR_EACH_COMPONENT = 5
 _APEX_MARGIN_WIDTHS = 0.04
 _AREA_MARGIN = 0.02
 _FLANK_BINS = 2.0
+_UNPLACED_MARGIN = np.log(4)
+_TRACE_SHARE = 0.1
 _UNEXPLAINED_TURN = 0.005
 
 
@@ -36,15 +39,14 @@ class Resolution:
 
 def maximum_of(window: Window) -> float:
     assert window.concentration
-    inside = (window.time_s >= window.start_s) & (window.time_s <= window.end_s)
-    return apex_of(window.time_s, leading_trace(window.concentration.scaled) * inside)
+    return apex_of(window.time_s, leading_trace(window.concentration.scaled) * window.inside)
 
 
 def whole_peak(window: Window) -> Split:
     """The window as one component."""
     assert window.concentration
     trace = leading_trace(window.concentration.scaled)
-    inside = (window.time_s >= window.start_s) & (window.time_s <= window.end_s)
+    inside = window.inside
     profile = (trace * inside)[None]
     height = max(profile.max(), 1.0)
     width_s = np.abs(profile).sum() / height * window.step_s / np.sqrt(2 * np.pi)
@@ -70,7 +72,8 @@ def resolve(
     stretch = stretch_for(window, settings.learnt)
     if stretch is None or window.spectra is None:
         return _resolve_alone(window, peaks, count, settings)
-    split = resolve_learnt(window, stretch) if settings.method == "ensemble" else None
+    is_fitted = settings.method == "ensemble" and count != 1
+    split = resolve_learnt(window, stretch) if is_fitted else None
     found = len(split.apex_s) if split else 0
     # Spectra know nothing of the species that only LS tells apart.
     if split and count in (None, found) and not _hides_masses(window, peaks, found):
@@ -116,7 +119,31 @@ def _resolve_alone(
     while count is None and len(peaks) > 1 and wanted < most and _leaves_a_turn(split, tolerance):
         wanted = evident = wanted + 1
         split = _fit(window, peaks, spectral_count, wanted, library)
+    while count is None and wanted > len(peaks) > 1 and _splits_a_substance(split, window, peaks):
+        wanted = evident = wanted - 1
+        split = _fit(window, peaks, min(spectral_count, wanted), wanted, library)
     return Resolution(split, evident)
+
+
+def _splits_a_substance(split: Split, window: Window, peaks: Sequence[Window]) -> bool:
+    """Whether there are twins, a trace that cannot be placed, or two components in a pure peak.
+
+    Each of several substances adds small faults of its own, and a gradient shifts its spectrum
+    along its peak. That raises the rank of a group of maxima.
+    """
+    if window.spectra is None or any(map(hides_a_mass, peaks)):
+        return False
+    if np.diff(np.sort(split.apex_s)).min() < TWIN_WIDTHS * np.median(split.widths) * window.step_s:
+        return True
+    assert split.log_area_margin is not None
+    areas = split.profiles.sum(axis=1)
+    if ((split.log_area_margin > _UNPLACED_MARGIN) & (areas < _TRACE_SHARE * areas.sum())).any():
+        return True
+    return any(
+        ((peak.start_s <= split.apex_s) & (split.apex_s < peak.end_s)).sum() > 1
+        and judge_purity(peak).purity != "impure"
+        for peak in peaks
+    )
 
 
 def _fit(

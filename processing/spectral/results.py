@@ -12,6 +12,8 @@ FLAGS: dict[str, str] = {
     "spectra_saturated": "Wavelengths beyond the detector's linear range were left out.",
     "spectra_too_weak": "The spectra are too near the noise for a verdict on purity.",
     "spectra_incomplete": "Too many slices or wavelengths are missing for a verdict on purity.",
+    "spectra_disturbed": "The spectra swing below the baseline, as when the solvent changes, so "
+    "they say nothing of purity. Dissolve the sample in the eluent, or subtract a blank.",
     "not_in_library": "A component matches no spectrum of the library.",
     "library_unusable": "The library shares too few wavelengths with the detector.",
     "components_unsupported": "`spectral.components` asks for more than the signals show.",

@@ -1,5 +1,6 @@
 """What light scattering adds: species that share a spectrum but not a molar mass."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ _LEAST_GAIN_CHI2 = 30.0
 _UNEXPLAINED_SHARE = 0.012
 _LEAST_CLARITY = 30.0
 _CORE_SHARE = 0.02
+_MOST_STEPS = 30
+_SETTLED = 1e-5
 
 
 def joined_detectors(window: Window, spectral_count: int, count: int) -> list[Channels]:
@@ -117,13 +120,12 @@ def _follows(r: FloatArray, ri: FloatArray, c: FloatArray) -> bool:
 
 def _smooth_chi2(u: FloatArray, c: FloatArray, r: FloatArray, error: float) -> float:
     """The misfit when the logarithm of the mass is a parabola in time."""
-    from scipy.optimize import least_squares
 
     def misfit(coefficients: FloatArray) -> FloatArray:
         mass: FloatArray = np.exp(np.clip(np.polyval(coefficients, u), -20, 20))
         return (c * mass - r) / error
 
-    return 2 * float(least_squares(misfit, [0, 0, np.log(r @ c / (c @ c))], max_nfev=30).cost)
+    return _minimised(misfit, [0, 0, np.log(r @ c / (c @ c))])[0]
 
 
 def _best_step(
@@ -133,15 +135,38 @@ def _best_step(
 
     Of two Gaussians of one width, each one's share is a logistic curve.
     """
-    from scipy.optimize import least_squares
 
     def parts(step: FloatArray) -> FloatArray:
         late = (1 + np.tanh(abs(step[0]) * (u - step[1]) / 2)) / 2
         return np.column_stack([c * (1 - late), c * late])
 
     fits = (
-        least_squares(lambda step: _remainder(r, parts(step)) / error, [2.0, middle], max_nfev=30)
+        _minimised(lambda step: _remainder(r, parts(step)) / error, [2.0, middle])
         for middle in (-1.5, 0.5)
     )
-    best = min(fits, key=lambda fit: fit.cost).x
+    best = min(fits, key=lambda fit: fit[0])[1]
     return parts(best), abs(best[0])
+
+
+def _minimised(
+    misfit: Callable[[FloatArray], FloatArray], start: list[float]
+) -> tuple[float, FloatArray]:
+    """Chi-squared and its place, by Levenberg-Marquardt. Importing scipy's would take longer than
+    the whole analysis of a run."""
+    place, damping = np.array(start), 1e-3
+    residuals = misfit(place)
+    for _ in range(_MOST_STEPS):
+        slopes = (
+            np.array([misfit(place + 1e-6 * one) - residuals for one in np.eye(len(place))]) / 1e-6
+        )
+        normal = slopes @ slopes.T
+        normal += (damping * np.trace(normal) + 1e-12) * np.eye(len(place))
+        trial = place - np.clip(np.linalg.solve(normal, slopes @ residuals), -1, 1)
+        tried = misfit(trial)
+        gain = 1 - (tried @ tried) / (residuals @ residuals + 1e-12)
+        if abs(gain) < _SETTLED:
+            break
+        if gain > 0:
+            place, residuals = trial, tried
+        damping *= 0.1 if gain > 0 else 10
+    return float(residuals @ residuals), place

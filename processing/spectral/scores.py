@@ -23,6 +23,7 @@ _ROUGHNESS_LENGTH = 0.5
 _SPECTRAL_SPREAD = 0.3
 """The expected angle in radians between a component's spectrum and the mean."""
 _SPREAD_DECAY = 0.6
+_TELLING_SHARE = 0.3
 _RATIO_SPREAD = 0.5
 """The same for its share of LS or RI, relative to the mean share."""
 _NEGATIVE_SHARE = 0.02
@@ -78,10 +79,10 @@ def reduce_channels(
     """For spectra that come from other runs: `within` are the axes of their space, all of which
     are kept, and `spectrum_sd` is how far this run's spectra may stray from them."""
     scaled = np.hstack([detector.scaled for detector in detectors])
-    if within is None:
-        imperfection = _imperfection(detectors[0], count)
-    else:
-        imperfection = _imperfection(detectors[0], Tolerance.of(detectors[0]).count())
+    imperfection = _imperfection(detectors[0], count)
+    if within is not None:
+        # What no shared spectrum explains shows how large this detector's faults are.
+        imperfection = max(imperfection, _faults(detectors[0], within) / _ARTEFACT_CAP)
         scaled = scaled @ within.T
     trace = leading_trace(scaled)
     height = trace.max()
@@ -121,7 +122,7 @@ def reduce_channels(
         to_white=to_white,
         white=values @ to_white.T,
         roughness=rough * np.maximum(detail_variances, 0),
-        spread=_spread(axes, detectors),
+        spread=np.maximum(_spread(axes, detectors), _seen_spread(values, len(maxima_s))),
         floor=floor_of(axes, detectors),
     )
 
@@ -131,6 +132,14 @@ def _imperfection(detector: Channels, count: int) -> float:
     if len(detector.positions) <= count + 1:
         return _LEAST_IMPERFECTION
     return float(np.clip(Tolerance.of(detector).leftover(count) - 1, _LEAST_IMPERFECTION, 1))
+
+
+def _faults(spectra: Channels, within: FloatArray) -> float:
+    """The largest singular value outside the axes, beyond that of noise."""
+    tolerance = Tolerance.of(spectra)
+    slow = tolerance.slow @ spectra.scaled
+    largest = np.linalg.norm(slow - slow @ within.T @ within, 2)
+    return float(np.sqrt(max(largest**2 - _NOISE_VARIANCE * tolerance.noise_edge**2, 0)))
 
 
 def _error_covariance(
@@ -163,6 +172,15 @@ def _spread(axes: FloatArray, detectors: Sequence[Channels]) -> FloatArray:
         spread = decaying if part.shape[1] > 1 else _RATIO_SPREAD
         variance += spread**2 * (part[1:] ** 2).sum(axis=1) * (part[0] ** 2).sum()
     return np.sqrt(variance) + 1e-6
+
+
+def _seen_spread(values: FloatArray, maxima: int) -> FloatArray:
+    """Small molecules' spectra can differ far more than proteins' do, as the slices then show."""
+    sizes = np.linalg.norm(values, axis=0)
+    high = sizes > _TELLING_SHARE / max(maxima, 1) * sizes.max()
+    turns: FloatArray = np.abs(values[1:, high]) / np.maximum(values[0, high], 0.1 * sizes[high])
+    seen: FloatArray = turns.max(axis=1, initial=0)
+    return seen if seen.max(initial=0) > _SPECTRAL_SPREAD else 0 * seen
 
 
 def floor_of(axes: FloatArray, detectors: Sequence[Channels]) -> FloatArray:

@@ -6,6 +6,8 @@ import numpy as np
 
 from peakwire.processing.signals import FloatArray
 
+TWIN_WIDTHS = 0.3
+"""Components whose apexes are closer than this elute as one."""
 _TOP_SHARE = 0.55
 
 
@@ -22,6 +24,13 @@ class Split:
     """Half the range of each apex; none where the method gives no ranges."""
     log_area_margin: FloatArray | None = None
     names: tuple[str | None, ...] = ()
+
+    @property
+    def widths(self) -> FloatArray:
+        """In bins: the sd of a Gaussian of each profile's area and height."""
+        profiles = np.maximum(self.profiles, 1e-150)
+        widths: FloatArray = profiles.sum(axis=1) / profiles.max(axis=1) / np.sqrt(2 * np.pi)
+        return widths
 
 
 def least_squares_unmixing(profiles: FloatArray) -> FloatArray:

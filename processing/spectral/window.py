@@ -88,6 +88,11 @@ class Window:
         return float(self.time_s[1] - self.time_s[0])
 
     @property
+    def inside(self) -> BoolArray:
+        """The bins between the limits."""
+        return (self.time_s >= self.start_s) & (self.time_s <= self.end_s)
+
+    @property
     def concentration(self) -> Channels | None:
         return self.spectra or self.uv or self.ri
 

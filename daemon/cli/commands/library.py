@@ -11,7 +11,7 @@ from peakwire.processing.errors import InputError
 
 
 def library(
-    runs: Annotated[list[Path], typer.Argument(help="Runs with spectra, of pure substances.")],
+    runs: Annotated[list[Path], typer.Argument(help="Runs of pure substances, or their folder.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The library to write, as CSV.")],
     config: options.ConfigOption = None,
     sets: options.SetOption = None,
@@ -22,16 +22,18 @@ def library(
     from peakwire.config.loader import Layers
     from peakwire.daemon.cli.common.layers import with_peaks
     from peakwire.daemon.offline.analysis import analyze_file
+    from peakwire.daemon.offline.choices import runs_in
     from peakwire.daemon.offline.output import check_output, replacing
     from peakwire.daemon.views.terminal.tables import new_console, plain
     from peakwire.drivers.files.library import write_library
     from peakwire.processing.spectral.learn import build_library, pure_spectra
 
-    check_output("--out", out, [*runs, config])
     layers = with_peaks(Layers.read(config, None, sets or ()), peaks)
     # The configuration may name the very library that is about to be written.
     for key in ("spectral.library", "spectral.known", "spectral.components"):
         layers = layers.with_value(key, None, "peakwire library")
+    runs = runs_in(runs, layers)
+    check_output("--out", out, [*runs, config])
     console = new_console(stderr=True)
     spectra = []
     for run in runs:

@@ -142,7 +142,7 @@ class SequenceFit:
         covariance = np.linalg.inv(reduced)
 
         def solve(residuals: FloatArray, own: FloatArray, shared: FloatArray) -> list[FloatArray]:
-            alone = inverse @ (state.by_shapes @ residuals + own)
+            alone = inverse @ (state.by_shapes(residuals) + own)
             shared = shared - (shares * state.coupling.swapaxes(1, 2) @ alone).sum(axis=0)[:, 0]
             shared[:split] += (shares * (state.by_spectra @ residuals)).sum(axis=0)[:, 0]
             move = covariance @ shared
@@ -153,7 +153,7 @@ class SequenceFit:
         pull[:split] -= (negative @ self._floor.T).ravel()
         pull[split:] += (shares * state.pull).sum(axis=0)[:, 0]
         own, shared = solve(state.residuals, -state.pull, pull)
-        predicted = state.residuals - state.by_shapes.swapaxes(1, 2) @ own
+        predicted = state.residuals - state.change(own)
         predicted -= state.by_spectra.swapaxes(1, 2) @ shared[:split, None]
         # Equally good splits lie along a narrow, curved valley. These bend the step back into it.
         for _ in range(_CORRECTIONS):

@@ -26,7 +26,7 @@ _ROUNDS = 8
 class Guess:
     spectra: FloatArray
     substances: tuple[int, ...]
-    """For each component."""
+    """For each component; -1 for one that a run has too many."""
     cost: float
 
 
@@ -53,7 +53,7 @@ class Components:
         for _ in range(_STARTS):
             guess = self._settled(self._seeds(count, random))
             order = list(dict.fromkeys(guess.substances))
-            if len(order) == count:
+            if len(set(order) - {-1}) == count:
                 found[tuple(map(order.index, guess.substances))] = guess
         return sorted(found.values(), key=lambda guess: guess.cost)
 
@@ -61,6 +61,7 @@ class Components:
         """One run's components, then others that are unlike those taken."""
         sizes = np.array([len(run) for run in self._by_run]) ** 3.0
         seeds = self._by_run[random.choice(len(sizes), p=sizes / sizes.sum())].tolist()
+        seeds = random.permutation(seeds)[:count].tolist()
         while len(seeds) < count:
             novelty = self._squares(self._spectra[seeds], self._apexes[seeds]).min(axis=1) + 1e-9
             novelty[seeds] = 0
@@ -83,11 +84,13 @@ class Components:
             squares = self._squares(spectra, apexes)
             costs = np.log1p(squares / _TAILS)
             for run in self._by_run:
-                substances[run] = linear_sum_assignment(costs[run])[1]
+                rows, columns = linear_sum_assignment(costs[run])
+                substances[run] = -1
+                substances[run[rows]] = columns
             members = (substances[:, None] == np.arange(len(seeds))) / (_TAILS + squares) + 1e-12
             precision = np.tensordot(members.T, self._precision, axes=1)
             pulls = members.T @ (self._precision @ self._spectra[..., None])[..., 0]
             spectra = unit(np.linalg.solve(precision, pulls[..., None])[..., 0])
             apexes = self._apexes @ members / members.sum(axis=0)
-        cost = costs[np.arange(len(self)), substances].sum()
+        cost = costs[np.arange(len(self)), substances][substances >= 0].sum()
         return Guess(spectra, tuple(substances.tolist()), float(cost))

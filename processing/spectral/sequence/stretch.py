@@ -2,25 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from peakwire.processing.signals import FloatArray
-from peakwire.processing.spectral.angles import length, unit
+from peakwire.processing.spectral.angles import angle_deg, length, unit
 from peakwire.processing.spectral.joint import Batch, Profiles, Substances, first_weights
 from peakwire.processing.spectral.learnt import Space
+from peakwire.processing.spectral.library import SAME_SPECTRUM_DEG
 from peakwire.processing.spectral.rank import Tolerance
 from peakwire.processing.spectral.scores import floor_of
 from peakwire.processing.spectral.sequence.fit import RUN_TO_RUN_SD, SequenceFit
 from peakwire.processing.spectral.sequence.matching import Components, Guess
 from peakwire.processing.spectral.settings import MOST_SUBSTANCES, Numbers, Stretch
 from peakwire.processing.spectral.shapes import APEX, LOG_AMOUNT, PARAMETERS
-from peakwire.processing.spectral.split import Split
+from peakwire.processing.spectral.split import TWIN_WIDTHS, Split
 from peakwire.processing.spectral.window import Channels, Window
 
 _STRAY = 0.01
 """A spectrum further than this, in radians, from the space of the others is a new one."""
 _GUESSES_TRIED = 3
+_HOPELESS = 6.0
 _MISFIT = 2.2
 _CLEARLY_BETTER = 20.0
 _SPARE_AXES = 1
@@ -43,12 +46,6 @@ class Seen:
     def spectra(self) -> Channels:
         assert self.window.spectra
         return self.window.spectra
-
-    @property
-    def widths_s(self) -> FloatArray:
-        profiles = np.maximum(self.split.profiles, 1e-150)
-        bins: FloatArray = profiles.sum(axis=1) / profiles.max(axis=1) / np.sqrt(2 * np.pi)
-        return bins * self.window.step_s
 
     @property
     def core_s(self) -> tuple[float, float]:
@@ -79,17 +76,41 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
         return None
     count = min(max(rank, most_in_a_run), sum(len(one.split.apex_s) for one in seen))
     shortest = min(len(one.window.time_s) for one in seen)
-    width_s = float(np.median(np.concatenate([one.widths_s for one in seen])))
+    width_s = float(
+        np.median(np.concatenate([one.split.widths * one.window.step_s for one in seen]))
+    )
     space = Space(wavelengths_nm, noise_sd, axes[: min(count + _SPARE_AXES, shortest)], width_s)
     problem = _Problem(seen, spectra, space)
     best = problem.best_fit(count)
+    while count > 1 and (best is None or _has_twins(best)):
+        count -= 1
+        best = problem.best_fit(count) or best
     while best and count < MOST_SUBSTANCES and best.state.reweighted()[1].max() > _MISFIT:
         count += 1
         larger = problem.best_fit(count)
-        if larger is None or larger.surprise() > best.surprise() - _CLEARLY_BETTER:
+        if (
+            not larger
+            or _has_twins(larger)
+            or larger.surprise() > best.surprise() - _CLEARLY_BETTER
+        ):
             break
         best = larger
     return _found(best, seen, space) if best else None
+
+
+def _has_twins(fit: SequenceFit) -> bool:
+    """Two that elute as one wherever they meet, and whose blend is alike in all runs, are one
+    substance whose spectrum changes a little along its peak."""
+    present, apexes = fit.state.profiles.present, fit.state.profiles.shapes[..., APEX]
+    areas, spectra = fit.state.traces.sum(axis=2), fit.state.substances.spectra
+    for first, second in combinations(range(len(spectra)), 2):
+        pair = [first, second]
+        gaps = np.diff(apexes[present[:, pair].all(axis=1)][:, pair])
+        if len(gaps) and np.median(np.abs(gaps)) < TWIN_WIDTHS:
+            blends = areas[present[:, pair].any(axis=1)][:, pair] @ spectra[pair]
+            if angle_deg(blends, blends.sum(axis=0)).max() < SAME_SPECTRUM_DEG:
+                return True
+    return False
 
 
 def _shared_axes(spectra: Sequence[Channels], counts: Sequence[int]) -> tuple[FloatArray, int]:
@@ -147,7 +168,9 @@ class _Problem:
     def best_fit(self, count: int) -> SequenceFit | None:
         if count > len(self._components):
             return None
-        fits = [self._fit(guess) for guess in self._components.guesses(count)[:_GUESSES_TRIED]]
+        guesses = self._components.guesses(count)[:_GUESSES_TRIED]
+        worthwhile = (one for one in guesses if one.cost < guesses[0].cost + _HOPELESS)
+        fits = [self._fit(guess) for guess in worthwhile]
         return min(fits, key=SequenceFit.surprise, default=None)
 
     def _fit(self, guess: Guess) -> SequenceFit:
@@ -155,7 +178,9 @@ class _Problem:
         usual = np.array([self._shapes[labels == place].mean(axis=0) for place in range(count)])
         shapes = np.tile(usual, (len(self._batch), 1, 1))
         present = np.zeros(shapes.shape[:2], bool)
-        shapes[self._windows, labels], present[self._windows, labels] = self._shapes, True
+        places = self._windows[labels >= 0], labels[labels >= 0]
+        shapes[places], present[places] = self._shapes[labels >= 0], True
+        present[~present.any(axis=1)] = True
         substances = Substances(guess.spectra, usual, RUN_TO_RUN_SD)
         profiles = Profiles(present, shapes, first_weights(self._batch))
         fit = SequenceFit(self._batch, self._shares, self._floor, substances, profiles)
