@@ -23,7 +23,8 @@ Indices = NDArray[np.intp]
 _COMMON_SD = np.array([1.5, 1.0, 0.08, *[0.3] * MODES])
 """Of what a run's peaks share: the load, a shift, the column's state."""
 _DAMPING = np.array([10.0, 30.0, 100.0, *[1.0] * MODES])
-_ROUGHNESSES = np.array([1.0, 2.0, 4.0, 8.0])
+_ROUGHNESSES = np.array([2.0, 4.0, 8.0, 16.0])
+"""Twice those of a single run at least, since a substance's misfit repeats in every run."""
 _PRESENCE_COST = 3.0
 """In units of chi-squared: what a further substance must explain in a run."""
 _TRACE_COST = 40.0
@@ -160,7 +161,7 @@ class Linearised:
         return change.reshape(self.residuals.shape)
 
     def _overlaps(self, directions: FloatArray) -> FloatArray:
-        """Of each signature with each direction, at each time: (window, signature, direction, time)."""
+        """Of the signatures with `directions`: (window, signature, direction, time)."""
         products = self.signatures[:, :, None] * directions[:, None]
         overlaps: FloatArray = products @ self.profiles.weights[:, None] ** 2
         return overlaps

@@ -28,9 +28,9 @@ _UNEXPLAINED = 3.0
 """A window whose errors are this many times the expected holds something else."""
 
 # Half a range is so many posterior sds, plus a floor for what the model cannot know.
-_SIGMAS = 2.3
+_SIGMAS = 2.6
 _APEX_FLOOR_WIDTHS = 0.02
-_AREA_FLOOR = 0.02
+_AREA_FLOOR = 0.04
 
 
 @dataclass(frozen=True)

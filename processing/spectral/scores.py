@@ -17,6 +17,7 @@ _NONLINEARITY_CAP = 10.0
 _BASELINE_SHARE = 0.003
 _BASELINE_CAP = 20.0
 _LEAST_IMPERFECTION = 0.1
+_FAULTS_PER_IMPERFECTION = 12.0
 _FLANK_LENGTH = 0.4
 _ROUGHNESS_SHARE = 0.005
 _ROUGHNESS_LENGTH = 0.5
@@ -82,7 +83,7 @@ def reduce_channels(
     imperfection = _imperfection(detectors[0], count)
     if within is not None:
         # What no shared spectrum explains shows how large this detector's faults are.
-        imperfection = max(imperfection, _faults(detectors[0], within) / _ARTEFACT_CAP)
+        imperfection = max(imperfection, _faults(detectors[0], within) / _FAULTS_PER_IMPERFECTION)
         scaled = scaled @ within.T
     trace = leading_trace(scaled)
     height = trace.max()

@@ -74,6 +74,7 @@ def fresh_sums(count: int, seed: int) -> Iterator[Case]:
             sum(amount * np.roll(peak.absorbance_mau, by, axis=0) for peak, by, amount in parts),
             np.array([peak.apex_s[0] for peak in chosen]) + shifts * step_s,
             np.array([peak.area_mau_s[0] for peak in chosen]) * amounts,
+            tuple(peak.substances[0] for peak in chosen),
         )
 
 

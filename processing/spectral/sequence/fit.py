@@ -18,7 +18,14 @@ from peakwire.processing.spectral.joint import (
     shared_and_own,
 )
 from peakwire.processing.spectral.priors import rescaled
-from peakwire.processing.spectral.shapes import APEX, FIRST_MODE, LOG_AMOUNT, MODES, PARAMETERS
+from peakwire.processing.spectral.shapes import (
+    APEX,
+    FIRST_MODE,
+    LOG_AMOUNT,
+    LOG_WIDTH,
+    MODES,
+    PARAMETERS,
+)
 
 RUN_TO_RUN_SD = np.array([1.2, 0.15, 0.03, *[0.15] * MODES])
 _LEAST_SCALES = np.array([1.0, 0.1, 0.2, 0.2])
@@ -26,6 +33,8 @@ _AMONG_SUBSTANCES_SD = np.array([1.0, 3.0, 0.12, *[0.6] * MODES])
 _COMMON_SD = np.array([3.0, 3.0, 0.4, *[1.5] * MODES])
 _KINDS = (np.minimum(np.arange(PARAMETERS), FIRST_MODE) == np.arange(4)[:, None]).astype(float)
 """Amount, apex, width and shape each have one learnt scale."""
+_OF_SHAPE = np.arange(len(_KINDS)) >= LOG_WIDTH
+_LEAST_UNLIKENESS = 0.15
 _STIFFNESS = 1.5
 _TURN_SD = 0.3
 _LENGTH_SD = 0.01
@@ -59,8 +68,7 @@ class SequenceFit:
             own = slice(place * axes, (place + 1) * axes)
             self._precision[own, own] = np.eye(axes) / _TURN_SD**2
             self._precision[own, own] += np.outer(spectrum, spectrum) / _LENGTH_SD**2
-        usual = shared_and_own(_AMONG_SUBSTANCES_SD, _COMMON_SD, count)
-        self._precision[self._split :, self._split :] = usual
+        self._set_unlikeness(np.ones(len(_KINDS)))
         self._scales = np.ones(len(_KINDS))
         self._damping = 1.0
         self.state = Linearised(batch, substances, profiles)
@@ -88,7 +96,7 @@ class SequenceFit:
         """Minus twice the log evidence."""
         occam = np.linalg.slogdet(self._reduced(self.state.inverse(0.0)))[1]
         occam -= np.linalg.slogdet(self._precision)[1]
-        occam += _STIFFNESS * (np.log(self._scales) ** 2).sum()
+        occam += _STIFFNESS * (np.log([self._scales, self._unlikeness]) ** 2).sum()
         return float(self._shares @ self.state.surprise() + self._prior_cost(self.state) + occam)
 
     def doubts(self) -> FloatArray:
@@ -102,6 +110,14 @@ class SequenceFit:
         directions = np.linalg.svd(np.vstack([seen, root[: self._split]]), full_matrices=False)[2]
         doubts: FloatArray = directions[:_DOUBTS_KEPT] @ root.T
         return doubts
+
+    def _set_unlikeness(self, scales: FloatArray) -> None:
+        """Of the substances' usual peaks. Those from one column are alike in width and shape."""
+        self._unlikeness = np.where(_OF_SHAPE, scales, 1)
+        self._among_sd = _AMONG_SUBSTANCES_SD * (self._unlikeness @ _KINDS)
+        count = (len(self._centre) - self._split) // PARAMETERS
+        usual = shared_and_own(self._among_sd, _COMMON_SD, count)
+        self._precision[self._split :, self._split :] = usual
 
     def _offset(self, substances: Substances) -> FloatArray:
         values = np.concatenate([substances.spectra.ravel(), substances.usual.ravel()])
@@ -176,20 +192,35 @@ class SequenceFit:
         )
 
     def _revise(self, learns: bool) -> None:
-        state, substances = self.state, self.state.substances
-        if learns:
-            inverse, precision = state.inverse(0.0), substances.precision
-            follows = inverse @ state.coupling
-            follows[..., self._split :] += np.eye(len(precision))
-            pulled = precision @ follows
-            undetermined = (pulled @ np.linalg.inv(self._reduced(inverse)) * pulled).sum(axis=2)
-            undetermined += (precision @ inverse * precision).sum(axis=2)
-            found, expected = (
-                _KINDS
-                @ ((self._shares @ part).reshape(-1, PARAMETERS).sum(0) * substances.own_sd**2)
-                for part in (state.pull[..., 0] ** 2, np.diag(precision) - undetermined)
-            )
-            scales = rescaled(self._scales, found, np.maximum(expected, 0), _STIFFNESS)
-            self._scales = np.maximum(scales, _LEAST_SCALES)
-            substances = replace(substances, own_sd=RUN_TO_RUN_SD * (self._scales @ _KINDS))
-        self.state = Linearised(self._batch, substances, state.reweighted()[0])
+        substances = self._learn_scales() if learns else self.state.substances
+        self.state = Linearised(self._batch, substances, self.state.reweighted()[0])
+
+    def _learn_scales(self) -> Substances:
+        state, substances, usual = self.state, self.state.substances, slice(self._split, None)
+        inverse, precision = state.inverse(0.0), substances.precision
+        covariance = np.linalg.inv(self._reduced(inverse))
+        follows = inverse @ state.coupling
+        follows[..., usual] += np.eye(len(precision))
+        pulled = precision @ follows
+        vague = (pulled @ covariance * pulled).sum(2) + (precision @ inverse * precision).sum(2)
+        pulls, determined = state.pull[..., 0] ** 2, np.diag(precision) - vague
+        scales = _rescaled(
+            self._scales, substances.own_sd, self._shares @ pulls, self._shares @ determined
+        )
+        self._scales = np.maximum(scales, _LEAST_SCALES)
+
+        among = self._precision[usual, usual]
+        pulls = (among @ self._offset(substances)[usual]) ** 2
+        determined = np.diag(among - among @ covariance[usual, usual] @ among)
+        scales = _rescaled(self._unlikeness, self._among_sd, pulls, determined)
+        self._set_unlikeness(np.maximum(scales, _LEAST_UNLIKENESS))
+        return replace(substances, own_sd=RUN_TO_RUN_SD * (self._scales @ _KINDS))
+
+
+def _rescaled(
+    scales: FloatArray, sd: FloatArray, pulls: FloatArray, determined: FloatArray
+) -> FloatArray:
+    found, expected = (
+        _KINDS @ (part.reshape(-1, PARAMETERS).sum(axis=0) * sd**2) for part in (pulls, determined)
+    )
+    return rescaled(scales, found, np.maximum(expected, 0), _STIFFNESS)

@@ -23,11 +23,13 @@ from peakwire.processing.spectral.window import Channels, Window
 _STRAY = 0.01
 """A spectrum further than this, in radians, from the space of the others is a new one."""
 _GUESSES_TRIED = 3
-_HOPELESS = 6.0
+_HOPELESS = 10.0
 _MISFIT = 2.2
-_CLEARLY_BETTER = 20.0
+_CLEARLY_BETTER = 12.0
+_OVERLAP_WIDTHS = 2.0
 _SPARE_AXES = 1
 _QUANTILES = np.linspace(0.1, 0.9, 7)
+_QUANTILE_BLUR = 0.07
 _ALIKE_TURNS = 0.25
 _ALIKE_RAD = 0.003
 _CORE_SHARE = 0.1
@@ -85,7 +87,7 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
     while count > 1 and (best is None or _has_twins(best)):
         count -= 1
         best = problem.best_fit(count) or best
-    while best and count < MOST_SUBSTANCES and best.state.reweighted()[1].max() > _MISFIT:
+    while best and count < MOST_SUBSTANCES and _may_hide_more(best):
         count += 1
         larger = problem.best_fit(count)
         if (
@@ -96,6 +98,13 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
             break
         best = larger
     return _found(best, seen, space) if best else None
+
+
+def _may_hide_more(fit: SequenceFit) -> bool:
+    """Overlapping peaks can hide one whose spectrum is nearly a blend of theirs."""
+    present, apexes = fit.state.profiles.present, fit.state.profiles.shapes[..., APEX]
+    gaps = np.diff(np.sort(np.where(present, apexes, np.nan)))
+    return bool((gaps < _OVERLAP_WIDTHS).any() or fit.state.reweighted()[1].max() > _MISFIT)
 
 
 def _has_twins(fit: SequenceFit) -> bool:
@@ -130,14 +139,17 @@ def _shared_axes(spectra: Sequence[Channels], counts: Sequence[int]) -> tuple[Fl
     return axes, rank
 
 
+def _courses(batch: Batch, quantiles: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each window's spectrum and time where these shares of its area have passed."""
+    sizes = length(batch.values)[:, None]
+    passed = sizes.cumsum(axis=2) / sizes.sum(axis=2, keepdims=True)
+    weights = sizes * np.exp(-0.5 * ((passed - quantiles[:, None]) / _QUANTILE_BLUR) ** 2) + 1e-150
+    return unit(weights @ batch.values), (weights * batch.time[:, None]).sum(2) / weights.sum(2)
+
+
 def _shares(batch: Batch) -> FloatArray:
     """Repeats of one mixture share their errors of shape, so together they count as one window."""
-    courses = []
-    for values in batch.values:
-        area = np.cumsum(length(values))
-        nearness = np.exp(-0.5 * ((area / area[-1] - _QUANTILES[:, None]) / 0.07) ** 2)
-        courses.append(unit(nearness * length(values) @ values))
-    course = np.array(courses)
+    course = _courses(batch, _QUANTILES)[0]
     turns = ((course - course.mean(axis=1, keepdims=True)) ** 2).sum(axis=(1, 2))
     alike = _ALIKE_TURNS**2 * turns + _ALIKE_RAD**2 * len(_QUANTILES)
     gaps = np.array([((course - one) ** 2).sum(axis=(1, 2)) for one in course])
@@ -166,14 +178,16 @@ class _Problem:
         self._floor = floor_of(np.vstack([mean @ space.axes, space.axes]), [detector])[1:]
 
     def best_fit(self, count: int) -> SequenceFit | None:
-        if count > len(self._components):
-            return None
-        guesses = self._components.guesses(count)[:_GUESSES_TRIED]
-        worthwhile = (one for one in guesses if one.cost < guesses[0].cost + _HOPELESS)
-        fits = [self._fit(guess) for guess in worthwhile]
+        guesses = self._components.guesses(count) if count <= len(self._components) else []
+        worthwhile = [one for one in guesses if one.cost < guesses[0].cost + _HOPELESS]
+        starts = [self._matched(guess) for guess in worthwhile[:_GUESSES_TRIED]]
+        starts += [self._steady(count)] if count > 1 else []
+        fits = [SequenceFit(self._batch, self._shares, self._floor, *start) for start in starts]
+        for fit in fits:
+            fit.settle()
         return min(fits, key=SequenceFit.surprise, default=None)
 
-    def _fit(self, guess: Guess) -> SequenceFit:
+    def _matched(self, guess: Guess) -> tuple[Substances, Profiles]:
         labels, count = np.array(guess.substances), len(guess.spectra)
         usual = np.array([self._shapes[labels == place].mean(axis=0) for place in range(count)])
         shapes = np.tile(usual, (len(self._batch), 1, 1))
@@ -181,11 +195,19 @@ class _Problem:
         places = self._windows[labels >= 0], labels[labels >= 0]
         shapes[places], present[places] = self._shapes[labels >= 0], True
         present[~present.any(axis=1)] = True
-        substances = Substances(guess.spectra, usual, RUN_TO_RUN_SD)
         profiles = Profiles(present, shapes, first_weights(self._batch))
-        fit = SequenceFit(self._batch, self._shares, self._floor, substances, profiles)
-        fit.settle()
-        return fit
+        return Substances(guess.spectra, usual, RUN_TO_RUN_SD), profiles
+
+    def _steady(self, count: int) -> tuple[Substances, Profiles]:
+        """As if every window held every substance, in equal amounts and in the same order."""
+        batch = self._batch
+        spectra, apexes = _courses(batch, (np.arange(count) + 0.5) / count)
+        areas = length(batch.values).sum(axis=1) * (batch.time[:, 1] - batch.time[:, 0])
+        shapes = np.zeros((len(batch), count, PARAMETERS))
+        shapes[..., APEX] = (2 * apexes + apexes.mean(axis=1, keepdims=True)) / 3
+        shapes[..., LOG_AMOUNT] = np.log(areas / count / np.sqrt(2 * np.pi))[:, None]
+        profiles = Profiles(np.ones(apexes.shape, bool), shapes, first_weights(batch))
+        return Substances(unit(spectra.sum(axis=0)), shapes.mean(axis=0), RUN_TO_RUN_SD), profiles
 
 
 def _numbers(values: FloatArray) -> Numbers:

@@ -26,7 +26,9 @@ def sample_peaks(scenario, kept=("",)):
 @pytest.mark.parametrize("detectors", DETECTOR_SETS)
 @pytest.mark.parametrize("share", [0.15, 0.5])
 def test_monomer_and_dimer_of_one_spectrum_are_two_masses(share, detectors):
-    [peak] = sample_peaks(BSA.changed(species=monomer_and_dimer(share)), DETECTOR_SETS[detectors])
+    peaks = sample_peaks(BSA.changed(species=monomer_and_dimer(share)), DETECTOR_SETS[detectors])
+    # Without RI, nothing shows that the salt at 546 s is no sample.
+    [peak] = [peak for peak in peaks if peak.apex_s < 500]
     assert [part.mw_g_mol for part in peak.components] == pytest.approx([132_860, 66_430], rel=0.1)
     assert "coelution" in peak.flags
 
