@@ -13,6 +13,9 @@ from peakwire.processing.spectral.split import Split
 from peakwire.processing.spectral.window import Channels
 
 _MEMBERS = 24
+_MEMBERS_AT_MAXIMA = 3
+"""Components that each show a maximum leave the starts little to disagree about."""
+_MEMBERS_AMONG_MAXIMA = 6
 _SEED = 0
 _TEMPERATURE = 7.0
 """The model is never exact, so differences in evidence count for less than they claim."""
@@ -39,35 +42,47 @@ def resolve_ensemble(
     random = np.random.default_rng(_SEED)
     amount = np.maximum(scores.trace, 0).sum() * (scores.time[1] - scores.time[0])
     log_amount = np.log(amount / count / np.sqrt(2 * np.pi))
-    prior = ShapePrior(_MEMBERS, count, log_amount, scores.reach, random)
+    members = _members(count, len(maxima_s))
+    prior = ShapePrior(members, count, log_amount, scores.reach, random)
     maxima = (np.array(maxima_s) - scores.centre_s) / scores.width_s
-    starts = _starts(scores, count, maxima, prior.mean, random)
+    starts = _starts(scores, (members, count), maxima, prior.mean, random)
     if guess is not None:
-        starts[: -_MEMBERS // 4] = _gaussians_like(guess, scores.time, amount)
+        starts[: -members // 4] = _gaussians_like(guess, scores.time, amount)
     signature_prior = _signature_prior(scores, count, detectors[0], known or {})
     return _average(fit_members(scores, starts, prior, signature_prior), scores)
 
 
+def _members(count: int, maxima: int) -> int:
+    if 1 < maxima == count:
+        return _MEMBERS_AT_MAXIMA
+    return _MEMBERS_AMONG_MAXIMA if 2 < maxima < count else _MEMBERS
+
+
 def _starts(
-    scores: Scores, count: int, maxima: FloatArray, mean: FloatArray, random: np.random.Generator
+    scores: Scores,
+    size: tuple[int, int],
+    maxima: FloatArray,
+    mean: FloatArray,
+    random: np.random.Generator,
 ) -> FloatArray:
+    members, count = size
     even = np.linspace(-1, 1, count)
     even /= even.std() or 1
-    apexes = np.linspace(0.3, 0.85, _MEMBERS)[:, None] * (
-        even + random.normal(0, 0.25, (_MEMBERS, count))
+    apexes = np.linspace(0.3, 0.85, members)[:, None] * (
+        even + random.normal(0, 0.25, (members, count))
     )
-    starts = np.tile(mean, (_MEMBERS, count, 1))
+    starts = np.tile(mean, (members, count, 1))
     starts[..., LOG_WIDTH] = np.log(np.maximum(1 - apexes.var(axis=1, keepdims=True), 0.12)) / 2
-    starts[..., LOG_AMOUNT] += random.normal(0, 0.4, (_MEMBERS, count))
+    starts[..., LOG_AMOUNT] += random.normal(0, 0.4, (members, count))
     apexes *= scores.reach
     if 1 < len(maxima) <= count:
         share = np.cumsum(np.maximum(scores.trace, 0))
-        quantiles = random.uniform(0.03, 0.97, (_MEMBERS, count - len(maxima))) * share[-1]
+        quantiles = random.uniform(0.03, 0.97, (members, count - len(maxima))) * share[-1]
         hidden = np.interp(quantiles, share, scores.time)
-        apexes = np.sort(np.hstack([np.tile(maxima, (_MEMBERS, 1)), hidden]))
+        apexes = np.sort(np.hstack([np.tile(maxima, (members, 1)), hidden]))
         crowding = np.exp(-0.5 * (apexes[..., None] - apexes[:, None]) ** 2 / 0.6).sum(axis=2)
         heights = np.maximum(np.interp(apexes, scores.time, scores.trace), 1) / crowding
-        starts[..., LOG_WIDTH] = mean[LOG_WIDTH] + random.normal(0, 0.08, (_MEMBERS, 1))
+        starts[..., LOG_WIDTH] = mean[LOG_WIDTH] + random.normal(0, 0.08, (members, 1))
         starts[..., LOG_AMOUNT] = np.log(heights) + starts[..., LOG_WIDTH]
     starts[..., APEX] = np.sort(apexes)
     return starts

@@ -279,14 +279,17 @@ def likeliest(
 
 
 def choose_present(batch: Batch, substances: Substances, profiles: Profiles) -> Profiles:
-    """Each window tries one substance more and one less, from its present peaks and from new."""
-    count = len(substances.spectra)
-    flips = np.vstack([np.zeros(count, bool), np.eye(count, dtype=bool)])
-    possible = (profiles.present[:, None] ^ flips).any(axis=2)
-    possible[:, 1:] &= _in_question(Linearised(batch, substances, profiles))
-    windows, flip = np.nonzero(possible)
+    """Each window tries one substance more, one less, and one in the place of another."""
+    one = np.eye(len(substances.spectra), dtype=bool)
+    masks, owners = [], []
+    doubted = _in_question(Linearised(batch, substances, profiles))
+    for window, (own, doubts) in enumerate(zip(profiles.present, doubted, strict=True)):
+        swaps = (own & ~one[own])[:, None] | one[doubts & ~own]
+        options = np.vstack([own, own ^ one[doubts], *swaps])
+        masks.append(options[options.any(axis=1)])
+        owners += [window] * len(masks[-1])
+    windows, present = np.array(owners), np.vstack(masks)
     held = profiles.present[windows]
-    present = held ^ flips[flip]
     anew = unmixed(batch.take(windows), substances, present)
     kept = profiles.shapes[windows] - _FAINT * ~held[..., None] * (
         np.arange(PARAMETERS) == LOG_AMOUNT

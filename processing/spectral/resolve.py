@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -114,15 +115,17 @@ def _resolve_alone(
         split = whole_peak(window)
         return Resolution(library.named(split) if library else split, evident)
 
-    split = _fit(window, peaks, spectral_count, wanted, library)
+    fit = cache(lambda size: _fit(window, peaks, min(spectral_count, size), size, library))
+    if count or len(peaks) == 1:
+        return Resolution(fit(wanted), evident)
+    while wanted > len(peaks) and _splits_a_substance(fit(wanted), window, peaks):
+        most = wanted = evident = wanted - 1
     # A species can hide under a maximum and share its spectrum with another maximum.
-    while count is None and len(peaks) > 1 and wanted < most and _leaves_a_turn(split, tolerance):
+    while wanted < most and _leaves_a_turn(fit(wanted), tolerance):
+        if _splits_a_substance(fit(wanted + 1), window, peaks):
+            break
         wanted = evident = wanted + 1
-        split = _fit(window, peaks, spectral_count, wanted, library)
-    while count is None and wanted > len(peaks) > 1 and _splits_a_substance(split, window, peaks):
-        wanted = evident = wanted - 1
-        split = _fit(window, peaks, min(spectral_count, wanted), wanted, library)
-    return Resolution(split, evident)
+    return Resolution(fit(wanted), evident)
 
 
 def _splits_a_substance(split: Split, window: Window, peaks: Sequence[Window]) -> bool:

@@ -125,7 +125,7 @@ def _smooth_chi2(u: FloatArray, c: FloatArray, r: FloatArray, error: float) -> f
         mass: FloatArray = np.exp(np.clip(np.polyval(coefficients, u), -20, 20))
         return (c * mass - r) / error
 
-    return _minimised(misfit, [0, 0, np.log(r @ c / (c @ c))])[0]
+    return _minimised(misfit, [0, 0, float(np.log(r @ c / (c @ c)))])[0]
 
 
 def _best_step(

@@ -29,6 +29,7 @@ from peakwire.processing.spectral.shapes import (
 
 RUN_TO_RUN_SD = np.array([1.2, 0.15, 0.03, *[0.15] * MODES])
 _LEAST_SCALES = np.array([1.0, 0.1, 0.2, 0.2])
+_MOST_SCALES = np.array([5.0, 50.0, 4.0, 3.0])
 _AMONG_SUBSTANCES_SD = np.array([1.0, 3.0, 0.12, *[0.6] * MODES])
 _COMMON_SD = np.array([3.0, 3.0, 0.4, *[1.5] * MODES])
 _KINDS = (np.minimum(np.arange(PARAMETERS), FIRST_MODE) == np.arange(4)[:, None]).astype(float)
@@ -207,7 +208,7 @@ class SequenceFit:
         scales = _rescaled(
             self._scales, substances.own_sd, self._shares @ pulls, self._shares @ determined
         )
-        self._scales = np.maximum(scales, _LEAST_SCALES)
+        self._scales = np.clip(scales, _LEAST_SCALES, _MOST_SCALES)
 
         among = self._precision[usual, usual]
         pulls = (among @ self._offset(substances)[usual]) ** 2

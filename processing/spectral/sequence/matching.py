@@ -60,8 +60,8 @@ class Components:
     def _seeds(self, count: int, random: np.random.Generator) -> list[int]:
         """One run's components, then others that are unlike those taken."""
         sizes = np.array([len(run) for run in self._by_run]) ** 3.0
-        seeds = self._by_run[random.choice(len(sizes), p=sizes / sizes.sum())].tolist()
-        seeds = random.permutation(seeds)[:count].tolist()
+        run = self._by_run[random.choice(len(sizes), p=sizes / sizes.sum())]
+        seeds: list[int] = random.permutation(run)[:count].tolist()
         while len(seeds) < count:
             novelty = self._squares(self._spectra[seeds], self._apexes[seeds]).min(axis=1) + 1e-9
             novelty[seeds] = 0

@@ -25,7 +25,9 @@ _STRAY = 0.01
 _GUESSES_TRIED = 3
 _HOPELESS = 10.0
 _MISFIT = 2.2
-_CLEARLY_BETTER = 12.0
+_CLEARLY_BETTER = 8.0
+_REPEATED_FAULTS = 4.0
+"""What a false substance gains in each window, by fitting the faults that all of them have."""
 _OVERLAP_WIDTHS = 2.0
 _SPARE_AXES = 1
 _QUANTILES = np.linspace(0.1, 0.9, 7)
@@ -93,7 +95,7 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
         if (
             not larger
             or _has_twins(larger)
-            or larger.surprise() > best.surprise() - _CLEARLY_BETTER
+            or larger.surprise() > best.surprise() - problem.clearly_better
         ):
             break
         best = larger
@@ -161,6 +163,7 @@ class _Problem:
     def __init__(self, seen: Sequence[Seen], spectra: Sequence[Channels], space: Space) -> None:
         self._batch = Batch.of([space.observe(one.window) for one in seen])
         self._shares = _shares(self._batch)
+        self.clearly_better = _CLEARLY_BETTER + _REPEATED_FAULTS * self._shares.sum()
         loadings = [
             one.split.unmixing @ own.values / space.noise_sd @ space.axes.T
             for one, own in zip(seen, spectra, strict=True)

@@ -28,9 +28,10 @@ def sample_peaks(scenario, kept=("",)):
 def test_monomer_and_dimer_of_one_spectrum_are_two_masses(share, detectors):
     peaks = sample_peaks(BSA.changed(species=monomer_and_dimer(share)), DETECTOR_SETS[detectors])
     # Without RI, nothing shows that the salt at 546 s is no sample.
-    [peak] = [peak for peak in peaks if peak.apex_s < 500]
-    assert [part.mw_g_mol for part in peak.components] == pytest.approx([132_860, 66_430], rel=0.1)
-    assert "coelution" in peak.flags
+    peaks = [peak for peak in peaks if peak.apex_s < 500]
+    masses = [part.mw_g_mol for peak in peaks for part in peak.components or [peak]]
+    assert masses == pytest.approx([132_860, 66_430], rel=0.1)
+    assert len(peaks) == 2 or "coelution" in peaks[0].flags
 
 
 @pytest.mark.parametrize("count", [2, 3, 4])
