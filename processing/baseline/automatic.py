@@ -63,9 +63,10 @@ def choose(
     fit = _Fit(
         trace, _enough(free & ~_closed(features.rows, width) & ~kept_out | pinned, free), width
     )
-    if (summits := fit.summits()).any():
-        features = features.with_peaks(summits)
-        fit = _Fit(trace, _enough(fit.used & ~summits | pinned, fit.used), width, fit)
+    peaks, dips = fit.summits(1.0), fit.summits(-1.0)
+    if (peaks | dips).any():
+        features = features.with_peaks(peaks, dips)
+        fit = _Fit(trace, _enough(fit.used & ~features.rows | pinned, fit.used), width, fit)
     has_valleys = False
     for turn in range(1, _MOST_TURNS + 1):
         hidden, sunken = fit.regions(features)
@@ -132,15 +133,15 @@ class _Fit:
         self.excess = trace - self._knots.curve(self.curve.levels)[:, 0]
         self._smooth = moving_mean(self.excess, self._smoothing)
         self._noise = max(robust_sd(self._smooth[used]), self._floor)
+        self._scatter = max(robust_sd(self.excess[used]), self._noise)
 
-    def summits(self) -> BoolArray:
+    def summits(self, sign: float) -> BoolArray:
         """Peaks that only a stiff curve shows. It gives way to them unless they are hidden."""
-        found, stiffness = np.zeros(len(self.used), bool), self.curve.stiffness
-        if stiffness.length * self._knots.rows_each <= self._width:
-            return found
-        stiff = self._spline.fit(stiffness, np.ones(self._knots.intervals))
-        level = moving_mean(self._trace, self._smoothing)
-        height = np.where(self.used, level - self._knots.curve(stiff.levels)[:, 0], 0.0)
+        length = max(self.curve.stiffness.length, self._width / self._knots.rows_each, 2.0)
+        stiff = self._spline.fit(Stiffness(length), np.ones(self._knots.intervals))
+        level = sign * moving_mean(self._trace, self._smoothing)
+        height = np.where(self.used, level - sign * self._knots.curve(stiff.levels)[:, 0], 0.0)
+        found = np.zeros(len(self.used), bool)
         for start, stop in _standing(height, max(robust_sd(height[self.used]), self._floor)):
             prominence = level[start:stop].max() - max(level[start], level[stop - 1])
             is_narrow = stop - start < _LONGEST_SUMMIT_WIDTHS * self._width
@@ -150,7 +151,6 @@ class _Fit:
     def regions(self, features: Features) -> tuple[BoolArray, BoolArray]:
         """The features as far as they stand off the curve, and what else lies below a bridge."""
         hidden, sunken = np.zeros((2, len(self.used)), bool)
-        scatter = max(robust_sd(self.excess[self.used]), self._noise)
         for sign, shaped in ((1.0, features.peaks), (-1.0, features.dips)):
             height = sign * self._smooth
             for start, stop in _standing(height, self._noise):
@@ -160,7 +160,9 @@ class _Fit:
                     hidden[self._with_feet(start, height[start:stop])] = True
                 elif sign < 0:
                     sunken[start:stop] = ~self.used[start:stop]
-            hidden |= shaped & (features.heights > 0) & (sign * self.excess > PEAK_SD * scatter)
+            hidden |= (
+                shaped & (features.heights > 0) & (sign * self.excess > PEAK_SD * self._scatter)
+            )
         return hidden, sunken
 
     def _with_feet(self, start: int, height: FloatArray) -> np.ndarray:
@@ -191,7 +193,9 @@ class _Fit:
 
     def valley_floors(self) -> BoolArray:
         """Where resolved peaks come down to a bridge, to within its error."""
-        size, found = np.abs(self._smooth), np.zeros(len(self.used), bool)
+        # Smoothing alone would turn a swing from a narrow peak to a dip into a valley.
+        size = moving_mean(np.abs(self.excess), self._smoothing) - 2 * self._scatter
+        size, found = np.maximum(size, np.abs(self._smooth)), np.zeros(len(self.used), bool)
         floors = [
             (start + first, start + last)
             for start, stop in self._gaps
@@ -222,10 +226,11 @@ def _floors(size: FloatArray, noise: float, least_rows: int) -> list[tuple[int, 
         if start == 0 or stop == len(size):
             continue
         lowest = size[start:stop].min()
-        unit = max(lowest, 2 * noise)
+        beside = min(size[:start].max(), size[stop:].max())
+        unit = max(lowest, 2 * noise, VALLEY_SHARE / 3 * beside)
         bottom = stretches(size[start:stop] < lowest + unit / 4)
         first, last = max(bottom, key=lambda rows: rows[1] - rows[0])
-        is_resolved = min(size[:start].max(), size[stop:].max()) > _VALLEY_RISE * unit
-        if is_resolved and last - first >= min(least_rows, (stop - start) / 4) + 1:
-            found.append((start + first, start + last))
+        if beside > _VALLEY_RISE * unit and last - first > min(least_rows, (stop - start) / 4):
+            rim = (last - first) // 4
+            found.append((start + first + rim, start + last - rim))
     return found

@@ -43,6 +43,7 @@ class Step:
     time_s: float
     mean: FloatArray
     variance: FloatArray
+    may_be_jump: bool = False
 
 
 @dataclass(frozen=True)
@@ -185,6 +186,8 @@ class BaselineTracker:
             self._learn([step])
             return math.nan
         excess = self._sign * (level - self.line.trace_at(step.time_s))
+        if step.may_be_jump:
+            return math.nan
         score = excess / self.noise
         if hold or abs(score) > (RETURN_SD if self._excursion_steps else ONSET_SD):
             self._stay_away(step, excess, hold)

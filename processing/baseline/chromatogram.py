@@ -20,6 +20,7 @@ _SHARED_SD = 20.0
 _SHARED_FOOT = 0.004
 _SHARED_MARGIN = 0.1
 """Of a peak's length, on each side."""
+_WIDTH_PER_JUMP = 5
 _WIDTHS_PER_RUN = 30
 """Where a trace has no peak to take a width from."""
 
@@ -31,6 +32,8 @@ class Step:
     """From 0 to 1, as it appears in the aligned rows."""
     size: FloatArray
     size_sd: FloatArray
+    sharp_shape: FloatArray
+    """As it was before broadening."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,12 @@ def chromatogram_of(
     valid, trace = np.isfinite(raw), without_gaps(raw)
     clipped = saturated.all(axis=1) & (trace > (trace.min() + trace.max()) / 2)
     features = find_features(trace, clipped)
+    if steps:
+        # On a peak that is not far broader, so slow a rise may be a shoulder.
+        longest = (main_width(trace, features, clipped) or len(trace)) / _WIDTH_PER_JUMP
+        steps = [
+            s for s in steps if s.jump.length <= max(longest, 2) or not features.peaks[s.jump.start]
+        ]
     sizes = [sign * float(trace_of(name, step.size[None])[0]) for step in steps]
     kept = lasting(trace, features.rows, [step.jump for step in steps], sizes) if steps else []
     if kept:
@@ -124,12 +133,13 @@ def steps_in(
     trace = without_gaps(levels_of(name, source))
     steps = []
     for jump in find_jumps(trace, sharp.rows_per_sample if sharp else 1, interval_s):
-        shape = shape_of(jump, trace)
+        shape = sharp_shape = shape_of(jump, trace)
         size, size_sd = size_of(jump, shape, source)
         if sharp:
+            sharp_shape = np.pad(shape, (sharp.kernel.ahead, 0))[: len(shape)]
             shape = np.nan_to_num(sharp.broadened(shape[:, None])[:, 0])
             jump = Jump(max(int(np.argmax(shape > 0.5)) - 1, 0), jump.length)
-        steps.append(Step(jump, shape, size, size_sd))
+        steps.append(Step(jump, shape, size, size_sd, sharp_shape))
     return steps
 
 

@@ -47,8 +47,9 @@ class Features:
     def rows(self) -> BoolArray:
         return self.peaks | self.dips
 
-    def with_peaks(self, rows: BoolArray) -> "Features":
-        return Features(self.peaks | rows, self.dips, np.where(rows, np.inf, self.heights))
+    def with_peaks(self, rows: BoolArray, dips: BoolArray | bool = False) -> "Features":
+        heights = np.where(rows | dips, np.inf, self.heights)
+        return Features(self.peaks | rows, self.dips | dips, heights)
 
 
 def least_noise(trace: FloatArray) -> float:

@@ -4,6 +4,8 @@ Straight lines through the last stretch of baseline, of several lengths, are eac
 run's own past. The one that foretold it best is taken, and its misses there are its error.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from peakwire.processing.baseline.error import SquaredErrors
@@ -12,7 +14,9 @@ from peakwire.processing.signals import FloatArray
 _SHORTEST = 4
 _AS_GOOD = 1.2
 _LEAST_ORIGINS = 4
+_RECENT_HORIZONS = 4
 _CLOSING_SD = 3.0
+_VALLEY_DOUBT = 6.0
 
 
 def forecast(
@@ -36,11 +40,16 @@ def forecast(
     ]
     steps = np.arange(1.0, ahead + 1)
     levels, from_noise = lines.at(np.full(ahead, count), best[0], best[1], count - 1 + steps)
-    horizons = sorted({max(tried >> halvings, 1) for halvings in range(3)})
+    horizons = sorted({max(tried >> halvings, 1) for halvings in range(4)})
     squares = [
         (lines.misses(*best, horizon) ** 2).mean(axis=0) - sum_variance / lines.target_rows(horizon)
         for horizon in horizons
     ]
+    for index, (shorter, longer) in enumerate(pairwise(horizons)):
+        # The long trials start early, perhaps in what the injection stirred up. No smooth baseline
+        # leaves its tangent faster than with the square of the time.
+        least = np.fmax(squares[index], sum_variance / lines.target_rows(shorter))
+        squares[index + 1] = np.minimum(squares[index + 1], least * (longer / shorter) ** 4)
     errors = SquaredErrors(horizons, np.fmax(squares, 1e-6 * scale**2))
     return levels, np.maximum(errors.at(steps), np.outer(from_noise, sum_variance))
 
@@ -75,13 +84,13 @@ class _Lines:
         return float(self._counts.max() * (horizon // 2 + 1))
 
     def misses(self, length: int, sloped: float, horizon: int) -> FloatArray:
-        """By how much the line missed what came `horizon` later, without the earliest past."""
+        """By how much the line missed what came `horizon` later, in the recent past."""
         count, half = len(self._counts), horizon // 2 + 1
         stops = np.arange(1, count - horizon + 1)
         ends, rows = stops + horizon, self._moments[:, 0]
         usable = (self._counts[stops - 1] > 0) & (rows[ends] > rows[ends - half])
         stops = stops[usable]
-        stops = stops[max(min(len(stops) // 3, len(stops) - _LEAST_ORIGINS), 0) :]
+        stops = stops[-max(min(2 * len(stops) // 3, _RECENT_HORIZONS * horizon), _LEAST_ORIGINS) :]
         if not len(stops):
             return np.zeros((1, len(self._zero)))
         ends = stops + horizon
@@ -98,15 +107,21 @@ def _running(terms: FloatArray) -> FloatArray:
 def closing(excess: FloatArray, variance: FloatArray, width: int) -> tuple[FloatArray, FloatArray]:
     """Where a peak's tail has come to rest, it shows how far the forecast was off.
 
-    Gives that miss for each column, and the share of `variance` that is then left. `excess` is the
-    signal over the forecast, and `variance` the forecast's at its last row.
+    Gives that miss for each column, and the weight that it has against the forecast. `excess` is
+    the signal over the forecast, and `variance` the forecast's at its last row.
     """
     count = min(width // 8 + 1, len(excess) // 3)
     if not count:
-        return np.zeros(len(variance)), np.ones(len(variance))
+        return np.zeros(len(variance)), np.zeros(len(variance))
     far, middle, last = excess[-3 * count :].reshape(3, count, -1).mean(axis=1)
-    # A tail that still falls, or a valley that bends, is not at the baseline.
-    doubt = (8 * (last - middle)) ** 2 + (24 * (last - 2 * middle + far)) ** 2 / 4
-    gain = variance / (variance + doubt + 1e-300)
-    gain = np.nan_to_num(np.where(last**2 < _CLOSING_SD**2 * variance, gain, 0.0))
-    return np.nan_to_num(gain * last), 1 - 0.75 * gain
+    earlier, later = far - middle, middle - last
+    is_fading = (later > 0) & (earlier > later)
+    # What is left of a tail that keeps fading at this rate. A valley may lie at any level.
+    ratio = np.where(is_fading, later / np.where(is_fading, earlier, 1.0), 0.0).clip(0.0, 0.9)
+    tail = later * ratio / (1 - ratio)
+    doubt = np.where(is_fading, tail**2 + later**2, _VALLEY_DOUBT**2 * (later**2 + earlier**2))
+    miss = last - tail
+    gain = np.where(
+        miss**2 < _CLOSING_SD**2 * variance, variance / (variance + doubt + 1e-300), 0.0
+    )
+    return np.nan_to_num(miss), np.nan_to_num(gain)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from peakwire.processing.align.aligner import Columns
-from peakwire.processing.align.broaden import Unbroadened
+from peakwire.processing.align.broaden import Kernel, Unbroadened
 from peakwire.processing.aligned import Aligned, Signal, SignalName, trace_of
 from peakwire.processing.baseline.causal import BaselineTracker, Line, Step
 from peakwire.processing.baseline.chromatogram import interval_of
+from peakwire.processing.baseline.live_steps import LiveSteps
 from peakwire.processing.baseline.settings import BaselineSettings
+from peakwire.processing.baseline.steps import STEP_SD
 from peakwire.processing.baseline.subtraction import less_forecast
 from peakwire.processing.baseline.whole_run import chromatograms_of
 from peakwire.processing.detectors import kind_of
@@ -24,31 +26,61 @@ _LEAST_QUIET_S = 25.0
 
 
 class LiveBaselines:
-    def __init__(self, method: Method, columns: Sequence[Columns], interval_s: float) -> None:
+    def __init__(
+        self,
+        method: Method,
+        columns: Sequence[Columns],
+        interval_s: float,
+        kernels: Mapping[SignalName, Kernel],
+    ) -> None:
+        """`kernels` are those of the signals that `watch` is given before broadening."""
         self._columns = columns
+        self._unbroadened = set(kernels)
         self.slices_per_step = max(1, round(STEP_S / interval_s))
         self.step_s = self.slices_per_step * interval_s
-        self.trackers = {
-            signal.name: BaselineTracker(
-                self.step_s,
-                max(1.0, signal.correlation_slices / self.slices_per_step),
-                max(signal.absolute * kind_of(signal.name).least_wander, _TINY),
-                sample_sign(signal.name, method),
-                method.baseline.stretches_for(signal.name),
-            )
-            for signal in columns
-        }
+        self.trackers: dict[SignalName, BaselineTracker] = {}
+        self._jumps: dict[SignalName, LiveSteps] = {}
+        for signal in columns:
+            name, given = signal.name, method.baseline.stretches_for(signal.name)
+            least = max(signal.absolute * kind_of(name).least_wander, _TINY)
+            correlation = max(1.0, signal.correlation_slices / self.slices_per_step)
+            sign = sample_sign(name, method)
+            self.trackers[name] = BaselineTracker(self.step_s, correlation, least, sign, given)
+            if not given and self.step_s <= 2 * STEP_S:
+                kernel = kernels.get(name, Kernel(np.ones(1), 0))
+                self._jumps[name] = LiveSteps(kernel, interval_s, STEP_SD * least)
         self.zero = np.full(columns[-1].span.stop if columns else 0, np.nan)
         """The first level of each column. The lines are relative to it."""
+        self._offsets = np.zeros(len(self.zero))
 
     def lines(self) -> dict[SignalName, Line]:
-        return {name: tracker.line for name, tracker in self.trackers.items() if tracker.line}
+        lines = {}
+        for signal in self._columns:
+            if line := self.trackers[signal.name].line:
+                if (offsets := self._offsets[signal.span]).any():
+                    line = replace(line, level=line.level + np.append(offsets.mean(), offsets))
+                lines[signal.name] = line
+        return lines
+
+    def watch(self, rows: Block) -> None:
+        """Takes the aligner's whole rows of one step, before `steps` is given their slices."""
+        time_s, means = float(rows.time_s.mean()), rows.values.mean(axis=0)
+        means[rows.at_limit.any(axis=0)] = np.nan
+        start = len(self.zero)
+        for signal in self._columns:
+            span = signal.span
+            if signal.name in self._unbroadened:
+                span = slice(start, start := start + len(signal.positions))
+            if jumps := self._jumps.get(signal.name):
+                jumps.push(time_s, means[span])
+                self._offsets[signal.span] = jumps.offset(time_s)
 
     def steps(self, slices: Block) -> dict[SignalName, Step]:
         """One step's slices, as each signal's tracker takes them."""
         time_s, means = float(slices.time_s.mean()), mean_of_finite(slices.values, axis=0)
         self.zero = np.where(np.isnan(self.zero), means, self.zero)
-        levels, variances = means - self.zero, mean_of_finite((slices.values - means) ** 2, axis=0)
+        levels = means - self.zero - self._offsets
+        variances = mean_of_finite((slices.values - means) ** 2, axis=0)
         return {
             signal.name: Step(
                 time_s,
@@ -56,13 +88,16 @@ class LiveBaselines:
                     [trace_of(signal.name, levels[None, signal.span]), levels[signal.span]]
                 ),
                 np.concatenate([[0.0], variances[signal.span]]),
+                signal.name in self._jumps and self._jumps[signal.name].is_unsure,
             )
             for signal in self._columns
         }
 
     def less_baselines(self, slices: Block) -> dict[SignalName, Signal]:
         """With the baselines that are known now; without values until there is one."""
-        levels = Block("", slices.time_s, slices.values - self.zero, slices.at_limit)
+        levels = Block(
+            "", slices.time_s, slices.values - self.zero - self._offsets, slices.at_limit
+        )
         signals = {}
         for signal in self._columns:
             tracker, correlation = self.trackers[signal.name], signal.correlation_slices
@@ -110,7 +145,9 @@ def less_baselines_in_hindsight(
     for signal in columns:
         trace, line = traces.get(signal.name), lines[signal.name]
         if trace and trace.choice.used[:start].sum() >= least_rows:
-            signals[signal.name] = less_forecast(steps, signal, trace, start)
+            # A low valley within the cluster is baseline in LS. In RI it may be a dip's onset.
+            until = len(steps) if signal.name == "ls" else start
+            signals[signal.name] = less_forecast(steps, signal, trace, until)
         else:
             correlation = signal.correlation_slices
             signals[signal.name] = _less_line(

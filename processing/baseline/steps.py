@@ -109,7 +109,10 @@ def lasting(
     drift = float(np.median(trace[lag:] - trace[:-lag])) / lag
     kept: list[int] = []
     for start, stop in stretches(hidden):
-        rise = level[stop - 1] - level[start] - drift * (stop - start)
+        length, reach = stop - start, (stop - start) // 4 + 1
+        sides = ((max(start - reach, 0), start), (stop - 1, min(stop + reach, len(level)) - 1))
+        slopes = [drift, *((level[b] - level[a]) / (b - a) for a, b in sides if b - a > reach / 2)]
+        rise = level[stop - 1] - level[start] - float(np.median(slopes)) * length
         inside = [index for index, jump in enumerate(jumps) if start <= jump.start < stop]
         subsets = [list(c) for count in (0, 1, 2) for c in combinations(inside, count)]
         # Each jump must earn its place, or two that cancel would do as well as none.

@@ -17,7 +17,7 @@ _LEAST_LENGTH, _LEAST_MEMORY = 0.7, 4.0
 """In intervals."""
 _LONGEST_TRIAL_WIDTHS = 6
 _LEAST_TRIALS = 5
-_SLACK_RATIO, _SLACKENINGS = 8.0, 8
+_SLACK_RATIO, _SLACKENINGS = 8.0, 20
 
 
 def best_stiffness(spline: Spline, width: int, gap_rows: int) -> tuple[Stiffness, float]:

@@ -21,6 +21,8 @@ MAX_VARYING_COLUMNS = 32
 NOISE_S, NOISE_WIDTHS = 60.0, 4
 """What is slower than either belongs to the baseline's error, not to the noise."""
 _ROWS_PER_PASS = 256
+_MISS_GROWTH = 1.5
+"""A forecast's miss grows with this power of the time: between a slope's and a bend's."""
 _TINY = 1e-60
 
 
@@ -56,30 +58,33 @@ def less_baseline(rows: Block, signal: Columns, trace: Chromatogram) -> Signal:
     if not is_drawn:
         return found
     manual = bool(trace.given)
+    if trace.steps and not manual:
+        blurs = [np.outer(step.shape - step.sharp_shape, step.size) for step in trace.steps]
+        found = replace(found, sharpening=np.sum(blurs, axis=0))
     return replace(found, baseline=drawn(signal.name, found, rows.time_s, levels, used, manual))
 
 
-def less_forecast(rows: Block, signal: Columns, trace: Chromatogram, start: int) -> Signal:
-    """For a peak that has just ended, whose cluster begins at row `start`. In place."""
+def less_forecast(rows: Block, signal: Columns, trace: Chromatogram, until: int) -> Signal:
+    """For a run that ends just after a peak, from the baseline up to row `until`. In place."""
     values = rows.values[:, signal.span]
     fit = _subtract_automatic(rows, signal, trace)
     knots, counts, levels = fit.spline.knots, fit.spline.counts, fit.curve.levels
     hidden = counts < knots.rows_each / 2
+    past = int(np.flatnonzero(counts[: until // knots.rows_each + 1]).max()) + 1
+    hidden[past:] = True
+    hidden[-1] = False
     variance = bridging_variance(fit.spline, fit.curve, hidden, trace.width, fit.sum_variance)
-    past = int(np.flatnonzero(counts[: start // knots.rows_each + 1]).max(initial=0)) + 1
     if ahead := knots.intervals - past:
         middles = (levels[1:] + levels[:-1]) / 2
         means = middles + fit.spline.misses(levels) / counts.clip(1.0)[:, None]
         line, errors = forecast(means[:past], counts[:past], ahead + 1, fit.sum_variance)
-        variance[past:] = errors[:-1]
         change = np.zeros_like(levels)
         change[past + 1 :] = (line[1:] + line[:-1]) / 2 - levels[past + 1 :]
         values -= knots.curve(change)
-        miss, left = closing(values[past * knots.rows_each :], variance[-1], trace.width)
-        change[past:] = np.outer(np.linspace(0, 1, ahead + 1) ** 1.5, miss)
+        miss, gain = closing(values[past * knots.rows_each :], errors[-1], trace.width)
+        change[past:] = np.outer(np.linspace(0, 1, ahead + 1) ** _MISS_GROWTH, gain * miss)
         values -= knots.curve(change)
-        variance[past:] *= left
-        hidden[past:] = True
+        variance[past:] = gain * np.minimum(variance[past:], errors[:-1]) + (1 - gain) * errors[:-1]
     return _signal(rows, signal, trace, fit, variance, hidden)
 
 
