@@ -96,6 +96,10 @@ def _separated(
     if blank:
         blank.subtract(rows, aligner.columns)
     aligned, found = separate(rows, aligner, method)
+    for name, signal in aligned.signals.items():
+        if name in sharpening and signal.sharpening is not None:
+            # The steps that the baseline took out must not come back with their sharp edges.
+            sharpening[name] += signal.sharpening
     for start_s, end_s in bubbles_s:
         reach_s = end_s - start_s
         for excess in sharpening.values():

@@ -49,7 +49,8 @@ class StreamingPipeline:
         self._stream_names = [stream.name for stream in streams]
         self._aligner = aligner = Aligner(method, streams)
         self._width = aligner.width + aligner.unbroadened_width
-        self._baselines = LiveBaselines(method, aligner.columns, aligner.interval_s)
+        kernels = {n: raw.kernel for n, raw in aligner.split(Block.empty(self._width))[1].items()}
+        self._baselines = LiveBaselines(method, aligner.columns, aligner.interval_s, kernels)
         self._finder = LivePeakFinder(method, self._baselines)
         self._tracer = PurityTracer(method)
         self._open_step = Block.empty(self._width)
@@ -106,6 +107,7 @@ class StreamingPipeline:
 
     def _close_step(self) -> list[ProvisionalPeak]:
         step, self._open_step = self._open_step, Block.empty(self._width)
+        self._baselines.watch(step)
         peaks = list(self._finder.push(self._aligner.slices_of(step)))
         self._step_times.append(step.time_s.mean(keepdims=True))
         means = step.values.mean(axis=0)

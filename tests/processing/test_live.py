@@ -159,7 +159,7 @@ def test_skipping_a_gap_changes_no_result():
 def test_a_peak_that_never_ends_is_closed_so_that_memory_stays_bounded():
     time_s = np.arange(3400) / 2
     trace = np.random.default_rng(0).normal(0, 0.01, len(time_s))
-    trace += (time_s > 100) * (500 + 5 * np.sin(time_s / 5))
+    trace += np.clip((time_s - 100) / 20, 0, 1) * (500 + 5 * np.sin(time_s / 5))
     peak, published_s = provisional([stream("uv", ("uv_280_mau",), time_s, trace, 2)], None, 200)[0]
     assert peak.end_s - peak.start_s == pytest.approx(1500, abs=5)
     assert published_s < 1660
