@@ -1,7 +1,7 @@
 """A penalised spline through the rows that are baseline, and how well it bridges gaps.
 
-Linear B-splines with penalties on first and second differences (Eilers and Marx's P-splines,
-with tension). The first penalty alone bridges a gap with its chord, which suits a baseline that
+Linear B-splines with penalties on first and second differences: P-splines, as in pybaselines,
+with tension. The first penalty alone bridges a gap with its chord, which suits a baseline that
 walks at random; the second carries the slopes at its ends into it, which suits a smooth one.
 """
 
