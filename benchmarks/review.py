@@ -61,7 +61,9 @@ def measure(title, server, page, steps, before=None):
 
 def edit(browser, _folder):
     with opened_folder(SHARED / "data" / "astra") as server:
-        page = open_page(browser, f"{server.url}#/run/one-peak.afe8")
+        page = open_page(browser, server.url)
+        page.get_by_text("All 6 runs").wait_for()
+        page.get_by_role("link", name="one-peak.afe8").click()
         page.locator(".handle").first.wait_for()
         dndc = ".fields .field:nth-child(2) input"
         steps = [[{"input": dndc, "value": 0.1 + n / 100}, _SETTLED] for n in range(REPEATS)]

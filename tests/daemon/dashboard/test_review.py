@@ -5,8 +5,6 @@ import re
 import shutil
 
 import pytest
-from playwright.sync_api import expect
-from pypdf import PdfReader
 from python_calamine import CalamineWorkbook
 
 from peakwire.daemon.offline.kept import kept_results
@@ -19,11 +17,15 @@ from tests.support.browser import (
     opened_folder,
     place_of,
 )
+from tests.support.needs import playwright, pypdf
 
 ASTRA_MW_KG_MOL = 20.199
 REASON = '=1+1 <b>dust</b> & "a tail"'
 
-expect.set_options(timeout=PATIENCE_MS / 2)
+
+def expect(locator):
+    playwright.expect.set_options(timeout=PATIENCE_MS)
+    return playwright.expect(locator)
 
 
 def edit(page, action):
@@ -127,7 +129,9 @@ def test_edits_are_kept_applied_and_handed_in(astra, tmp_path):
     headings, *lines = CalamineWorkbook.from_path(workbook).get_sheet_by_index(0).to_python()
     in_workbook = [dict(zip(headings, line, strict=True)) for line in lines]
     in_table = list(csv.DictReader(table.read_text(encoding="utf-8-sig").splitlines()))
-    pdf = " ".join(" ".join(sheet.extract_text() for sheet in PdfReader(report).pages).split())
+    pdf = " ".join(
+        " ".join(sheet.extract_text() for sheet in pypdf.PdfReader(report).pages).split()
+    )
     for file, text in shown.items():
         for rows in (in_table, in_workbook):
             (row,) = (row for row in rows if row["file"] == file)
