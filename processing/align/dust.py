@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from peakwire.processing.align.broaden import Unbroadened
+from peakwire.processing.banded import solve_banded
 from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.statistics import robust_sd, stretches
 
@@ -120,12 +121,10 @@ def _smooth(trace: FloatArray, left_out: BoolArray, scale_rows: float) -> FloatA
 
     The rows that are left out have no weight, so it bridges them.
     """
-    from scipy.linalg import solveh_banded
-
     bands = np.zeros((len(_THIRD_DIFFERENCE), len(trace)))
     count = len(trace) - len(_THIRD_DIFFERENCE) + 1
     for row, weight in enumerate(_THIRD_DIFFERENCE):
         for distance, other in enumerate(_THIRD_DIFFERENCE[row:]):
             bands[distance, row : row + count] += scale_rows**6 * weight * other
     bands[0] += ~left_out
-    return np.asarray(solveh_banded(bands, np.where(left_out, 0.0, trace), lower=True))
+    return solve_banded(bands, np.where(left_out, 0.0, trace))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peakwire.processing.banded import solve_banded
 from peakwire.processing.signals import BoolArray, FloatArray
 
 MAX_INTERVALS = 320
@@ -136,8 +137,6 @@ class Spline:
         self, stiffnesses: Sequence[Stiffness], slack: FloatArray, kept: FloatArray
     ) -> FloatArray:
         """All systems as one banded matrix: by stiffness, row of `kept`, knot and column."""
-        from scipy.linalg.lapack import dpbsv
-
         shape = (len(stiffnesses), len(kept), self.knots.intervals + 1)
         length, memory = np.array([(s.length, s.memory) for s in stiffnesses]).T[:, :, None, None]
         reach = np.maximum(length, memory)
@@ -157,7 +156,7 @@ class Spline:
         sides = np.zeros((*shape, self._sums.shape[2]))
         sides[:, :, :-1] += kept[:, :, None] * self._sums[0]
         sides[:, :, 1:] += kept[:, :, None] * self._sums[1]
-        solved = dpbsv(bands.reshape(3, -1), sides.reshape(-1, sides.shape[-1]), lower=1)[1]
+        solved = solve_banded(bands.reshape(3, -1), sides.reshape(-1, sides.shape[-1]))
         return np.asarray(solved.reshape(sides.shape))
 
 
