@@ -10,6 +10,22 @@ from peakwire.daemon.system.files import replace_file
 from peakwire.processing.errors import InputError
 from peakwire.processing.units import MS_PER_S
 
+_OTHER_FORMATS = [
+    ".csv",
+    ".doc",
+    ".docx",
+    ".eps",
+    ".jpeg",
+    ".jpg",
+    ".json",
+    ".png",
+    ".pptx",
+    ".svg",
+    ".tif",
+    ".xls",
+    ".xlsx",
+]
+
 
 def check_output(option: str, path: Path, inputs: Iterable[Path | None]) -> None:
     """Refuse to write over what the command reads, or over any recorded run."""
@@ -51,8 +67,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def suffix_of(option: str, path: Path, suffixes: Sequence[str]) -> str:
-    """The ending that chooses a file's format."""
+    """The ending that chooses a file's format.
+
+    Where a web page is the first choice, it goes under any name that promises no other format.
+    """
     suffix = path.suffix.lower().replace(".html", ".htm").replace(".htm", ".html")
+    if suffixes[0] == ".html" and suffix not in (*suffixes, *_OTHER_FORMATS):
+        return ".html"
     if suffix not in suffixes:
         endings = " or ".join(filter(None, (", ".join(suffixes[:-1]), suffixes[-1])))
         raise InputError(f"{option} {path}: end its name in {endings}.")

@@ -40,7 +40,7 @@ def report(
     from peakwire.drivers.files.finding import is_run_folder
 
     check_output("--out", out, [*files, config, sample, sheet, blank])
-    is_figure = suffix_of("--out", out, (".pdf", ".html", *_FIGURES)) in _FIGURES
+    is_figure = suffix_of("--out", out, (".html", ".pdf", *_FIGURES)) in _FIGURES
     choices = read_choices(config, sample, sets, peaks, baselines, blank, sheet, result)
     if together:
         choices = resolved_together(files, choices)

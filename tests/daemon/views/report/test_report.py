@@ -18,7 +18,7 @@ from peakwire.daemon.views.report.write import write_document
 from peakwire.daemon.views.run_charts import chromatogram_chart, overlay_chart, run_traces
 from peakwire.processing.results import Peak
 from tests.support.cli import peakwire
-from tests.support.needs import pypdf
+from tests.support.needs import ROOT, pypdf
 from tests.support.recorded import record_run
 from tests.support.tables import TIME_S, uv_mau, write_uv_run
 
@@ -137,3 +137,9 @@ def test_the_report_never_replaces_its_input_or_hides_its_format(tmp_path, out, 
     path = write_uv_run(tmp_path / "run.csv", {})
     done = peakwire("report", path, "--out", tmp_path / out)
     assert (done.returncode, words in done.stderr) == (2, True)
+
+
+def test_a_name_that_promises_no_format_gets_a_web_page(tmp_path):
+    released = ROOT / "tests/daemon/store/released/format-1.peakwire"
+    assert peakwire("report", released, "--out", tmp_path / "run.2026").returncode == 0
+    assert "<html" in (tmp_path / "run.2026").read_text(encoding="utf-8")[:200]
