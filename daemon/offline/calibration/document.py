@@ -95,7 +95,7 @@ def write_config(
     with replacing(out.resolve() if backup else out) as draft:
         if backup:
             backup.unlink(missing_ok=True)
-            shutil.copy2(out, backup)
+            shutil.copy(out, backup)
         if (model := like or backup) and not draft.exists():
             draft.touch(stat.S_IMODE(model.stat().st_mode) | stat.S_IWUSR)
         draft.write_text(text, encoding="utf-8")

@@ -34,6 +34,6 @@ async def test_a_result_names_the_runs_it_drew_on_and_its_file_alone_repeats_it(
             await rig.settle()
     *earlier, last = rig.sent(RunMessage, state="ended")
     assert set(last.learnt_from) - {last.run_id} == {run.run_id for run in earlier[-2:]}
-    alone = shutil.move(rig.data / last.file, tmp_path)
+    alone = shutil.move(rig.data / last.file, tmp_path, shutil.copy)
     shutil.rmtree(rig.data)
     assert api.analyze(alone).run.peaks == last.peaks
