@@ -42,6 +42,8 @@ class Signal:
     """Where the detector jumped, as at an autozero. The jump itself was taken out."""
     baseline: DetectorBaseline | None = None
     """What was subtracted from a whole run; not kept for spectra."""
+    solvent: tuple[FloatArray, FloatArray] | None = None
+    """For a whole run's spectra instead: some times, and what was subtracted at each."""
     sharpening: FloatArray | None = None
     """Added to `values`, it undoes broadening and the blur of linear interpolation: peaks then have
     the heights and widths that the detector recorded. For a whole run's signals of one column."""

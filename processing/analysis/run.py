@@ -27,6 +27,7 @@ from peakwire.processing.signals import Block, Stream
 from peakwire.processing.spectral.trace import PurityTracer
 
 _VALUES_PER_PASS = 2**17
+_SOLVENT_SAMPLES = 128
 
 
 def align(
@@ -95,7 +96,12 @@ def _separated(
     bubbles_s = clean(rows, aligner.columns, aligner.unbroadened_signals(), method)
     if blank:
         blank.subtract(rows, aligner.columns)
+    some = slice(None, None, len(rows) // _SOLVENT_SAMPLES + 1)
+    raw = {c.name: rows.values[some, c.span].copy() for c in aligner.columns}
     aligned, found = separate(rows, aligner, method)
+    if aligned.spectra:
+        solvent = rows.time_s[some], raw["spectra"] - aligned.spectra.values[some]
+        aligned = replace(aligned, spectra=replace(aligned.spectra, solvent=solvent))
     for name, signal in aligned.signals.items():
         if name in sharpening and signal.sharpening is not None:
             # The steps that the baseline took out must not come back with their sharp edges.
