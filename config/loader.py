@@ -90,7 +90,10 @@ class Layers:
 def expand_home(path: str | Path) -> Path:
     """A service may have no home folder, and then `~` is a name like any other."""
     try:
-        return Path(path).expanduser()
+        # Windows makes up a home for any ~name.
+        first = next(iter(Path(path).parts), "")
+        is_home = first == "~" or Path(first).expanduser().is_dir()
+        return Path(path).expanduser() if is_home else Path(path)
     except RuntimeError:
         return Path(path)
 

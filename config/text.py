@@ -114,7 +114,9 @@ def _wide_encoding(head: bytes) -> str | None:
 def _code_page(head: bytes) -> str:
     # The file was most likely saved on this computer, or on one set up like it.
     local = locale.getencoding()
-    if local.startswith("cp") and "\ufffd" not in head.decode(local, errors="replace")[:-1]:
+    # Western computers get files from everywhere, and nearly any bytes pass for their code page.
+    is_telling = local.startswith("cp") and local != "cp1252"
+    if is_telling and "\ufffd" not in head.decode(local, errors="replace")[:-1]:
         return local
     # Statistics go astray on a lone micro sign among numbers, so Western text is tried first.
     western = head.decode("cp1252", errors="replace")
