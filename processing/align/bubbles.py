@@ -55,8 +55,11 @@ def bubbles_in_ls(
     low, high = ls[:, angles_deg.argmin()], ls[:, angles_deg.argmax()]
     specks = specks_in(low, band_rows, _SPECK_SHARE)
     found = [_around_top(specks, start, stop) for start, stop in stretches(specks != 0)]
-    behind = excess_over(high, found, band_rows)
-    return [(a, b) for a, b in found if specks[a:b].sum() > _FORWARD_RATIO * behind[a:b].sum()]
+    # Overlapping bands pass for one wide band, beside which a real one can look like a speck.
+    longest = (1 + 2 * _FOOT_WIDTHS) * _SPECK_SHARE * band_rows + 2
+    found = [(start, stop) for start, stop in found if stop - start <= longest]
+    ahead, behind = (excess_over(angle, found, band_rows) for angle in (low, high))
+    return [(a, b) for a, b in found if ahead[a:b].sum() > _FORWARD_RATIO * abs(behind[a:b].sum())]
 
 
 def same_in(

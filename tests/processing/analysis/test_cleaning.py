@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from tests.support.runs import Species, bell, both_grades, detector, final, samples
+from peakwire.processing.method import Method
+from peakwire.simulators.model.table import simulate_table
+from peakwire.simulators.scenario import load_scenario
+from tests.support.runs import Species, bell, both_grades, detector, final, samples, stream
 
 PROTEIN = Species(400, 16, 100, 66_000)
 
@@ -54,3 +57,13 @@ def test_a_clipped_top_is_flagged_in_both_grades():
     ri[1].values[:] = np.minimum(ri[1].values, 0.7 * ri[1].values.max())
     for peaks in both_grades([ls, uv, ri]):
         assert "saturated" in samples(peaks)[0].flags
+
+
+@pytest.mark.parametrize("name", ["peg-rnase", "peg-bdnf", "coelution-4", "bsa", "polymer", "epo"])
+def test_no_band_of_a_clean_scenario_is_taken_for_a_bubble(name):
+    scenario = load_scenario(name)
+    table = simulate_table(scenario, rate_hz=2)
+    time_s = table.pop("time_s")
+    settings = Method(**{k: v for k, v in scenario.config.items() if k in Method.model_fields})
+    part = stream("rig", list(table), time_s, np.column_stack(list(table.values())), 2)
+    assert final([part], settings).aligned.bubbles_s == ()
