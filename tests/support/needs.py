@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
+UNDER_WINE = sys.platform == "win32" and "WINEPREFIX" in os.environ
 
 
 def need(present, what):

@@ -19,7 +19,7 @@ from peakwire.daemon.mqtt.messages import AlarmMessage, RunMessage, StatusMessag
 from peakwire.daemon.system.tasks import running
 from peakwire.processing.results import Peak
 from tests.support.brokers import Broker, Subscriber
-from tests.support.needs import need
+from tests.support.needs import UNDER_WINE, need
 
 STATUS = StatusMessage(status="online", daemon_id="d")
 LIMITS = {"run_id": "r", "grade": "final", "kind": "sample", "start_s": 1, "apex_s": 2, "end_s": 3}
@@ -190,6 +190,7 @@ def native_port_of_the_default_broker():
 
 
 def test_the_default_broker_takes_no_command_on_its_native_port():
+    need(not UNDER_WINE, "a process's list of sockets, which Wine does not give")
     with native_port_of_the_default_broker() as ports:
         for port in ports:
             with socket.create_connection(("127.0.0.1", port), timeout=20) as native:
