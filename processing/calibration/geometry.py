@@ -54,10 +54,7 @@ def find_geometry(
     traces: Chromatograms, monomer: dict[str, Band], flow_ml_min: float, findings: Findings
 ) -> None:
     """Blur every detector to match the widest, and count volumes from the earliest."""
-    widest = max(monomer, key=lambda name: _half_width_s(traces, name, monomer[name]))
-    overlays = {
-        name: fit_overlay(traces, monomer, name, widest) for name in monomer if name != widest
-    }
+    widest, overlays = _overlays(traces, monomer)
     # Bands only widen along the flow, so a wider peak upstream is a second sign of a mixture.
     widest_is_last = all(overlay.lag_s > 0 for overlay in overlays.values())
     largest = LARGEST_MISFIT if widest_is_last else DOUBTFUL_MISFIT
@@ -83,6 +80,16 @@ def find_geometry(
         key = f"detectors.{name}.broadening"
         findings.add(f"{key}.sigma_ul", round(fit.sigma_s * ul_per_s, 3), fit.sigma_s_sd * ul_per_s)
         findings.add(f"{key}.tau_ul", round(fit.tau_s * ul_per_s, 3), fit.tau_s_sd * ul_per_s)
+
+
+def overlay_misfit(traces: Chromatograms, monomer: dict[str, Band]) -> float:
+    return max(overlay.misfit for overlay in _overlays(traces, monomer)[1].values())
+
+
+def _overlays(traces: Chromatograms, monomer: dict[str, Band]) -> tuple[str, dict[str, Overlay]]:
+    widest = max(monomer, key=lambda name: _half_width_s(traces, name, monomer[name]))
+    others = (name for name in monomer if name != widest)
+    return widest, {name: fit_overlay(traces, monomer, name, widest) for name in others}
 
 
 def _half_width_s(traces: Chromatograms, detector: str, band: Band) -> float:

@@ -23,7 +23,7 @@ from peakwire.processing.calibration.findings import (
     required,
     with_settings,
 )
-from peakwire.processing.calibration.geometry import find_geometry, unaligned
+from peakwire.processing.calibration.geometry import find_geometry, overlay_misfit, unaligned
 from peakwire.processing.calibration.region import (
     Region,
     check_narrow,
@@ -110,9 +110,13 @@ def _measure(run: Run, height_fraction: float | None, with_uv: bool) -> Monomer:
     foreign: list[Error] = []
     recorded = aligned
     if len(bands) > 1:
-        aligned, _ = cleaned(aligned, traces, bands, run.method, is_aligned=False)
-        traces = _traces(aligned, method)
-        bands = {name: _nearest(traces, name, band) for name, band in bands.items()}
+        aligned, taken_out = cleaned(aligned, traces, bands, run.method, is_aligned=False)
+        if any(error.is_notable for error in taken_out):
+            clean = _traces(aligned, method)
+            moved = {name: _nearest(clean, name, band) for name, band in bands.items()}
+            # Before they are matched, a narrow band in one detector can pass for a speck.
+            if overlay_misfit(clean, moved) < overlay_misfit(traces, bands):
+                traces, bands = clean, moved
         find_geometry(traces, bands, required(method.flow_ml_min, "flow_ml_min", "0.5"), findings)
         aligned, traces = _observe(run, with_settings(method, findings.settings), with_uv)
         first = min(bands.values(), key=lambda band: band.apex_s)
