@@ -20,6 +20,7 @@ _SHARED_SD = 20.0
 _SHARED_FOOT = 0.004
 _SHARED_MARGIN = 0.1
 """Of a peak's length, on each side."""
+_BLIP_ROWS, _BLIP_RANGES = 4, 4.0
 _WIDTH_PER_JUMP = 5
 _WIDTHS_PER_RUN = 30
 """Where a trace has no peak to take a width from."""
@@ -100,7 +101,8 @@ def chromatogram_of(
 ) -> Chromatogram:
     """`width` is another detector's, for a trace without a peak of its own."""
     raw = sign * levels_of(name, values)
-    valid, trace = np.isfinite(raw), without_gaps(raw)
+    blips = _blips(raw)
+    valid, trace = np.isfinite(raw), without_gaps(np.where(blips, np.nan, raw))
     clipped = saturated.all(axis=1) & (trace > (trace.min() + trace.max()) / 2)
     features = find_features(trace, clipped)
     if steps:
@@ -115,7 +117,7 @@ def chromatogram_of(
         trace = trace - sum(sizes[index] * steps[index].shape for index in kept)
         features = find_features(trace, clipped)
     width = main_width(trace, features, clipped) or width or len(trace) // _WIDTHS_PER_RUN + 1
-    choice = choose(trace, valid, features, kept_out, width)
+    choice = choose(trace, valid & ~blips, features, kept_out, width)
     excess = np.where(valid, choice.excess, np.nan)
     if given:
         excess = raw - lines_through(given, raw[:, None], np.arange(float(len(raw))))[:, 0]
@@ -123,6 +125,19 @@ def chromatogram_of(
     return Chromatogram(
         levels, [steps[i] for i in kept], features, width, kept_out, choice, given, excess
     )
+
+
+def _blips(trace: FloatArray) -> BoolArray:
+    """A run's first and last readings, where they are far off their neighbours.
+
+    The despiker cannot judge those, and a baseline must not hang on them.
+    """
+    blips, rows = np.zeros(len(trace), bool), np.flatnonzero(np.isfinite(trace))
+    for inwards in (rows, rows[::-1]) if len(rows) > 16 * _BLIP_ROWS else ():
+        edge, inner = inwards[:_BLIP_ROWS], trace[inwards[_BLIP_ROWS : 3 * _BLIP_ROWS]]
+        least = _BLIP_RANGES * max(float(np.ptp(inner)), least_noise(trace[rows]))
+        blips[edge] = (np.abs(trace[edge] - inner[0]) > least).any()
+    return blips
 
 
 def steps_in(

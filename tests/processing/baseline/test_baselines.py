@@ -157,3 +157,11 @@ def test_a_few_samples_have_a_baseline_too(count):
     for values in (np.ones(count), time_s**2, np.where(time_s % 2, np.nan, 1.0)):
         found = final([stream("uv", ["uv_280_mau"], time_s, values, 1.0)])
         assert np.isfinite(found.run.baselines[0].at(time_s)).all()
+
+
+def test_a_baseline_does_not_hang_on_a_blip_in_the_first_readings():
+    trace = 100 * bell(TIME_S, 110, 9) + 100 * bell(TIME_S, 260, 9) - 100 * bell(TIME_S, 300, 6)
+    trace[:3] += [45, 10, -3]
+    run = final([uv(trace)]).run
+    assert run.peaks[0].area == pytest.approx(900 * ROOT_TAU, rel=0.01)
+    assert np.abs(run.baselines[0].at(TIME_S)).max() < 0.1e-3
