@@ -8,7 +8,12 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "coelution"
+from tests.support.needs import SHARED
+
+FOLDER = SHARED / "data" / "coelution"
+DAD_FOLDER = SHARED / "data" / "dad-sequence"
+DAD_SHARES = {"mix-1": (51.7, 27.0, 21.2), "mix-4": (46.5, 29.2, 24.3), "mix-8": (42.1, 31.0, 26.9)}
+"""In percent of the cluster at 254 nm, from a slower gradient that parts the three aldehydes."""
 WAVELENGTHS_NM = np.arange(240.0, 301.0)
 AT_280 = 40
 BASE_WIDTH_S = 37.0
