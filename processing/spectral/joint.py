@@ -23,8 +23,9 @@ Indices = NDArray[np.intp]
 _COMMON_SD = np.array([1.5, 1.0, 0.08, *[0.3] * MODES])
 """Of what a run's peaks share: the load, a shift, the column's state."""
 _DAMPING = np.array([10.0, 30.0, 100.0, *[1.0] * MODES])
-_ROUGHNESSES = np.array([2.0, 4.0, 8.0, 16.0])
-"""Twice those of a single run at least, since a substance's misfit repeats in every run."""
+_ROUGHNESSES = np.array([0.5, 1.0, 2.0, 4.0, 8.0])
+_HIDDEN_ROUGHNESS = 1.7
+"""The fit hides part of a substance's misfit, and that part repeats in every run."""
 _PRESENCE_COST = 3.0
 """In units of chi-squared: what a further substance must explain in a run."""
 _TRACE_COST = 40.0
@@ -208,7 +209,8 @@ class Linearised:
         excess = np.maximum(squares / count, 1)
         cost = squares / excess + count * np.log(excess) + np.log(variances).sum(axis=(2, 3))
         best = cost.argmin(axis=0), np.arange(len(self.batch))
-        weights = 1 / np.sqrt(variances[best] * excess[best][:, None, None])
+        variance = 1 + (variances[best] - 1) * _HIDDEN_ROUGHNESS**2
+        weights = 1 / np.sqrt(variance * excess[best][:, None, None])
         return replace(self.profiles, weights=weights), np.sqrt(excess[best])
 
     def surprise(self) -> FloatArray:

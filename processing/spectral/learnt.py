@@ -28,9 +28,10 @@ _UNEXPLAINED = 3.0
 """A window whose errors are this many times the expected holds something else."""
 
 # Half a range is so many posterior sds, plus a floor for what the model cannot know.
-_SIGMAS = 2.6
+# Each pair is for a detector that has only noise, and for one whose faults repeat in every run.
+_SIGMAS = (1.7, 2.1)
 _APEX_FLOOR_WIDTHS = 0.02
-_AREA_FLOOR = 0.04
+_AREA_FLOORS = (0.02, 0.04)
 
 
 @dataclass(frozen=True)
@@ -149,11 +150,12 @@ def _split(fit: Linearised, stretch: Stretch, scores: Scores, window: Window) ->
         stray = _SPECTRUM_SD * np.linalg.norm(to_uv) / absorbs
         share_sd = np.hypot(share_sd, stray * (1 - areas / areas.sum()))
     apex_sd = np.linalg.norm(errors[:, APEX], axis=1)
+    sigmas, floor = (np.interp(scores.imperfection, (0, 1), x) for x in (_SIGMAS, _AREA_FLOORS))
     return Split(
         profiles=traces,
         unmixing=unmixing,
         apex_s=stretch.width_s * fit.profiles.shapes[0, present, APEX],
-        apex_margin_s=stretch.width_s * np.minimum(_SIGMAS * apex_sd + _APEX_FLOOR_WIDTHS, 2),
-        log_area_margin=np.minimum(_SIGMAS * share_sd + _AREA_FLOOR, 3),
+        apex_margin_s=stretch.width_s * np.minimum(sigmas * apex_sd + _APEX_FLOOR_WIDTHS, 2),
+        log_area_margin=np.minimum(sigmas * share_sd + floor, 3),
         names=tuple(stretch.names[place] for place in present),
     )

@@ -63,6 +63,8 @@ class Scores:
     """(principal component, whitened time)."""
     roughness: FloatArray
     """Like `white`: the variance added by detail that the peak shapes cannot follow."""
+    imperfection: float
+    """From near 0 for a detector that has only noise, to 1 and beyond for one with faults."""
     spread: FloatArray
     """The prior sd of a signature's entries after the first."""
     floor: FloatArray
@@ -123,6 +125,7 @@ def reduce_channels(
         to_white=to_white,
         white=values @ to_white.T,
         roughness=rough * np.maximum(detail_variances, 0),
+        imperfection=imperfection,
         spread=np.maximum(_spread(axes, detectors), _seen_spread(values, len(maxima_s))),
         floor=floor_of(axes, detectors),
     )

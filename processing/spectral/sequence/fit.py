@@ -76,7 +76,6 @@ class SequenceFit:
 
     def settle(self) -> None:
         """The substances and which windows hold them, in turn."""
-        self.refine()
         for _ in range(_ROUNDS):
             before = self.state.profiles
             after = choose_present(self._batch, self.state.substances, before)

@@ -23,6 +23,8 @@ _RETENTION_DRIFT = 0.05
 _SAME_WIDTHS = 2.0
 _REVISED_DEG = 10.0
 """How far a further run may move what was known of a spectrum."""
+_BRIDGE_WEIGHT = 1e-7
+"""Where no run has a wavelength, a spectrum is bridged."""
 _UNNAMED = "substance {}"
 
 
@@ -82,8 +84,8 @@ def learn_sequence(
     parts = [_substances(one.stretch) for one in found]
     substances: list[Substance] = []
     for one, own in zip(found, parts, strict=True):
-        for place, holders in enumerate(one.runs):
-            own[place].runs = set(holders)
+        _complete(own, one)
+        for place in range(len(own)):
             own[place] = _merged(own[place], substances)
     numbered = _name(substances, known, before)
     stretches = [
@@ -132,6 +134,25 @@ def _substances(stretch: Stretch) -> list[Substance]:
         Substance(apex_s, stretch.width_s, nm, spectrum, name)
         for apex_s, spectrum, name in zip(stretch.apexes_s, spectra, stretch.names, strict=True)
     ]
+
+
+def _complete(substances: Sequence[Substance], found: Found) -> None:
+    """With their runs, and the wavelengths that the fit left out as some run saturated there."""
+    fitted_nm, fitted = substances[0].wavelengths_nm, np.array([one.spectrum for one in substances])
+    all_nm = np.union1d(fitted_nm, max((one.spectra.positions for one in found.seen), key=len))
+    bridged = np.array([np.interp(all_nm, fitted_nm, spectrum) for spectrum in fitted]).T
+    normal = np.tile(_BRIDGE_WEIGHT * np.eye(len(fitted)), (len(all_nm), 1, 1))
+    pulls = _BRIDGE_WEIGHT * bridged
+    for one, present in zip(found.seen, found.present, strict=True):
+        unmixing = np.linalg.pinv(fitted * present[:, None], rcond=1e-3)
+        traces = one.spectra.at(fitted_nm).values @ unmixing
+        weights = one.spectra.covers(all_nm)[:, None] / ((traces**2).sum() + 1e-150)
+        normal += weights[..., None] * (traces.T @ traces)
+        pulls += weights * (one.spectra.at(all_nm).values.T @ traces)
+    whole = np.linalg.solve(normal, pulls[..., None])[..., 0]
+    for substance, spectrum, holds in zip(substances, whole.T, found.present.T, strict=True):
+        substance.wavelengths_nm, substance.spectrum = all_nm, spectrum
+        substance.runs = {found.seen[window].run for window in np.flatnonzero(holds).tolist()}
 
 
 def _merged(new: Substance, substances: list[Substance]) -> Substance:

@@ -18,7 +18,7 @@ _SHARP_SD = 0.008
 _APEX_SD_WIDTHS = 1.0
 _TAILS = 4.0
 """Degrees of freedom of the errors: a miscounted run gives blends that belong nowhere."""
-_STARTS = 24
+_STARTS = 32
 _ROUNDS = 8
 
 

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from peakwire.processing.signals import FloatArray
+from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.spectral.angles import angle_deg, length, unit
-from peakwire.processing.spectral.joint import Batch, Profiles, Substances, first_weights
+from peakwire.processing.spectral.joint import Batch, Profiles, Substances, first_weights, unmixed
 from peakwire.processing.spectral.learnt import Space
 from peakwire.processing.spectral.library import SAME_SPECTRUM_DEG
 from peakwire.processing.spectral.rank import Tolerance
@@ -22,8 +22,8 @@ from peakwire.processing.spectral.window import Channels, Window
 
 _STRAY = 0.01
 """A spectrum further than this, in radians, from the space of the others is a new one."""
-_GUESSES_TRIED = 3
-_HOPELESS = 10.0
+_GUESSES_TRIED = 8
+_GUESSES_PURSUED = 2
 _MISFIT = 2.2
 _CLEARLY_BETTER = 8.0
 _REPEATED_FAULTS = 4.0
@@ -64,8 +64,9 @@ class Seen:
 class Found:
     stretch: Stretch
     """Its substances are in order of elution, and have no names yet."""
-    runs: list[set[int]]
-    """For each substance."""
+    seen: Sequence[Seen]
+    present: BoolArray
+    """(window, substance)."""
 
 
 def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | None:
@@ -86,20 +87,19 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
     space = Space(wavelengths_nm, noise_sd, axes[: min(count + _SPARE_AXES, shortest)], width_s)
     problem = _Problem(seen, spectra, space)
     best = problem.best_fit(count)
-    while count > 1 and (best is None or _has_twins(best)):
+    while count > 1 and _has_twins(best):
         count -= 1
-        best = problem.best_fit(count) or best
-    while best and count < MOST_SUBSTANCES and _may_hide_more(best):
+        best = problem.best_fit(count, best)
+    while count < MOST_SUBSTANCES and _may_hide_more(best):
         count += 1
         larger = problem.best_fit(count)
-        if (
-            not larger
-            or _has_twins(larger)
-            or larger.surprise() > best.surprise() - problem.clearly_better
-        ):
+        if larger.surprise() < best.surprise():
+            # A substance too many can lead out of a wrong matching, and is then not needed.
+            best = min(best, *problem.with_one_less(larger), key=SequenceFit.surprise)
+        if _has_twins(larger) or larger.surprise() > best.surprise() - problem.clearly_better:
             break
         best = larger
-    return _found(best, seen, space) if best else None
+    return _found(best, seen, space)
 
 
 def _may_hide_more(fit: SequenceFit) -> bool:
@@ -180,15 +180,35 @@ class _Problem:
         detector = replace(spectra[0], noise_sd=space.noise_sd)
         self._floor = floor_of(np.vstack([mean @ space.axes, space.axes]), [detector])[1:]
 
-    def best_fit(self, count: int) -> SequenceFit | None:
+    def best_fit(self, count: int, larger: SequenceFit | None = None) -> SequenceFit:
         guesses = self._components.guesses(count) if count <= len(self._components) else []
-        worthwhile = [one for one in guesses if one.cost < guesses[0].cost + _HOPELESS]
-        starts = [self._matched(guess) for guess in worthwhile[:_GUESSES_TRIED]]
-        starts += [self._steady(count)] if count > 1 else []
-        fits = [SequenceFit(self._batch, self._shares, self._floor, *start) for start in starts]
+        fits = [self._started(*self._matched(guess)) for guess in guesses[:_GUESSES_TRIED]]
+        fits = sorted(fits, key=SequenceFit.surprise)[:_GUESSES_PURSUED]
+        fits.append(self._started(*self._steady(count)))
         for fit in fits:
             fit.settle()
-        return min(fits, key=SequenceFit.surprise, default=None)
+        return min(fits + (self.with_one_less(larger) if larger else []), key=SequenceFit.surprise)
+
+    def with_one_less(self, fit: SequenceFit) -> list[SequenceFit]:
+        """Without the least of the substances, and without the lesser of the two most alike."""
+        old, areas = fit.state.substances, fit.state.traces.sum(axis=(0, 2))
+        angles = angle_deg(old.spectra[:, None], old.spectra) + np.diag(np.full(len(areas), np.inf))
+        closest = min(np.unravel_index(angles.argmin(), angles.shape), key=lambda k: areas[k])
+        fits = []
+        for lost in sorted({int(areas.argmin()), int(closest)}):
+            kept, present = np.arange(len(areas)) != lost, fit.state.profiles.present.copy()
+            present[:, angles[lost].argmin()] |= present[:, lost]
+            substances = Substances(unit(old.spectra[kept]), old.usual[kept], RUN_TO_RUN_SD)
+            shapes = unmixed(self._batch, substances, present[:, kept])
+            profiles = Profiles(present[:, kept], shapes, first_weights(self._batch))
+            fits.append(self._started(substances, profiles))
+            fits[-1].settle()
+        return fits
+
+    def _started(self, substances: Substances, profiles: Profiles) -> SequenceFit:
+        fit = SequenceFit(self._batch, self._shares, self._floor, substances, profiles)
+        fit.refine()
+        return fit
 
     def _matched(self, guess: Guess) -> tuple[Substances, Profiles]:
         labels, count = np.array(guess.substances), len(guess.spectra)
@@ -237,7 +257,4 @@ def _found(fit: SequenceFit, seen: Sequence[Seen], space: Space) -> Found:
         own_sd=_numbers(substances.own_sd),
         doubts=tuple(_numbers(a) + _numbers(b) for a, b in zip(*doubts, strict=True)),
     )
-    runs = [
-        {one.run for one, holds in zip(seen, row, strict=True) if holds} for row in present.T[kept]
-    ]
-    return Found(stretch, runs)
+    return Found(stretch, seen, present[:, kept])
