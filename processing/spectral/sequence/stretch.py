@@ -29,6 +29,8 @@ _CLEARLY_BETTER = 8.0
 _REPEATED_FAULTS = 4.0
 """What a false substance gains in each window, by fitting the faults that all of them have."""
 _OVERLAP_WIDTHS = 2.0
+_TRACE = 0.1
+"""A smaller share must show in the rank, since a peak's own faults can imitate it."""
 _SPARE_AXES = 1
 _QUANTILES = np.linspace(0.1, 0.9, 7)
 _QUANTILE_BLUR = 0.07
@@ -96,7 +98,8 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
         if larger.surprise() < best.surprise():
             # A substance too many can lead out of a wrong matching, and is then not needed.
             best = min(best, *problem.with_one_less(larger), key=SequenceFit.surprise)
-        if _has_twins(larger) or larger.surprise() > best.surprise() - problem.clearly_better:
+        is_false = _has_twins(larger) or _least_share(larger) < min(_least_share(best) / 2, _TRACE)
+        if is_false or larger.surprise() > best.surprise() - problem.clearly_better:
             break
         best = larger
     return _found(best, seen, space)
@@ -107,6 +110,12 @@ def _may_hide_more(fit: SequenceFit) -> bool:
     present, apexes = fit.state.profiles.present, fit.state.profiles.shapes[..., APEX]
     gaps = np.diff(np.sort(np.where(present, apexes, np.nan)))
     return bool((gaps < _OVERLAP_WIDTHS).any() or fit.state.reweighted()[1].max() > _MISFIT)
+
+
+def _least_share(fit: SequenceFit) -> float:
+    """The most that the least substance makes up of any window."""
+    areas = fit.state.traces.sum(axis=2)
+    return float((areas / (areas.sum(axis=1, keepdims=True) + 1e-150)).max(axis=0).min())
 
 
 def _has_twins(fit: SequenceFit) -> bool:
