@@ -19,6 +19,8 @@ _ARTEFACT_SHARE_PER_AU = 0.003
 _NONLINEARITY_PER_ARTEFACT = 12.0
 _NONLINEARITY_SHARE_PER_AU2 = 0.03
 _BASELINE_SIGMAS = 2.0
+_SOLVENT_SHARE = 1.0
+"""Of the solvent's change around a peak: what a baseline can miss at a gradient's knee."""
 _ENOUGH_FOR_A_MEDIAN = 12
 
 
@@ -56,6 +58,8 @@ class Tolerance:
     """The covariance over time of what is left of the baseline."""
     bend: FloatArray
     """The covariance over time of an error that grows with the square of each absorbance."""
+    solvent: FloatArray
+    """Spectra, each as large as the singular value that a misjudged gradient can give it."""
 
     @classmethod
     def of(cls, spectra: Channels, peaks: int = 1) -> "Tolerance":
@@ -72,11 +76,13 @@ class Tolerance:
         wander = _BASELINE_SIGMAS * np.linalg.norm(spectra.baseline_sd / spectra.noise_sd)
         any_line = size**2 * (1 + np.outer(position, position)) / count
         bends = scaled * spectra.values if peaks > 1 else trace[:, None] ** 2
+        change = spectra.solvent if spectra.solvent is not None else np.zeros_like(scaled[:1])
         return cls(
             scaled=scaled,
             slow=slow,
             noise_edge=_noise_edge(scaled, slow, fast),
             size=size,
+            solvent=_SOLVENT_SHARE * np.sqrt(count) * change / spectra.noise_sd,
             highest_au=float(spectra.values.max()) / MAU_PER_AU,
             baseline=any_line + wander**2 * bell_kernel(position, 0.5),
             bend=bends @ bends.T / np.linalg.norm(bends, 2) ** 2,
@@ -104,7 +110,10 @@ class Tolerance:
 
     def excess(self, counted: int) -> float:
         """Above 1 when the spectra hold more than `counted` components."""
-        values = np.linalg.svd(self.filter(counted) @ self.scaled, compute_uv=False)
+        _, sizes, axes = np.linalg.svd(self.solvent, full_matrices=False)
+        damping = 1 - 1 / np.hypot(1, sizes / self.artefact(counted))
+        filtered = self.filter(counted) @ self.scaled
+        values = np.linalg.svd(filtered - filtered @ axes.T * damping @ axes, compute_uv=False)
         return float(values[counted]) if counted < len(values) else 0.0
 
     def leftover(self, counted: int) -> float:

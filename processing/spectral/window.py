@@ -28,6 +28,8 @@ class Channels:
     values: FloatArray
     noise_sd: FloatArray
     baseline_sd: FloatArray
+    solvent: FloatArray | None = None
+    """Rows whose outer products add up to the covariance of the solvent's change around here."""
 
     @property
     def scaled(self) -> FloatArray:
@@ -139,7 +141,21 @@ def cut_window(
     if spectra and spectra.clarity < faintest:
         spectra, flag = None, "spectra_too_weak"
     uv = uv if uv and uv.clarity >= faintest else None
+    if spectra and bins.spectra:
+        spectra = replace(spectra, solvent=_solvent_change(bins.spectra, bins.time_s, spectra))
     return Window(bins, start_s, end_s, spectra, uv, ri, ls and _combined(ls), flag)
+
+
+def _solvent_change(signal: Signal, time_s: FloatArray, usable: Channels) -> FloatArray | None:
+    """How the baseline's spectrum strays from its mean, in the window and a little beside it."""
+    if signal.solvent is None:
+        return None
+    at_s, spectra = signal.solvent
+    reach_s = max(np.ptp(time_s) / 2, 2 * np.diff(at_s).max(initial=0))
+    near = spectra[(time_s[0] - reach_s <= at_s) & (at_s <= time_s[-1] + reach_s)]
+    near = near[:, np.isin(signal.positions, usable.positions)]
+    near = near[np.isfinite(near).all(axis=1)]
+    return (near - near.mean(axis=0)) / np.sqrt(len(near)) if len(near) > 1 else None
 
 
 def _means(values: FloatArray | BoolArray, size: int) -> FloatArray:

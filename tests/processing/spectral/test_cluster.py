@@ -173,3 +173,16 @@ def test_odd_signals_give_a_clean_result(scale, noise_mau, step, wavelengths, li
         results = analyse_cluster(detectors, limits_s, narrowed)
         assert len(results) == len(limits_s)
         assert "null" not in json.dumps([result.to_dict() for result in results], allow_nan=False)
+
+
+@pytest.mark.parametrize(("impurity", "verdict"), [(0, "no_impurity_detected"), (300, "impure")])
+def test_a_missed_bend_of_the_gradient_is_no_impurity(impurity, verdict):
+    solvent = np.outer(np.maximum(TIME_S - 190, 0) / 4, np.exp((240 - NM) / 10))
+    straight = solvent.copy()
+    under = np.flatnonzero((TIME_S >= 165) & (TIME_S <= 245))
+    straight[under] = np.linspace(solvent[under[0]], solvent[under[-1]], len(under))
+    sample = peak("trp", 200, 2000) + peak("dna", 208, impurity)
+    aligned = detected(sample + solvent - straight)
+    aligned = replace(aligned, spectra=replace(aligned.spectra, solvent=(TIME_S, straight)))
+    [result] = analyse_cluster(aligned, [(165, 245)], method())
+    assert result.purity == verdict
