@@ -85,7 +85,7 @@ def test_repeats_of_one_sample_leave_the_ranges_wide(tmp_path):
 
 
 def test_real_mixtures(shared_data):
-    sequence = cases.real_cases("mix")[:5]
+    sequence = cases.real_cases("mix")[:8]
     pairs = paired(sequence, resolved([cases.FOLDER / f"{c.name}.csv" for c in sequence])[1])
     check_against_the_truth(pairs)
     assert np.median(relative_ranges(pairs)) < 0.4
