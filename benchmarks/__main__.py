@@ -3,7 +3,20 @@
 import subprocess
 import sys
 
-NAMES = ["analyze", "startup", "latency", "heavy", "kills", "soak", "cluster"]
+NAMES = [
+    "latency",
+    "heavy",
+    "drivers",
+    "analyze",
+    "many_files",
+    "startup",
+    "files",
+    "review",
+    "kills",
+    "sequences",
+    "soak",
+    "cluster",
+]
 
 failed = []
 for name in sys.argv[1:] or NAMES:
