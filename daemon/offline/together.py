@@ -80,7 +80,7 @@ def learn_together(
         for path, (run, _) in read.items()
         if not run.windows
     ]
-    notes.append(f"Substances in the {len(learnt.runs)} runs: {len(substances)}.")
+    notes.append(f"Runs resolved together: {len(learnt.runs)}. Substances: {len(substances)}.")
     layers = choices.layers.with_value(
         "spectral.learnt", learnt.model_dump(mode="json"), "--together"
     )

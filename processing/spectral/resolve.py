@@ -73,6 +73,10 @@ def resolve(
     stretch = stretch_for(window, settings.learnt)
     if stretch is None or window.spectra is None:
         return _resolve_alone(window, peaks, count, settings)
+    if settings.known:
+        alone = _resolve_alone(window, peaks, count, settings)
+        if alone.split.names and all(alone.split.names):
+            return alone
     is_fitted = settings.method == "ensemble" and count != 1
     split = resolve_learnt(window, stretch) if is_fitted else None
     found = len(split.apex_s) if split else 0

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -124,7 +125,11 @@ def _fit(group: Sequence[Seen]) -> Found | None:
         if (shared & covered[place]).sum() >= least:
             shared &= covered[place]
             kept.append(place)
-    return fit_stretch([group[i] for i in sorted(kept)], wavelengths_nm[shared]) if kept else None
+    # A stretch that cannot be fitted leaves its windows as each run resolved them.
+    with suppress(np.linalg.LinAlgError):
+        if kept:
+            return fit_stretch([group[i] for i in sorted(kept)], wavelengths_nm[shared])
+    return None
 
 
 def _substances(stretch: Stretch) -> list[Substance]:
