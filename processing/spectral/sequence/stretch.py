@@ -120,13 +120,15 @@ def _least_share(fit: SequenceFit) -> float:
 
 def _has_twins(fit: SequenceFit) -> bool:
     """Two that elute as one wherever they meet, and whose blend is alike in all runs, are one
-    substance whose spectrum changes a little along its peak."""
+    substance whose spectrum changes a little along its peak, unless each also comes alone."""
     present, apexes = fit.state.profiles.present, fit.state.profiles.shapes[..., APEX]
     areas, spectra = fit.state.traces.sum(axis=2), fit.state.substances.spectra
     for first, second in combinations(range(len(spectra)), 2):
         pair = [first, second]
         gaps = np.diff(apexes[present[:, pair].all(axis=1)][:, pair])
-        if len(gaps) and np.median(np.abs(gaps)) < TWIN_WIDTHS:
+        major = areas[:, pair] > _TRACE * areas.sum(axis=1, keepdims=True)
+        come_apart = (major & ~present[:, pair[::-1]]).any(axis=0).all()
+        if len(gaps) and not come_apart and np.median(np.abs(gaps)) < TWIN_WIDTHS:
             blends = areas[present[:, pair].any(axis=1)][:, pair] @ spectra[pair]
             if angle_deg(blends, blends.sum(axis=0)).max() < SAME_SPECTRUM_DEG:
                 return True
