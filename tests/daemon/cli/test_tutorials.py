@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 from urllib.request import urlopen
 
+import pytest
 from pytest import approx
 
 from peakwire.daemon.cli.main import build_app
@@ -36,6 +37,7 @@ def records(path):
     return [dict(zip(names, row, strict=True)) for row in rows]
 
 
+@pytest.mark.timeout(400)
 def test_the_tutorial_leads_from_the_demo_to_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow((DOCS / "tutorial.md").read_text(encoding="utf-8"))
