@@ -22,7 +22,7 @@ class Echoes:
         self.topics = {prefix + topic for topic in TOPICS}
         self._on_change = on_change
         self._awaited: dict[tuple[str, int], int] = {}
-        self._silent: set[str] = set()
+        self.silent: set[str] = set()
 
     def expect(self, packet: Packet) -> None:
         if packet.topic in self.topics:
@@ -56,6 +56,6 @@ class Echoes:
         return packet.topic, 0 if packet.topic.endswith("/live") else hash(packet.payload)
 
     def _set_silent(self, topic: str, silent: bool) -> None:
-        if silent != (topic in self._silent):
-            self._silent ^= {topic}
+        if silent != (topic in self.silent):
+            self.silent ^= {topic}
             self._on_change(topic, silent)

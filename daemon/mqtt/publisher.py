@@ -77,7 +77,6 @@ class Publisher:
         )
         self._has_acknowledged = False
         self._too_large: set[str] = set()
-        self._silent: set[str] = set()
         self._loop = asyncio.get_running_loop()
         self._counts: Counter[str] = Counter()
         self._waiting: deque[Packet] = deque()
@@ -253,7 +252,6 @@ class Publisher:
             self._on_packet(packet)
 
     def _echo_changed(self, topic: str, silent: bool) -> None:
-        self._silent ^= {topic}
         if silent:
             self._trouble(
                 "publication_denied",
@@ -261,7 +259,7 @@ class Publisher:
                 f"write and read {self.prefix}#, or set mqtt.confirm_delivery to false.",
                 "began",
             )
-        elif not self._silent:
+        elif not self._echoes.silent:
             self._trouble("publication_denied", "The broker passes all messages on.", "ended")
 
     def _check_subscriptions(self) -> None:
