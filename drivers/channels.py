@@ -7,8 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from peakwire.processing.detectors import DETECTORS
 from peakwire.processing.models import Settings
-from peakwire.processing.signals import UNITS, Channel, FloatArray, Stream
+from peakwire.processing.signals import Channel, FloatArray, Stream
 
 _LOOKS_LIKE_A_DETECTOR = re.compile(r"(ls|uv|ri)(?![a-z])")
 _EXAMPLES = {"ls": "ls_90_v", "uv": "uv_280_v", "ri": "ri_v"}
@@ -22,7 +23,7 @@ def _checked_name(name: str) -> str:
     channel = Channel.named(name)
     lacks_angle = channel.detector == "ls" and not 0 < (channel.position or 0) < 180
     if detector and (channel.detector == "other" or lacks_angle):
-        units = ", ".join(UNITS[detector[1]])
+        units = ", ".join(DETECTORS[detector[1]].channel_units)
         raise ValueError(f"name it like {_EXAMPLES[detector[1]]}, ending in one of {units}")
     return name
 

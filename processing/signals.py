@@ -14,7 +14,6 @@ BoolArray = NDArray[np.bool_]
 Detector = str
 """A key of `DETECTORS`, or `other`."""
 
-UNITS = {name: kind.channel_units for name, kind in DETECTORS.items() if kind.per_volt_key}
 LASER_MONITOR = "laser_monitor_v"
 """LS is divided by a channel of this name, where its stream has one."""
 
