@@ -1,7 +1,7 @@
 """Molar mass, size and composition of one peak."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from pydantic import Field
 from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.doubts import doubtful_fields
 from peakwire.processing.mass import levels
-from peakwire.processing.mass.areas import WHOLE, Areas, Estimate, PeakAreas
+from peakwire.processing.mass.areas import Areas, Estimate, PeakAreas
 from peakwire.processing.mass.composition import (
     conjugate_fields,
     increment_fields,
@@ -41,12 +41,11 @@ from peakwire.processing.mass.scattering import (
 )
 from peakwire.processing.mass.uncertainty import (
     COVERAGE,
-    TOLERANCES,
     Error,
-    Sensitivities,
     budget,
     constants_errors,
     molar_masses,
+    random_errors,
     sensitivities_of,
 )
 from peakwire.processing.method import Method
@@ -156,7 +155,7 @@ def _with_intervals(
     sensitivities = sensitivities_of(fields, slices, source)
     if draft.size_leverage:
         sensitivities["rg_nm"] = np.array([draft.size_leverage, 0, 0])
-    errors = [*draft.errors, *_random_errors(fields, slices, sensitivities, peak)]
+    errors = [*draft.errors, *random_errors(fields, slices, sensitivities, peak)]
     if (
         source
         and source.name == "uv"
@@ -212,36 +211,6 @@ def _for_this_rig(flags: set[str], peak: Aligned, method: Method) -> tuple[str, 
     if not (peak.ri or peak.uv or seeks_amount):
         flags = flags - {"no_concentration"}
     return (*(flag for flag in FLAGS if flag in flags), *sorted(flags - set(FLAGS)))
-
-
-def _random_errors(
-    fields: dict[str, Any], slices: PeakAreas, sensitivities: Sensitivities, peak: Aligned
-) -> Iterator[Error]:
-    """Each `_sd`, put down to the noise or to the baselines, whichever weighs more in it."""
-    parts = []
-    for areas in (slices.r0, slices.ri, slices.uv):
-        whole = areas.blanked(np.ones(len(peak), dtype=bool)).binned(WHOLE)
-        size = abs(whole.values.item()) or np.inf
-        parts.append(
-            [math.sqrt(whole.noise_variance.item()) / size, whole.baseline_sd.item() / size]
-        )
-    for name in TOLERANCES:
-        value, sd = fields.get(name), fields.get(f"{name}_sd")
-        noise, baselines = np.abs(sensitivities.get(name, np.zeros(3))[:, None] * parts).T
-        if name == "dispersity" and value:
-            value, sd = fields["mn_g_mol"], fields["mn_g_mol_sd"] / 2
-        if value and sd:
-            flag = "weak_signal"
-            if baselines.max() > noise.max():
-                signal = (peak.ls, peak.ri, peak.uv)[int(baselines.argmax())]
-                flag = "baseline_step" if _has_step(signal, peak.time_s) else "unsettled"
-            yield Error(flag, fields={name: COVERAGE * sd / abs(value)})
-
-
-def _has_step(signal: Signal | None, time_s: FloatArray) -> bool:
-    """Within the peak, or its own length from it."""
-    steps_s = np.array(signal.steps_s if signal else ())
-    return bool((np.abs(steps_s - time_s.mean()) < 1.5 * np.ptp(time_s)).any())
 
 
 def _measure(

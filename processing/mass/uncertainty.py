@@ -6,13 +6,14 @@ the constants, pass its tolerance; the largest of them then names the flag.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from peakwire.processing.mass.areas import PeakAreas
+from peakwire.processing.aligned import Aligned, Signal
+from peakwire.processing.mass.areas import WHOLE, PeakAreas
 from peakwire.processing.mass.concentration import Concentration, Response
 from peakwire.processing.method import Method
 from peakwire.processing.signals import FloatArray
@@ -95,6 +96,36 @@ def sensitivities_of(
         "conjugate_mass_g_mol": c - protein if "conjugate_mass_eq19_g_mol" in fields else mass,
         "modifier_fraction": (c - protein) * (1 - fraction) / fraction * bool(source.protein),
     }
+
+
+def random_errors(
+    fields: dict[str, Any], slices: PeakAreas, sensitivities: Sensitivities, peak: Aligned
+) -> Iterator[Error]:
+    """Each `_sd`, put down to the noise or to the baselines, whichever weighs more in it."""
+    parts = []
+    for areas in (slices.r0, slices.ri, slices.uv):
+        whole = areas.blanked(np.ones(len(peak), dtype=bool)).binned(WHOLE)
+        size = abs(whole.values.item()) or np.inf
+        parts.append(
+            [math.sqrt(whole.noise_variance.item()) / size, whole.baseline_sd.item() / size]
+        )
+    for name in TOLERANCES:
+        value, sd = fields.get(name), fields.get(f"{name}_sd")
+        noise, baselines = np.abs(sensitivities.get(name, np.zeros(3))[:, None] * parts).T
+        if name == "dispersity" and value:
+            value, sd = fields["mn_g_mol"], fields["mn_g_mol_sd"] / 2
+        if value and sd:
+            flag = "weak_signal"
+            if baselines.max() > noise.max():
+                signal = (peak.ls, peak.ri, peak.uv)[int(baselines.argmax())]
+                flag = "baseline_step" if _has_step(signal, peak.time_s) else "unsettled"
+            yield Error(flag, fields={name: COVERAGE * sd / abs(value)})
+
+
+def _has_step(signal: Signal | None, time_s: FloatArray) -> bool:
+    """Within the peak, or its own length from it."""
+    steps_s = np.array(signal.steps_s if signal else ())
+    return bool((np.abs(steps_s - time_s.mean()) < 1.5 * np.ptp(time_s)).any())
 
 
 def constants_errors(
