@@ -24,21 +24,18 @@ def need(present, what):
 class Tool:
     """A library that only checks ours. A test that uses it is skipped where it is missing."""
 
-    def __init__(self, name):
+    def __init__(self, name, wine_lacks=None):
         self._name = name
+        self._wine_lacks = wine_lacks
 
     def __getattr__(self, attribute):
         if attribute.startswith("_"):
             raise AttributeError(attribute)
+        need(not (UNDER_WINE and self._wine_lacks), f"{self._wine_lacks}, which Wine lacks")
         need(importlib.util.find_spec(self._name.partition(".")[0]), self._name)
         return getattr(importlib.import_module(self._name), attribute)
 
 
-jsonschema, netCDF4, openpyxl, pandas, pypdf = map(
-    Tool, ("jsonschema", "netCDF4", "openpyxl", "pandas", "pypdf")
-)
+jsonschema, openpyxl, pandas, pypdf = map(Tool, ("jsonschema", "openpyxl", "pandas", "pypdf"))
+netCDF4 = Tool("netCDF4", wine_lacks="the C runtime's feholdexcept for netCDF4")
 playwright = Tool("playwright.sync_api")
-
-
-def need_signals():
-    need(sys.platform != "win32", "POSIX signals: Wine has no console to carry Ctrl-C")

@@ -11,9 +11,10 @@ import pytest
 from peakwire.daemon.store.reader import RunFile
 from tests.support.brokers import Broker, Subscriber, wait_for
 from tests.support.cli import peakwire, peakwire_json
-from tests.support.needs import need, need_signals
+from tests.support.needs import need
 from tests.support.rigs import (
     MASS_G_MOL,
+    RELAYS_SIGNALS,
     Daemon,
     lab,
     main_peak,
@@ -86,12 +87,14 @@ def test_injections_work_through_a_queue_and_their_files_repeat_the_results(tmp_
     assert len(live) <= 3 + (live[-1]["ts"] - live[0]["ts"]) / 100
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda n: n.name)
+STOP_SIGNALS = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
+
+
+@pytest.mark.parametrize("number", STOP_SIGNALS, ids=lambda n: n.name)
 def test_a_signal_aborts_the_run_and_keeps_its_peak(tmp_path, number):
-    need_signals()
     with lab(tmp_path, options=["--set", "run.length_s=3000"]) as rig:
         rig.subscriber.wait("peak", grade="provisional", kind="sample")
-        for child in rig.daemon.process.children(recursive=True):
+        for child in () if RELAYS_SIGNALS else rig.daemon.process.children(recursive=True):
             if "resource_tracker" not in " ".join(child.cmdline()):
                 child.send_signal(number)
         assert rig.daemon.stop(number) == 0

@@ -4,7 +4,6 @@ import signal
 
 from tests.support.brokers import wait_for
 from tests.support.cli import program_with
-from tests.support.needs import need_signals
 from tests.support.recorded import record_run
 from tests.support.rigs import Daemon, lab, short_scenario, write_config
 
@@ -22,11 +21,10 @@ final.finalize = held
 
 
 def test_a_start_command_cannot_keep_a_stopping_daemon_alive(tmp_path):
-    need_signals()
     with lab(tmp_path, runs=0, program=program_with(HELD_RESULT)) as rig:
         rig.subscriber.wait("block/daq")
         assert rig.subscriber.command("rig", "start")["ok"]
-        rig.daemon.process.send_signal(signal.SIGTERM)
+        rig.daemon.send_signal(signal.SIGTERM)
         wait_for((tmp_path / "held").exists, "the final analysis")
         assert "stopping" in rig.subscriber.command("rig", "start")["error"]
         (tmp_path / "held").unlink()

@@ -4,6 +4,7 @@ import gzip
 import struct
 import tracemalloc
 import zlib
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,12 +17,17 @@ from peakwire.processing.errors import InputError
 from tests.support import datafiles
 from tests.support.datafiles import astra, astra_signal, read, traces
 
-FILES = {name: write().encode() for name, write in datafiles.TEXT_FORMATS.items()}
-FILES |= {name: write() for name, write in datafiles.BINARY_FORMATS.items()}
-FILES["astra-unpacked"] = gzip.decompress(FILES["astra"])
+WRITERS = datafiles.TEXT_FORMATS | datafiles.BINARY_FORMATS
+WRITERS["astra-unpacked"] = lambda: gzip.decompress(astra())
 STATING_NO_LENGTH = {"table", "empower", "chemstation", "omnisec", "unicorn"}
 STATING_NO_LENGTH |= {"astra-graph", "astra-data-set", "ngc", "table/clock"}
 STATING_NO_LENGTH |= {"unicorn/5", "unicorn/one axis"}
+
+
+@cache
+def file_of(name):
+    content = WRITERS[name]()
+    return content.encode() if isinstance(content, str) else content
 
 
 @pytest.fixture(scope="module")
@@ -43,11 +49,11 @@ def attempt(folder, data):
     return recording
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", WRITERS)
 @given(data=st.data())
 def test_a_cut_file_never_passes_as_whole(folder, name, data):
-    whole = read(folder, FILES[name])
-    part = FILES[name][: data.draw(st.integers(0, len(FILES[name]) - 1))]
+    whole = read(folder, file_of(name))
+    part = file_of(name)[: data.draw(st.integers(0, len(file_of(name)) - 1))]
     recording = attempt(folder, part)
     if recording is None or set(recording.warnings) - set(whole.warnings):
         return
@@ -60,10 +66,10 @@ def test_a_cut_file_never_passes_as_whole(folder, name, data):
         np.testing.assert_array_equal(values, expected[channel][2][:rows])
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", WRITERS)
 @given(data=st.data())
 def test_damage_gives_a_refusal_or_a_sound_recording(folder, name, data):
-    content = bytearray(FILES[name])
+    content = bytearray(file_of(name))
     junk = st.binary(max_size=4) | st.text('\n\t,;."-e9[ ', max_size=4).map(str.encode)
     for _ in range(data.draw(st.integers(1, 4))):
         start, patch = data.draw(st.integers(0, len(content))), data.draw(junk)
@@ -74,7 +80,7 @@ def test_damage_gives_a_refusal_or_a_sound_recording(folder, name, data):
 
 @pytest.mark.parametrize("name", [*datafiles.TEXT_FORMATS, *datafiles.BINARY_FORMATS])
 def test_a_copy_that_was_allocated_but_not_filled_never_passes_as_whole(folder, name):
-    content = FILES[name]
+    content = file_of(name)
     recording = attempt(folder, content[:-100].ljust(len(content), b"\0"))
     assert recording is None or set(recording.warnings) - set(read(folder, content).warnings)
 
@@ -86,7 +92,7 @@ def test_a_copy_that_was_allocated_but_not_filled_never_passes_as_whole(folder, 
         (b"PK\x03\x04" + bytes(50), "Excel workbook"),
         (b"%PDF-1.7\n1 0 obj\n2 0 obj\n", "PDF"),
         (np.random.default_rng(1).bytes(5000), "binary data"),
-        (gzip.compress(FILES["table"]), "unpack it first"),
+        (gzip.compress(file_of("table")), "unpack it first"),
         (b"Dear colleague,\nthe run is attached.\n", "no table of numbers"),
     ],
     ids=["empty", "workbook", "PDF", "noise", "packed table", "letter"],
@@ -112,10 +118,10 @@ EVEN_AXIS = {"m_bEvenlySpacedIndex": 1, "m_nIndexLength": 10**12}
 PAST_A_LIMIT = {
     "long line": (lambda: b"1," * 2_000_000, "limit of 1,000,000 characters"),
     "many columns": (lambda: (b"1," * 5000 + b"1\n") * 5, "limit of 4,096 columns"),
-    "many lines": (lambda: FILES["table"] + b"1,1,1\n" * 5_000_000, "limit of 5,000,000 rows"),
+    "many lines": (lambda: file_of("table") + b"1,1,1\n" * 5_000_000, "limit of 5,000,000 rows"),
     "many values": (lambda: (b"1," * 99 + b"1\n") * 40 + b"\n" * 400_000, "40,000,000 values"),
     "padded title": (lambda: b"a" + b" " * 300_000 + b"b\n1 2\n3 4\n", "no column of times"),
-    "empty lines": (lambda: FILES["table"] + b"\n" * 110_000, "lines with no numbers"),
+    "empty lines": (lambda: file_of("table") + b"\n" * 110_000, "lines with no numbers"),
     "many sections": (lambda: datafiles.labsolutions("[a]\n" * 5000), "limit of 1000 sections"),
     "sparse times": (lambda: b"time_s,ri_v\n0,1\n1e-3,1\n2e-3,1\n1e5,1\n", "sampling intervals"),
     "blob that admits its size": (lambda: zlib_bomb(2**31), "unpacks to more than"),
@@ -134,7 +140,7 @@ PAST_A_LIMIT = {
     "many rows": (lambda: astra(WPeakRange=[{"rangeNumber": 1}] * 2000), "limit of 1000 rows"),
     "Agilent count": (lambda: datafiles.agilent_spectra(2**32 - 1), "too short for its"),
     "ANDI count": (
-        lambda: patched(FILES["andi"], struct.pack(">i", 60), struct.pack(">i", 2**31 - 1)),
+        lambda: patched(file_of("andi"), struct.pack(">i", 60), struct.pack(">i", 2**31 - 1)),
         "do not match their header",
     ),
 }
@@ -153,7 +159,7 @@ def peak_memory(action):
 def test_input_past_a_limit_is_refused_in_little_memory(folder, case):
     write, message = PAST_A_LIMIT[case]
     content = write()
-    read(folder, FILES["andi"]), read(folder, FILES["agilent-spectra"])  # Their imports.
+    read(folder, file_of("andi")), read(folder, file_of("agilent-spectra"))  # Their imports.
 
     def refuse():
         with pytest.raises(InputError, match=message):
