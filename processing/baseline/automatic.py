@@ -14,7 +14,7 @@ from peakwire.processing.baseline.features import Features, bridged, least_noise
 from peakwire.processing.baseline.spline import Curve, Knots, Spline, Stiffness
 from peakwire.processing.baseline.stiffness import best_stiffness, relaxed
 from peakwire.processing.signals import BoolArray, FloatArray
-from peakwire.processing.statistics import moving_mean, robust_sd, stretches
+from peakwire.processing.statistics import moving_mean, moving_sum, robust_sd, stretches
 
 PEAK_SD = 4.0
 MARGIN_WIDTHS = 0.4
@@ -59,18 +59,23 @@ def choose(
 ) -> Choice:
     """`width` is that of the main peak, and `kept_out` the peaks that other detectors see."""
     free = _enough(valid & ~features.rows, valid & (trace <= np.quantile(trace[valid], 0.1)))
-    pinned = _outermost(_enough(free & ~kept_out, free))
+    pinned = _pinned(free, features.rows, kept_out, width)
     fit = _Fit(
         trace, _enough(free & ~_closed(features.rows, width) & ~kept_out | pinned, free), width
     )
     peaks, dips = fit.summits(1.0), fit.summits(-1.0)
     if (peaks | dips).any():
         features = features.with_peaks(peaks, dips)
+        if kept_out[-1]:
+            feet = moving_sum(peaks.astype(np.float64), 2 * width + 1) > 0.5
+            pinned = _pinned(free, features.rows | feet, kept_out, width)
         fit = _Fit(trace, _enough(fit.used & ~features.rows | pinned, fit.used), width, fit)
+    # What sinks at the very end, behind a peak, may be a dip that has only begun.
+    unfinished = np.logical_and.accumulate(kept_out[::-1])[::-1]
     has_valleys = False
     for turn in range(1, _MOST_TURNS + 1):
         hidden, sunken = fit.regions(features)
-        lowest = fit.deepest(sunken, features.dips) & valid
+        lowest = fit.deepest(sunken, features.dips) & valid & ~unfinished
         used = _enough(valid & ~hidden & ~sunken & ~kept_out | pinned | lowest, fit.used)
         is_settled = (used != fit.used).sum() <= width // 4 and not lowest.any()
         if (
@@ -88,9 +93,13 @@ def choose(
     return Choice(fit.used, fit.curve, fit.excess)
 
 
-def _outermost(free: BoolArray) -> BoolArray:
-    """These always stay, so that no tail can take the baseline on one side."""
-    rows = np.flatnonzero(free)
+def _pinned(free: BoolArray, features: BoolArray, kept_out: BoolArray, width: int) -> BoolArray:
+    """The outermost rows of baseline always stay, so that no tail can take it on one side.
+
+    If the trace ends in a peak, its last free rows may be only a valley behind a hump.
+    """
+    hidden = _closed(features | kept_out, width) if kept_out[-1] else kept_out
+    rows = np.flatnonzero(_enough(free & ~hidden, _enough(free & ~kept_out, free)))
     count = max(2, int(_LEAST_SHARE * len(rows)))
     pinned = np.zeros(len(free), bool)
     pinned[rows[:count]] = pinned[rows[-count:]] = True

@@ -1,9 +1,11 @@
 """Carrying a baseline on under a peak that has none behind it yet.
 
 Straight lines through the last stretch of baseline, of several lengths, are each tried on the
-run's own past. The one that foretold it best is taken, and its misses there are its error.
+run's own past. They are averaged with the inverse squares of their misses as weights, which is
+steadier than taking the best, and those misses are the error.
 """
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +14,6 @@ from peakwire.processing.baseline.error import SquaredErrors
 from peakwire.processing.signals import FloatArray
 
 _SHORTEST = 4
-_AS_GOOD = 1.2
 _LEAST_ORIGINS = 4
 _RECENT_HORIZONS = 4
 _CLOSING_SD = 3.0
@@ -32,17 +33,22 @@ def forecast(
     choices = [(length, sloped) for length in lengths or [count] for sloped in (1.0, 0.0)]
     tried = max(min(ahead, count // 2), 1)
     scale = np.sqrt(np.fmax(sum_variance, 1e-300))
-    scores = np.array(
-        [np.mean(np.sqrt(lines.misses(*choice, tried) / scale).mean(axis=1)) for choice in choices]
-    )
-    best = choices[
-        int(np.argmax(np.nan_to_num(scores) <= _AS_GOOD**0.5 * np.nan_to_num(scores).min()))
-    ]
+    # A mean of roots, so that one burst does not condemn a line.
+    roots = np.array([np.sqrt(lines.misses(*one, tried) / scale).mean() for one in choices])
+    roots = np.nan_to_num(roots).clip(1e-6)
+    weights = (roots.min() / roots) ** 4
+    weights /= weights.sum()
+
+    def blend(each: Iterable[FloatArray]) -> FloatArray:
+        return np.tensordot(weights, list(each), 1)
+
     steps = np.arange(1.0, ahead + 1)
-    levels, from_noise = lines.at(np.full(ahead, count), best[0], best[1], count - 1 + steps)
+    carried = [lines.at(np.full(ahead, count), *one, count - 1 + steps) for one in choices]
+    levels, from_noise = (blend(part) for part in zip(*carried, strict=True))
     horizons = sorted({max(tried >> halvings, 1) for halvings in range(4)})
     squares = [
-        (lines.misses(*best, horizon) ** 2).mean(axis=0) - sum_variance / lines.target_rows(horizon)
+        blend((lines.misses(*one, horizon) ** 2).mean(axis=0) for one in choices)
+        - sum_variance / lines.target_rows(horizon)
         for horizon in horizons
     ]
     for index, (shorter, longer) in enumerate(pairwise(horizons)):

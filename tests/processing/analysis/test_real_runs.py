@@ -41,6 +41,13 @@ def test_automatic_limits_agree_with_astra(shared_data, name, masses, seed):
         assert [peak.mw_g_mol for peak in samples(peaks)] == pytest.approx(masses, rel=tolerance)
 
 
+def test_a_provisional_baseline_rests_on_neither_the_hump_before_nor_the_dip_behind(shared_data):
+    [peak] = samples(both_grades(*read(shared_data / "astra" / "one-peak.afe8"))[1])
+    assert peak.mw_g_mol == pytest.approx(20199, rel=0.015)
+    assert "solvent_dip" in peak.flags
+    assert "mw_g_mol" not in peak.doubtful
+
+
 @pytest.mark.parametrize("name", ["clean-1", "clean-2", "weak-1", "weak-2"])
 def test_no_solvent_peak_or_burst_is_a_sample_peak(shared_data, name):
     for peaks in both_grades(*read(shared_data / "astra" / f"{name}.afe8")):
