@@ -34,6 +34,9 @@ _DIP_BOTTOM = (0.05, 0.3)
 """Each a depth and a reach beyond the limits, as shares of the peak's height and length."""
 _LEAST_DIP, _UNSEEN_DIP = 0.01, 0.1
 _FEWEST_SLICES = 3
+_NEXT_WITHIN = 0.1
+"""Of the peak's length."""
+_RISE_SIGMAS = 10.0
 _RAISED_SHARE = 0.05
 _SETTLING_WIDTHS = 3.0
 
@@ -83,7 +86,8 @@ def setting_errors(
         yield _lost_to_dip(aligned, limits, next_s, sign, method)
     elif not method.peaks.limits_s:
         previous_s = max((end_s for _, end_s in neighbours if end_s < limits[1]), default=-np.inf)
-        yield _cut_tails(peak, sign, (previous_s < limits[0] - 1e-6, next_s > limits[1] + 1e-6))
+        has_next = next_s <= limits[1] + 1e-6 or _scatters_more_after(aligned, *limits)
+        yield _cut_tails(peak, sign, (previous_s < limits[0] - 1e-6, not has_next))
     if any(start_s < limits[1] and end_s > limits[0] for start_s, end_s in aligned.bubbles_s):
         yield Error("disturbed", is_notable=True)
     yield from _unsettled(aligned, *limits)
@@ -134,6 +138,16 @@ def _lost_to_dip(
         fields |= {"mass_ug": within + 1.5 * beyond, "mw_g_mol": within / 3, "mn_g_mol": within}
         within = _LEAST_DIP
     return Error("solvent_dip", ri=within, fields=fields, is_notable=True)
+
+
+def _scatters_more_after(aligned: Aligned, start_s: float, end_s: float) -> bool:
+    """Live, the next sample peak is not yet listed. Its LS rises, where that of salt does not."""
+    after = aligned.between(end_s, end_s + _NEXT_WITHIN * (end_s - start_s))
+    if after.ls is None or len(after) < _FEWEST_SLICES:
+        return False
+    ls = trace_of("ls", after.ls.values)
+    later = ls[len(ls) // 2 :].min() - ls[: len(ls) // 2].min()
+    return bool(later > _RISE_SIGMAS * trace_of("ls", after.ls.noise_sd).max())
 
 
 def _cut_tails(peak: Aligned, sign: float, is_open: tuple[bool, bool]) -> Error:

@@ -108,7 +108,7 @@ def cut_out(
 def with_tails(
     time_s: FloatArray, score: FloatArray, extent: Extent, others: Sequence[Extent]
 ) -> Extent:
-    """A tail that still falls steeply belongs to its peak: Mz and Rg live in the front."""
+    """A tail that still falls steeply belongs to its peak."""
     step_s = _TAIL_STEP_WIDTHS * extent.width_s
     if not step_s > 0:
         return extent
@@ -121,6 +121,23 @@ def with_tails(
     start_s = min(start_s, max(first_s, _under_the_noise(extent, start_s, level_at(start_s))))
     end_s = max(end_s, min(last_s, _under_the_noise(extent, end_s, level_at(end_s))))
     return replace(extent, start_s=start_s, end_s=end_s)
+
+
+def with_heavy_front(aligned: Aligned, extent: Extent, others: Sequence[Extent]) -> Extent:
+    """LS still sees the heaviest molecules where the concentration has sunk into its noise.
+
+    Mz and Rg live there. `others` are the peaks that it must keep clear of.
+    """
+    step_s = _TAIL_STEP_WIDTHS * extent.width_s
+    before_s = max([aligned.time_s[0], *(o.end_s for o in others if o.apex_s < extent.apex_s)])
+    front = aligned.between(before_s, extent.apex_s)
+    if front.ls is None or len(front) < 3 or not step_s > 0:
+        return extent
+    rows = int(step_s * len(front) / np.ptp(front.time_s)) // 2 * 2 + 1
+    score = moving_mean(trace_of("ls", front.ls.values) / trace_of("ls", front.ls.noise_sd), rows)
+    level_at = partial(np.interp, xp=front.time_s, fp=score)
+    bound_s = (before_s + extent.start_s) / 2
+    return replace(extent, start_s=_follow_tail(level_at, extent.start_s, -step_s, bound_s))
 
 
 def _follow_tail(

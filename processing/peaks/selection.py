@@ -20,6 +20,7 @@ from peakwire.processing.peaks.limits import (
     parting_s,
     switched_on,
     with_apex,
+    with_heavy_front,
     with_tails,
 )
 from peakwire.processing.peaks.live import EndedPeak
@@ -91,6 +92,7 @@ def list_ended_peak(aligned: Aligned, ended: EndedPeak, method: Method) -> list[
     cluster = [*ended.cluster[:-1], extent]
     apart = [other for other in ended.earlier if other not in cluster]
     *before, extent = apart + (cluster if manual else [parted(aligned, one) for one in cluster])
+    extent = extent if manual else with_heavy_front(aligned, extent, before)
     return [*map(ListedPeak, before), ListedPeak(extent, None, ended.peak_id)]
 
 
@@ -138,6 +140,7 @@ def _automatic_peaks(
         others = [other.extent for other in apart if other is not peak] + found.dips
         if not peak.system_flag:
             extent = with_tails(aligned.time_s, found.score, peak.extent, others)
+            extent = with_heavy_front(aligned, extent, others)
             for other in apart:
                 if other.system_flag == kinds.SOLVENT and other.extent.start_s == extent.end_s:
                     extent = clear_of_solvent(aligned.time_s, found.score, extent, other.extent)
