@@ -10,6 +10,7 @@ from peakwire.daemon.system.files import replace_file
 from peakwire.processing.errors import InputError
 from peakwire.processing.units import MS_PER_S
 
+_LONGEST_NAME = 255 - len("..part")
 _OTHER_FORMATS = [
     ".csv",
     ".doc",
@@ -40,6 +41,11 @@ def check_output(option: str, path: Path, inputs: Iterable[Path | None]) -> None
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Where to write what is to stand at `path`, so that no importer sees half of it."""
+    # Windows gives other reasons for both: "Permission denied" and "Invalid argument".
+    if len(path.name) > _LONGEST_NAME:
+        raise InputError(f"{path}: cannot be written: its name is too long. Shorten it.")
+    if path.is_dir():
+        raise InputError(f"{path}: cannot be written: it is a folder. Name a file.")
     # A device, a pipe or a link must stay what it is.
     direct = path.is_symlink() or (path.exists() and not path.is_file())
     draft = path if direct else path.with_name(f".{path.name}.part")
@@ -53,8 +59,6 @@ def replacing(path: Path) -> Iterator[Path]:
             f"{path}: cannot be written: a file stands where its folder should be. Choose "
             "another place."
         ) from error
-    except IsADirectoryError as error:
-        raise InputError(f"{path}: cannot be written: it is a folder. Name a file.") from error
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written: {error.strerror or error}. Close it in other programs, "

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,11 +23,12 @@ _SPELLINGS = {
 
 
 def accept_any_text() -> None:
-    """Windows writes to a pipe or a file in a code page that lacks most signs."""
+    """A terminal may lack signs. So does the code page that Windows uses for a pipe or a file."""
     codecs.register_error("spell", _spell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="spell")
+            is_code_page = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if is_code_page else None, errors="spell")
 
 
 def print_error(error: object, files: Sequence[Path] = ()) -> None:
