@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 import subprocess
 import tempfile
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from contextlib import contextmanager
 import psutil
 
 from tests.support.brokers import wait_for
-from tests.support.cli import PEAKWIRE
+from tests.support.cli import PEAKWIRE, send_signal, signalled
 from tests.support.needs import need, playwright
 
 PATIENCE_MS = 90_000
@@ -66,14 +67,15 @@ def dashboard_url(daemon):
 @contextmanager
 def opened_folder(folder, *options):
     """`peakwire open`, which must end cleanly. Gives the process, with the page's `url`."""
-    command = [*PEAKWIRE, "open", str(folder), "--json", "--set=dashboard.port=0", *options]
+    command = [*signalled(PEAKWIRE), "open", str(folder), "--json", "--set=dashboard.port=0"]
+    command += options
     with tempfile.TemporaryFile("w+", encoding="utf-8") as log:
         with psutil.Popen(command, stdout=subprocess.PIPE, stderr=log) as process:
             try:
                 process.url = json.loads(process.stdout.readline())["url"]
                 yield process
             finally:
-                process.terminate()
+                send_signal(process, signal.SIGTERM)
                 log.seek(0)
                 print(log.read())
         log.seek(0)

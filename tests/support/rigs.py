@@ -4,7 +4,6 @@ import json
 import re
 import signal
 import subprocess
-import sys
 from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 
@@ -14,23 +13,12 @@ import yaml
 from peakwire.simulators.bench import Bench
 from peakwire.simulators.scenario import load_scenario
 from tests.support.brokers import Broker, Subscriber, wait_for
-from tests.support.cli import PEAKWIRE, program_with
+from tests.support.cli import PEAKWIRE, send_signal, signalled
 
 MASS_G_MOL = 150_000
 APEX_S = 60
 LENGTH_S = 110
 SPEED = 25
-RELAYS_SIGNALS = sys.platform == "win32"
-"""Windows has no signal for one process, and Wine no console to carry Ctrl-C or Ctrl-Break."""
-SIGNAL_RELAY = """
-import os, pathlib, signal, threading, time
-def relay_signals():
-    while not time.sleep(0.05):
-        for path in pathlib.Path().glob(f"signal-{os.getpid()}.*"):
-            path.rmdir()
-            signal.raise_signal(int(path.suffix[1:]))
-threading.Thread(target=relay_signals, daemon=True).start()
-"""
 
 
 def short_scenario(**changes):
@@ -58,10 +46,13 @@ class Daemon:
     def __init__(self, folder, *arguments, broker=None, program=PEAKWIRE, dashboard=False):
         self.data = folder / "data"
         self._folder = folder
-        if RELAYS_SIGNALS:
-            *python, code = program_with("") if program is PEAKWIRE else program
-            program = [*python, SIGNAL_RELAY + code]
-        self._command = [*program, *map(str, arguments), "--data", str(self.data), "--json"]
+        self._command = [
+            *signalled(program),
+            *map(str, arguments),
+            "--data",
+            str(self.data),
+            "--json",
+        ]
         self._command += ["--broker", broker] if broker else ["--set", "mqtt.listen_port=0"]
         self._command += ["--set", "dashboard.port=0"] if dashboard else ["--no-dashboard"]
 
@@ -100,14 +91,8 @@ class Daemon:
         assert "Traceback" not in self.log
         return code
 
-    def send_signal(self, number):
-        if RELAYS_SIGNALS:
-            (self._folder / f"signal-{self.process.pid}.{number:d}").mkdir()
-        else:
-            self.process.send_signal(number)
-
     def stop(self, number=signal.SIGTERM):
-        self.send_signal(number)
+        send_signal(self.process, number)
         return self.wait()
 
     def kill(self):

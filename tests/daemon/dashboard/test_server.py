@@ -108,9 +108,10 @@ async def test_a_browser_that_does_not_read_is_sent_nothing_more(broker):
             async with session.ws_connect("/api/live?instrument=idle") as busy:
                 for time_s in range(3):
                     live = json.dumps({"run_id": "r", "time_s": time_s})
-                    sender.client.publish("peakwire/v1/idle/live", live)
                     update = {}
-                    while "parts" not in update:
+                    while (update.get("parts", {}).get("live") or {}).get("time_s") != time_s:
+                        # Again and again, since the dashboard may not have subscribed yet.
+                        sender.client.publish("peakwire/v1/idle/live", live)
                         await busy.send_str("next")
                         update = await busy.receive_json()
         await idle.send_str("next")

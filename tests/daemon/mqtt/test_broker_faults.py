@@ -95,7 +95,7 @@ def test_the_default_broker_survives_a_stalled_subscriber_and_its_own_death(tmp_
                     subscriber.client.publish("ballast", bytes(500_000)).wait_for_publish(30)
                 assert_whole_run_arrives(subscriber, daemon)
                 children = daemon.process.children(recursive=True)
-                next(child for child in children if child.name() == "nats-server").kill()
+                next(child for child in children if "nats-server" in child.cmdline()[0]).kill()
                 subscriber.wait("alarm", cause="broker", active=False)
         wait_for(lambda: not listening(port), "the broker to end with its killed daemon")
 

@@ -10,7 +10,7 @@ import pytest
 
 from peakwire.daemon.api import results, signals
 from tests.support.brokers import wait_for
-from tests.support.cli import peakwire, peakwire_json, program_with
+from tests.support.cli import peakwire, peakwire_json, program_with, send_signal
 from tests.support.needs import need
 from tests.support.rigs import (
     LENGTH_S,
@@ -91,7 +91,7 @@ signal.signal(signal.SIGABRT, lambda *_: step_ns.__setitem__(0, -3600 * 10**9))
 def test_a_step_in_the_system_clock_moves_only_the_time_stamps_of_messages(tmp_path):
     with lab(tmp_path, options=["--runs", 1], program=program_with(STEPPING_CLOCK)) as rig:
         wait_until_run_time(rig.subscriber, 1)
-        rig.daemon.send_signal(signal.SIGABRT)
+        send_signal(rig.daemon.process, signal.SIGABRT)
         assert rig.daemon.wait() == 0
         ended = rig.subscriber.wait("run", outcome="complete")
     assert ended["ts"] < ended["started_ts"]

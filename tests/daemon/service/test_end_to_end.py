@@ -10,11 +10,10 @@ import pytest
 
 from peakwire.daemon.store.reader import RunFile
 from tests.support.brokers import Broker, Subscriber, wait_for
-from tests.support.cli import peakwire, peakwire_json
+from tests.support.cli import RELAYS_SIGNALS, peakwire, peakwire_json
 from tests.support.needs import need
 from tests.support.rigs import (
     MASS_G_MOL,
-    RELAYS_SIGNALS,
     Daemon,
     lab,
     main_peak,

@@ -3,7 +3,7 @@
 import signal
 
 from tests.support.brokers import wait_for
-from tests.support.cli import program_with
+from tests.support.cli import program_with, send_signal
 from tests.support.recorded import record_run
 from tests.support.rigs import Daemon, lab, short_scenario, write_config
 
@@ -24,7 +24,7 @@ def test_a_start_command_cannot_keep_a_stopping_daemon_alive(tmp_path):
     with lab(tmp_path, runs=0, program=program_with(HELD_RESULT)) as rig:
         rig.subscriber.wait("block/daq")
         assert rig.subscriber.command("rig", "start")["ok"]
-        rig.daemon.send_signal(signal.SIGTERM)
+        send_signal(rig.daemon.process, signal.SIGTERM)
         wait_for((tmp_path / "held").exists, "the final analysis")
         assert "stopping" in rig.subscriber.command("rig", "start")["error"]
         (tmp_path / "held").unlink()
