@@ -12,6 +12,7 @@ from peakwire.processing.statistics import mean_of_finite
 SignalName = str
 """`spectra`, or a kind of detector. Its further channels are numbered: `fluorescence_2`."""
 _FIELDS = ("ls", "uv", "ri", "spectra")
+_BY_SLICE = ("values", "noise_sd", "baseline_sd", "saturated")
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,10 @@ class Signal:
     the heights and widths that the detector recorded. For a whole run's signals of one column."""
 
     def rows(self, rows: slice) -> "Signal":
-        return replace(
-            self,
-            values=self.values[rows],
-            noise_sd=self.noise_sd[rows],
-            baseline_sd=self.baseline_sd[rows],
-            saturated=self.saturated[rows],
-            sharpening=None if self.sharpening is None else self.sharpening[rows],
-        )
+        # Several times quicker than `replace`, which every live slice would wait for.
+        arrays = {name: getattr(self, name)[rows] for name in _BY_SLICE}
+        sharpening = None if self.sharpening is None else self.sharpening[rows]
+        return Signal(**vars(self) | arrays | {"sharpening": sharpening})
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,8 @@ def join_by_stream(blocks: Sequence[Block]) -> list[Block]:
 
 def between(block: Block, start_s: float, end_s: float) -> Block:
     """The samples from `start_s` up to, but without, `end_s`."""
+    if not len(block) or (start_s <= block.time_s[0] and block.time_s[-1] < end_s):
+        return block
     start, stop = block.time_s.searchsorted([start_s, end_s])
     return block.rows(start, stop)
 

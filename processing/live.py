@@ -51,6 +51,10 @@ class LivePipeline:
     def flush(self) -> Update:
         return self._both(StreamingPipeline.flush)
 
+    def work_ahead(self) -> None:
+        """For idle moments: the next slices then come out sooner, and are the same."""
+        self._prompt.work_ahead()
+
     def _both(self, step: Callable[[StreamingPipeline], Update]) -> Update:
         prompt = step(self._prompt)
         if self._complete is None:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from peakwire.config.schema import Config
-from peakwire.daemon.mqtt.feeds import INTERVAL_S, LATE_SLICES, SliceFeed
+from peakwire.daemon.mqtt.feeds import AFTER_LIVE_S, INTERVAL_S, LATE_SLICES, SliceFeed
 from peakwire.daemon.mqtt.messages import PeakMessage, RuleMessage
 from peakwire.daemon.service.context import Context
 from peakwire.daemon.service.rules import RuleMonitor
@@ -34,6 +34,11 @@ def peak_message(header: Header, peak: Peak, edition: str = "") -> PeakMessage:
     )
 
 
+def _work_ahead(pipeline: LivePipeline) -> Update:
+    pipeline.work_ahead()
+    return Update()
+
+
 class LiveAnalysis:
     """A failure here raises an alarm and ends the live results. The recording goes on."""
 
@@ -48,6 +53,7 @@ class LiveAnalysis:
         self._sample = config.sample
         self._context = context
         self._record = record
+        self._loop = asyncio.get_running_loop()
         self._feed = SliceFeed(context.publisher, header.run_id)
         self._late_feed = SliceFeed(context.publisher, header.run_id, LATE_SLICES)
         self._ended_peaks: asyncio.Queue[tuple[ProvisionalPeak, str] | None] = asyncio.Queue()
@@ -110,6 +116,8 @@ class LiveAnalysis:
         gave_slices = False
         for block in join_by_stream(held):
             gave_slices |= self._step(partial(LivePipeline.push, block=block))
+        if gave_slices:
+            self._loop.call_later(AFTER_LIVE_S, self._step, _work_ahead)
         return gave_slices
 
     def _step(self, step: Callable[[LivePipeline], Update]) -> bool:

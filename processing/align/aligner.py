@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from peakwire.processing.align.broaden import Broadener, Kernel, Unbroadened, blur_kernel
+from peakwire.processing.align.broaden import Kernel, Unbroadened, blur_kernel
 from peakwire.processing.align.buffers import RunBuffer
 from peakwire.processing.align.layout import SignalPlan, plan_signals
 from peakwire.processing.align.resample import Resampler
+from peakwire.processing.align.route import Route
 from peakwire.processing.aligned import Signal, SignalName
 from peakwire.processing.blocks import join
 from peakwire.processing.detectors import kind_of
@@ -24,7 +25,7 @@ MAX_BLUR_S = 60.0
 MAX_DELAY_S = 3600.0
 _VALUES_PER_PASS = 2**16
 _EMPTY_SLICES = 4096
-_MOST_PENDING_ROWS = 64
+_SLICES_AHEAD = 32
 
 
 @dataclass(frozen=True)
@@ -56,25 +57,6 @@ class Columns:
         )
 
 
-@dataclass(frozen=True)
-class _Route:
-    resampler: Resampler
-    broadener: Broadener
-    lead_s: float
-    """From a slice's time to that of the newest sample in it."""
-    pending: list[Block] = field(default_factory=list)
-    """Blocks that no slice waits for yet."""
-
-    @property
-    def known_s(self) -> float:
-        return self.resampler.known_s - self.lead_s
-
-    def catch_up(self) -> None:
-        if self.pending:
-            self.resampler.push(join(self.pending))
-            self.pending.clear()
-
-
 class Aligner:
     """Gives rows of all signals side by side, with their baselines still in.
 
@@ -90,7 +72,7 @@ class Aligner:
         self.delay_s = max((self._delay_s(plan) for plan in self.plans), default=0.0)
         self.columns: list[Columns] = []
         self.width = self.unbroadened_width = 0
-        self._routes: list[_Route] = []
+        self._routes: list[Route] = []
         self._lead_in = 0
         for plan in self.plans:
             self._add(plan, resamplers[plan.name])
@@ -121,9 +103,7 @@ class Aligner:
         for start in range(0, len(block), rows_per_pass):
             part = block.rows(start, start + rows_per_pass)
             for route in routes:
-                route.pending.append(part)
-                if sum(map(len, route.pending)) > _MOST_PENDING_ROWS:
-                    route.catch_up()
+                route.push(part)
             # Upstream detectors are ahead, so they are converted in batches, off the urgent path.
             while routes and (last := min(self._routes, key=lambda one: one.known_s)).pending:
                 last.catch_up()
@@ -144,6 +124,25 @@ class Aligner:
         for route in self._routes:
             route.resampler.skip_to(math.inf)
         yield from self._drain()
+
+    def peek(self, count: int) -> tuple[Block, list[Columns]] | None:
+        """The next slices, and those signals in them that have all their samples already.
+
+        Detectors upstream of the last are ahead of it. Peeking changes no later result.
+        """
+        start = self._next
+        if start is None or start < self._first:
+            return None
+        furthest = min(start + count + _SLICES_AHEAD, self._silent_from())
+        time_s = np.arange(start, start + count, dtype=np.float64) * self.interval_s
+        parts, behind = [], set()
+        for route in self._routes:
+            if (part := route.peek(start, start + count, furthest)) is None:
+                part = Block.missing(time_s, route.resampler.width)
+                behind.add(route.resampler.plan.name)
+            parts.append(part)
+        ahead = [signal for signal in self.columns if signal.name not in behind]
+        return (_side_by_side(time_s, parts), ahead) if ahead else None
 
     def collect(self, blocks: Iterable[Block]) -> Block:
         """All the slices of a whole run."""
@@ -218,11 +217,8 @@ class Aligner:
 
     def _add(self, plan: SignalPlan, resamplers: list[Resampler]) -> None:
         kernel = self._kernel(plan, self.interval_s)
-        lead_s = self._delay_s(plan) + kernel.ahead * self.interval_s
-        self._routes += [
-            _Route(resampler, Broadener(kernel, resampler.width), lead_s)
-            for resampler in resamplers
-        ]
+        delay_s = self._delay_s(plan)
+        self._routes += [Route(one, kernel, delay_s, self.interval_s) for one in resamplers]
         self._lead_in = max(self._lead_in, kernel.ahead)
         span = slice(self.width, self.width + len(plan.positions))
         self.width = span.stop
@@ -280,13 +276,16 @@ class Aligner:
         time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
         parts, before = [], []
         for route in self._routes:
-            unbroadened = route.resampler.resample(time_s + route.lead_s)
-            parts.append(route.broadener.push(unbroadened))
+            broadened, unbroadened = route.take(start, stop)
+            parts.append(broadened)
             if kind_of(route.resampler.plan.name).has_ceiling:
                 before.append(unbroadened)
-        parts += before
-        values = np.concatenate([part.values for part in parts], axis=1)
-        return Block("", time_s, values, np.concatenate([part.at_limit for part in parts], axis=1))
+        return _side_by_side(time_s, parts + before)
+
+
+def _side_by_side(time_s: FloatArray, parts: Sequence[Block]) -> Block:
+    values = np.concatenate([part.values for part in parts], axis=1)
+    return Block("", time_s, values, np.concatenate([part.at_limit for part in parts], axis=1))
 
 
 def _resamplers(plan: SignalPlan) -> list[Resampler]:

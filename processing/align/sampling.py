@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,12 +48,9 @@ class Sampler:
         bins = rows.time_s
         if self._per_bin > 1:
             bins = np.floor(bins / self.interval_s + 0.5 / self._per_bin)
-        edges = np.flatnonzero(bins[1:] != bins[:-1]) + 1
-        if not len(edges):
-            self._open_bin = rows
-            return rows[:0]
-        self._open_bin = rows[edges[-1] :]
-        return self._close_bins(rows[: edges[-1]], [0, *edges[:-1].tolist()])
+        *starts, last = 0, *(row + 1 for row in (bins[1:] != bins[:-1]).nonzero()[0].tolist())
+        self._open_bin = rows[last:]
+        return self._close_bins(rows[:last], starts) if starts else rows[:0]
 
     def skip_to(self, time_s: float) -> Block:
         """Let go of what is held, if silence until `time_s` makes a gap."""
@@ -67,14 +65,13 @@ class Sampler:
         return join(parts)
 
     def _close_bins(self, rows: Block, starts: list[int]) -> Block:
-        counts = np.diff([*starts, len(rows)])
+        counts = [stop - start for start, stop in pairwise([*starts, len(rows)])]
         if len(starts) < len(rows):
-            rows = _average(rows, starts, counts.astype(np.float64))
-        fills = np.maximum(counts / self._per_bin, 1.0)
+            rows = _average(rows, starts, np.array(counts, np.float64))
         parts = []
         done = 0
-        stamps = zip(rows.time_s.tolist(), fills.tolist(), strict=True)
-        for row, (time_s, fill) in enumerate(stamps):
+        for row, (time_s, count) in enumerate(zip(rows.time_s.tolist(), counts, strict=True)):
+            fill = max(count / self._per_bin, 1.0)
             if self._last_s is not None:
                 # Samples that share a stamp account for the long step beside them.
                 step_s = (time_s - self._last_s) / max(fill, self._last_fill)
@@ -83,7 +80,7 @@ class Sampler:
                     done = row
                 self._steps_s.append(step_s)
             self._last_s, self._last_fill, self.in_gap = time_s, fill, False
-        return join([*parts, rows[done:]])
+        return join([*parts, rows[done:]]) if parts else rows
 
     def _is_gap(self, step_s: float) -> bool:
         return step_s > GAP_STEPS * self.interval_s and step_s > self._longest_step_s()

@@ -1,23 +1,46 @@
 """Slices as they are published."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.column.flow import ml_per_s
 from peakwire.processing.column.masses import slice_masses as column_masses
-from peakwire.processing.mass.slices import slice_masses
+from peakwire.processing.mass.slices import slice_masses, slice_scattering
 from peakwire.processing.method import Method
 from peakwire.processing.results import Slices
+from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.trace import PurityTracer
 from peakwire.processing.units import MAU_PER_AU
 
 
-def make_slices(aligned: Aligned, method: Method, tracer: PurityTracer) -> Slices:
+@dataclass(frozen=True)
+class Early:
+    """What the detectors that are ahead already say of slices that are still to come."""
+
+    aligned: Aligned
+    scattering: FloatArray | None
+    purity: Slices
+
+    @classmethod
+    def of(cls, aligned: Aligned, method: Method, tracer: PurityTracer) -> "Early":
+        return cls(aligned, slice_scattering(aligned, method), tracer.push(aligned))
+
+    def rows(self, rows: slice) -> "Early":
+        scattering = None if self.scattering is None else self.scattering[:, rows]
+        purity = {name: values[rows] for name, values in self.purity.items()}
+        return Early(self.aligned.rows(rows), scattering, purity)
+
+
+def make_slices(
+    aligned: Aligned, method: Method, tracer: PurityTracer, early: Early | None = None
+) -> Slices:
+    """`early` is of the same slices."""
     slices = {"time_s": aligned.time_s}
     if aligned.ls is not None and aligned.ls.absolute:
-        off_axis_deg = np.nan_to_num(np.abs(aligned.ls.positions - 90), nan=0.0)
+        off_axis_deg = np.fmax(np.abs(aligned.ls.positions - 90), 0.0)
         slices["ls_per_cm"] = aligned.ls.values[:, int(off_axis_deg.argmin())].copy()
     if aligned.uv is not None and aligned.uv.absolute:
         slices["uv_mau"] = aligned.uv.values[:, 0] * MAU_PER_AU
@@ -25,7 +48,9 @@ def make_slices(aligned: Aligned, method: Method, tracer: PurityTracer) -> Slice
         slices["ri_riu"] = aligned.ri.values[:, 0].copy()
     if method.column and (flow := ml_per_s(method.column, method.flow_ml_min)):
         slices["column_m_g_mol"] = column_masses(aligned.time_s * flow, method.column)
-    return {**slices, **slice_masses(aligned, method), **tracer.push(aligned)}
+    masses = slice_masses(aligned, method, early and early.scattering)
+    purity = early.purity if early and early.aligned.spectra else tracer.push(aligned)
+    return slices | masses | purity
 
 
 def join_slices(parts: Sequence[Slices]) -> Slices:

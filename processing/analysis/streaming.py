@@ -1,15 +1,15 @@
 """Slices and ended peaks from streams that wait for each other."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from peakwire.processing.align.aligner import Aligner
 from peakwire.processing.align.buffers import Ring
-from peakwire.processing.aligned import Aligned, join_signals
+from peakwire.processing.aligned import Aligned, Signal, SignalName, join_signals
 from peakwire.processing.analysis.provisional import ProvisionalPeak
-from peakwire.processing.analysis.slices import join_slices, make_slices
+from peakwire.processing.analysis.slices import Early, join_slices, make_slices
 from peakwire.processing.baseline.blank import Blank
 from peakwire.processing.baseline.live import LiveBaselines
 from peakwire.processing.blocks import join
@@ -54,6 +54,8 @@ class StreamingPipeline:
         self._finder = LivePeakFinder(method, self._baselines)
         self._tracer = PurityTracer(method)
         self._open_step = Block.empty(self._width)
+        self._early: Early | None = None
+        """Of the slices that the open step still lacks."""
         self._step_times = Ring(_HISTORY_STEPS, 1, np.float64)
         self._step_values = Ring(_HISTORY_STEPS, self._width, np.float64)
         self._step_saturated = Ring(_HISTORY_STEPS, self._width, np.bool_)
@@ -75,6 +77,23 @@ class StreamingPipeline:
         ended = [self._provisional(peak) for peak in self._finder.flush()]
         return Update(update.slices, update.ended + ended)
 
+    def work_ahead(self) -> None:
+        """Does now what the rest of the step need not wait for. The results are the same without.
+
+        The baselines hold for a whole step, so the detectors that are ahead can be finished.
+        """
+        if self._early or not (peeked := self._aligner.peek(self._room)):
+            return
+        rows, ahead = peeked
+        if self._blank:
+            self._blank.subtract(rows, ahead)
+        aligned = Aligned.of(rows.time_s, self._baselines.less_baselines(rows, ahead))
+        self._early = Early.of(aligned, self._method, self._tracer)
+
+    @property
+    def _room(self) -> int:
+        return self._baselines.slices_per_step - len(self._open_step)
+
     def _push_past_silent_streams(self, block: Block) -> Iterable[Block]:
         for name in self._stream_names:
             yield from self._aligner.skip_to(name, float(block.time_s[0]) - self.look_ahead_s)
@@ -85,25 +104,38 @@ class StreamingPipeline:
         for chunk in chunks:
             if self._blank:
                 self._blank.subtract(chunk, self._aligner.columns)
-            for start in range(0, len(chunk), _ROWS_PER_CALL):
-                aligned, peaks = self._follow(chunk[start : start + _ROWS_PER_CALL])
-                slices.append(make_slices(aligned, self._method, self._tracer))
+            while len(chunk):
+                count = self._room if self._early else _ROWS_PER_CALL
+                rows, chunk = chunk[:count], chunk[count:]
+                early = self._take_early(len(rows))
+                aligned, peaks = self._follow(rows, early.aligned.signals if early else {})
+                slices.append(make_slices(aligned, self._method, self._tracer, early))
                 ended += peaks
         return Update(join_slices(slices), ended)
 
-    def _follow(self, rows: Block) -> tuple[Aligned, list[ProvisionalPeak]]:
+    def _take_early(self, count: int) -> Early | None:
+        early = self._early
+        if early is None or len(early.aligned) == count:
+            self._early = None
+            return early
+        self._early = early.rows(slice(count, None))
+        return early.rows(slice(count))
+
+    def _follow(
+        self, rows: Block, known: Mapping[SignalName, Signal]
+    ) -> tuple[Aligned, list[ProvisionalPeak]]:
         """Each slice gets the baseline that was known at the start of its step."""
-        time_s, ended = rows.time_s, []
-        parts = []
+        time_s, ended, parts = rows.time_s, [], []
+        columns = [signal for signal in self._aligner.columns if signal.name not in known]
         while len(rows):
-            room = self._baselines.slices_per_step - len(self._open_step)
+            room = self._room
             part, rows = rows[:room], rows[room:]
-            parts.append(self._baselines.less_baselines(self._aligner.slices_of(part)))
+            parts.append(self._baselines.less_baselines(self._aligner.slices_of(part), columns))
             self._open_step = join([self._open_step, part])
             if len(part) == room:
                 ended += self._close_step()
         signals = {name: join_signals([part[name] for part in parts]) for name in parts[0]}
-        return Aligned.of(time_s, signals), ended
+        return Aligned.of(time_s, {**known, **signals}), ended
 
     def _close_step(self) -> list[ProvisionalPeak]:
         step, self._open_step = self._open_step, Block.empty(self._width)

@@ -93,13 +93,13 @@ class LiveBaselines:
             for signal in self._columns
         }
 
-    def less_baselines(self, slices: Block) -> dict[SignalName, Signal]:
+    def less_baselines(self, slices: Block, columns: Sequence[Columns]) -> dict[SignalName, Signal]:
         """With the baselines that are known now; without values until there is one."""
         levels = Block(
             "", slices.time_s, slices.values - self.zero - self._offsets, slices.at_limit
         )
         signals = {}
-        for signal in self._columns:
+        for signal in columns:
             tracker, correlation = self.trackers[signal.name], signal.correlation_slices
             if line := tracker.line:
                 signals[signal.name] = _less_line(

@@ -33,8 +33,17 @@ _MOST_OUTLIERS = 2
 _CURVED_ABOVE = 1.0
 
 
-def slice_masses(aligned: Aligned, method: Method) -> Slices:
-    """The fields of `MassSlice` that these detectors can give, NaN where a signal is unclear."""
+def slice_scattering(aligned: Aligned, method: Method) -> FloatArray | None:
+    """What LS says alone, in three rows: R(0), its sd, and (q Rg)² at 180°."""
+    optics = Optics.of(method)
+    return _scattering(aligned.ls, optics, method.mass) if aligned.ls and optics else None
+
+
+def slice_masses(aligned: Aligned, method: Method, scattering: FloatArray | None = None) -> Slices:
+    """The fields of `MassSlice` that these detectors can give, NaN where a signal is unclear.
+
+    `scattering` is their `slice_scattering`, if that is at hand.
+    """
     ri, ri_variance = _column(aligned.ri, len(aligned), 1.0)
     uv, uv_variance = _column(aligned.uv, len(aligned), method.detectors.uv.path_cm)
 
@@ -61,7 +70,9 @@ def slice_masses(aligned: Aligned, method: Method) -> Slices:
 
     optics = Optics.of(method)
     if aligned.ls and optics:
-        r0, r0_sd, size = _scattering(aligned.ls, optics, method.mass)
+        if scattering is None:
+            scattering = _scattering(aligned.ls, optics, method.mass)
+        r0, r0_sd, size = scattering
         apparent = optics.apparent_mass(r0 if aligned.ls.absolute else r0 * np.nan, c, dn)
         virial = np.where(np.isnan(apparent), 1.0, optics.virial_factor(apparent, c))
         slices["rg_nm"] = np.sqrt(size * virial / optics.backward_q2)
@@ -151,7 +162,6 @@ def _readings(ls: Signal, settings: MassSettings, rows: slice | Starts) -> Readi
 
 
 def _scattering(ls: Signal, optics: Optics, settings: MassSettings) -> FloatArray:
-    """Three rows: R(0), its sd, and (q Rg)² at 180°."""
     found = np.full((3, len(ls.values)), np.nan)
     allowed = screening.allowed_angles(screening.angles_of(ls), settings)
     is_lit = (ls.values > 4 * np.hypot(ls.noise_sd, ls.baseline_sd)) & allowed & ~ls.saturated

@@ -12,7 +12,9 @@ from peakwire.processing.analysis.run import analyze
 from peakwire.processing.analysis.slices import join_slices
 from peakwire.processing.blocks import between
 from peakwire.processing.live import LivePipeline
+from peakwire.processing.mass import slices
 from tests.support.runs import (
+    MONOMER,
     add_salt,
     detector,
     method,
@@ -62,9 +64,13 @@ def cut(parts, cutting):
     return [part[0] for part in parts], blocks
 
 
-def live_results(streams, blocks):
-    pipeline = LivePipeline(METHOD, streams, "run")
-    updates = [*map(pipeline.push, blocks), pipeline.flush()]
+def live_results(streams, blocks, works_ahead=False):
+    pipeline, updates = LivePipeline(METHOD, streams, "run"), []
+    for block in blocks:
+        updates.append(pipeline.push(block))
+        if works_ahead:
+            pipeline.work_ahead()
+    updates.append(pipeline.flush())
     peaks = [peak for update in updates for one in update.ended for peak in one.analyse()]
     return join_slices([update.slices for update in updates if update.slices]), peaks
 
@@ -97,6 +103,38 @@ def uncut(results):
 def test_results_do_not_depend_on_cutting_or_interleaving(results, cutting):
     assert len(samples(uncut(results)[1])) == 2
     assert_same(results(*cut(awkward_run(), cutting)), uncut(results))
+
+
+@settings(max_examples=8)
+@given(cutting=cuttings(awkward_run()))
+def test_working_ahead_changes_no_result(cutting):
+    assert_same(live_results(*cut(awkward_run(), cutting), works_ahead=True), uncut(live_results))
+
+
+def test_a_slice_waits_for_no_fit_of_a_detector_that_is_ahead(monkeypatch):
+    wide = stream("dad", [f"uv_{nm}_mau" for nm in range(250, 290, 4)], *spectra_of(MONOMER), 4.0)
+    parts = [detector("ls", rate_hz=4), wide, detector("ri", rate_hz=4, delay_s=18)]
+    streams, blocks = [part[0] for part in parts], []
+    for row in range(len(wide[1])):
+        blocks += [block.rows(row, row + 1) for _, block in parts]
+    expected, fits, fit = live_results(streams, blocks), [], slices._scattering
+    monkeypatch.setattr(slices, "_scattering", lambda *given: fits.append(1) or fit(*given))
+    pipeline, updates, waited = LivePipeline(METHOD, streams, "run"), [], 0
+    for block in blocks:
+        fits.clear()
+        updates.append(pipeline.push(block))
+        waited += len(fits)
+        pipeline.work_ahead()
+    found = join_slices([update.slices for update in [*updates, pipeline.flush()] if update.slices])
+    assert np.isfinite(found["purity_angle_deg"]).sum() > 50
+    assert_same((found, []), (expected[0], []))
+    assert waited < len(found["time_s"]) / 100
+
+
+def spectra_of(species):
+    time_s = np.arange(0, 360, 0.25)
+    noise = np.random.default_rng(0).normal(0, 0.02, (len(time_s), 10))
+    return time_s, noise + np.outer(1e6 * species.c_g_ml(time_s - 6), np.linspace(0.3, 0.8, 10))
 
 
 @settings(max_examples=4)
