@@ -39,3 +39,9 @@ def memory_mb(process):
                 size = region.rss - region.anonymous
                 mapped[region.path] = max(size, mapped.get(region.path, 0))
     return (private + sum(mapped.values())) / MEGABYTE
+
+
+def private_mb(process):
+    """Of each member, in the order in which they were started."""
+    members = sorted(family(process), key=lambda member: member.pid)
+    return [((info := member.memory_info()).rss - info.shared) / MEGABYTE for member in members]
