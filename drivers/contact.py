@@ -33,8 +33,10 @@ class ContactWatch:
         if not len(closed):
             return []
         last_s, was_closed = self._previous or (time_s[0], True)
-        before_s, before = np.append(last_s, time_s[:-1]), np.append(was_closed, closed[:-1])
         self._previous = (time_s[-1], closed[-1])
+        if time_s[-1] - last_s <= self._blind_s and not closed.any():
+            return []
+        before_s, before = np.append(last_s, time_s[:-1]), np.append(was_closed, closed[:-1])
         events: list[Injection | Unwatched] = []
         for row in np.flatnonzero(closed | (time_s - before_s > self._blind_s)):
             start_s, end_s = float(before_s[row]), float(time_s[row])

@@ -58,9 +58,10 @@ class RowTimer:
         self.stream = stream_of(name, channels, settings.rate_hz)
         self._clock = clock
         self._period_s = 1 / settings.rate_hz
-        self._channel_columns = [columns.index(channel) for channel in channels]
+        self._channel_columns = np.array([columns.index(channel) for channel in channels])
         self._scales = np.array([settings.scale.get(channel, 1.0) for channel in channels])
-        self._limits = np.array([settings.limit.get(channel, np.inf) for channel in channels])
+        limits = np.array([settings.limit.get(channel, np.inf) for channel in channels])
+        self._limits = limits * (1 - 1e-9)
         self._inject_column = columns.index(INJECT) if INJECT in columns else None
         time_name = next((column for column in columns if column in _TIMES), None)
         self._time_column = columns.index(time_name) if time_name else None
@@ -122,27 +123,29 @@ class RowTimer:
         last_s = (
             device_s[0] - self._period_s if self._last_device_s is None else self._last_device_s
         )
-        steps_s = np.diff(device_s, prepend=last_s)
-        if not ((steps_s >= 0) & (steps_s < self._longest_step_s(arrival_s))).all():
+        steps_s = [later - earlier for earlier, later in itertools.pairwise([last_s, *device_s])]
+        longest_s = self._longest_step_s(arrival_s)
+        if not all(0 <= step_s < longest_s for step_s in steps_s):
             self.restart()
             message = "The device's time jumped: a reset, a damaged message or another unit."
             yield from self._outlet.notice(Notice("time_jump", message))
             return
         self._last_device_s = device_s[-1]
         notice = self._timebase.observe(device_s[-1], arrival_s)
-        if steps_s.any():
-            time_s = self._after_the_last(self._timebase.to_host(device_s[steps_s > 0]))
-            yield from self._timed(table[steps_s > 0], time_s)
-        if not steps_s.all():
+        if has_repeats := not all(steps_s):
+            table, device_s = table[np.array(steps_s) > 0], device_s[np.array(steps_s) > 0]
+        if len(table):
+            yield from self._timed(table, self._after_the_last(self._timebase.to_host(device_s)))
+        if has_repeats:
             message = "Samples that repeat a time were dropped. Is the time column too coarse?"
             yield from self._outlet.notice(Notice("repeated_time", message))
         yield from self._outlet.notice(notice)
 
     def _after_the_last(self, time_s: FloatArray) -> FloatArray:
         """If the first rows came late, their stamps were late: the next close up behind them."""
-        if self._last_stamp_s - time_s[0] < _LONGEST_OVERLAP_REAL_S * self._clock.speed:
+        if 0 <= self._last_stamp_s - time_s[0] < _LONGEST_OVERLAP_REAL_S * self._clock.speed:
             closest_s = self._last_stamp_s + self._period_s / 4 * np.arange(1, len(time_s) + 1)
-            time_s = np.maximum(time_s, closest_s) if time_s[0] <= self._last_stamp_s else time_s
+            time_s = np.maximum(time_s, closest_s)
         self._last_stamp_s = max(self._last_stamp_s, time_s[-1])
         return time_s
 
@@ -150,7 +153,7 @@ class RowTimer:
         if self._inject_column is not None:
             yield from self._contact.push(time_s, table[:, self._inject_column] > 0.5)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = table[:, self._channel_columns] * self._scales
-        saturated = np.abs(values) >= self._limits * (1 - 1e-9)
+            values = table.take(self._channel_columns, axis=1) * self._scales
+        saturated = np.abs(values) >= self._limits
         values[np.isinf(values)] = np.nan
         yield from self._outlet.block(Block(self.stream.name, time_s, values, saturated))

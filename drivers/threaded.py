@@ -10,12 +10,15 @@ import threading
 from abc import abstractmethod
 from collections import deque
 from collections.abc import AsyncGenerator, Iterator
-from functools import partial
+from functools import cached_property, partial
 
 from peakwire.drivers.contract import DeviceError, Driver, Event, RunBlock, SettingsT, Trace
+from peakwire.processing.blocks import join
 from peakwire.processing.signals import Block
 
 MAX_WAITING_BYTES = 64_000_000
+GATHER_S = 0.05
+"""Samples that come more often are handed on together. Results leave only every 0.1 s anyway."""
 _EVENT_OVERHEAD_BYTES = 1000
 _CLOSE_WAIT_S = 0.5
 _REOPEN_WAIT_S = 10.0
@@ -42,6 +45,7 @@ class _Mailbox:
         self._loop = asyncio.get_running_loop()
         self._items: deque[Event | str | Exception] = deque()
         self._filled = asyncio.Event()
+        self._is_awaited = False
         self._put_bytes = 0
         self._taken_bytes = 0
 
@@ -52,7 +56,8 @@ class _Mailbox:
     def put(self, item: Event | str | Exception) -> None:
         self._put_bytes += _size_bytes(item)
         self._items.append(item)
-        if len(self._items) == 1:
+        if self._is_awaited:
+            self._is_awaited = False
             self.call_soon(self._filled)
 
     def call_soon(self, event: asyncio.Event) -> None:
@@ -62,11 +67,26 @@ class _Mailbox:
     async def take(self) -> Event | str:
         while not self._items:
             self._filled.clear()
-            await self._filled.wait()
-        item = self._items.popleft()
-        self._taken_bytes += _size_bytes(item)
+            self._is_awaited = True
+            if not self._items:
+                await self._filled.wait()
+        item = self._pop()
         if isinstance(item, Exception):
             raise item
+        return item
+
+    def with_those_behind(self, first: Block) -> Block:
+        blocks = [first]
+        while self._items and isinstance(block := self._items[0], Block):
+            if block.stream != first.stream:
+                break
+            blocks.append(block)
+            self._pop()
+        return join(blocks)
+
+    def _pop(self) -> Event | str | Exception:
+        item = self._items.popleft()
+        self._taken_bytes += _size_bytes(item)
         return item
 
 
@@ -101,6 +121,12 @@ class ThreadedDriver(Driver[SettingsT]):
     def release(self) -> None:
         """Called once after each `open`, also after one that failed."""
 
+    @cached_property
+    def is_brisk(self) -> bool:
+        """Whether waking for each sample would cost more than the sample's own work."""
+        rate_hz = max((stream.rate_hz for stream in self.streams), default=0.0)
+        return rate_hz * self.clock.speed * GATHER_S > 1
+
     def pause(self, real_s: float = 0.0) -> None:
         """Sleep in the device's thread, which ends here if the driver has been closed."""
         assert self._connection
@@ -132,7 +158,12 @@ class ThreadedDriver(Driver[SettingsT]):
         while True:
             event = await connection.mailbox.take()
             assert not isinstance(event, str)
-            yield event
+            if not (isinstance(event, Block) and self.is_brisk):
+                yield event
+                continue
+            yield connection.mailbox.with_those_behind(event)
+            if not connection.mailbox.waiting_bytes:
+                await asyncio.sleep(GATHER_S)
 
     async def close(self) -> None:
         connection = self._connection

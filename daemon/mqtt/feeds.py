@@ -1,5 +1,6 @@
 """The streaming topics, `live` and `block/<name>`, at up to ten messages a second."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,7 +14,11 @@ from peakwire.processing.results import Slices
 from peakwire.processing.signals import Block, Stream
 
 INTERVAL_S = 0.1
+AFTER_LIVE_S = 0.005
+"""Other work waits this long, so that the broker and its subscribers get the processor."""
 MAX_VALUES = 25_000
+_WIDE_CHANNELS, _WIDE_INTERVAL_S = 200, 0.25
+"""Each channel's name and array cost the sender and every subscriber more than a few values do."""
 SLICES = "slices"
 LATE_SLICES = "late_slices"
 """The same slices again, once the samples of late streams are in them."""
@@ -26,7 +31,8 @@ class BlockFeed:
         self._run_id = run_id
         self._sent: Counter[str] = Counter()
         self._held: list[Block] = []
-        self.pacer = Pacer(INTERVAL_S, self._send_held)
+        is_wide = sum(len(stream.channels) for stream in streams) > _WIDE_CHANNELS
+        self.pacer = Pacer(_WIDE_INTERVAL_S if is_wide else INTERVAL_S, self._send_held)
 
     def push(self, block: Block) -> None:
         self._held.append(block)
@@ -68,7 +74,8 @@ class SliceFeed:
         if not held:
             return False
         if self._name == SLICES:
-            newest = {name: float(v[-1]) for name, v in held[-1].items() if np.isfinite(v[-1])}
+            last = {name: values.item(-1) for name, values in held[-1].items()}
+            newest = {name: value for name, value in last.items() if math.isfinite(value)}
             self._publisher.send(
                 "live", LiveMessage.model_validate(newest | {"run_id": self._run_id})
             )

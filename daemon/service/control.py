@@ -70,7 +70,8 @@ class _Window:
 
     def _take(self, block: Block) -> None:
         if len(block):
-            self.run.take(replace(block, time_s=block.time_s - self.start_s))
+            time_s = block.time_s - self.start_s
+            self.run.take(Block(block.stream, time_s, block.values, block.saturated))
 
 
 class RunControl:

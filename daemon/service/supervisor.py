@@ -106,12 +106,14 @@ class Supervisor:
         """Other people's drivers run here too, and a bad block would spoil the run file."""
         if block.values.shape != (len(block), self._widths.get(block.stream)):
             raise DeviceError("driver_error", "a block does not match the driver's streams")
-        if not np.isfinite(block.time_s).all() or (np.diff(block.time_s) < 0).any():
+        stamps_s = block.time_s.tolist()
+        if not math.isfinite(sum(stamps_s)) or stamps_s != sorted(stamps_s):
             raise DeviceError("driver_error", "a block's times run backwards")
         block = between(block, self._latest_s.get(block.stream, -math.inf), math.inf)
         if len(block):
             self._latest_s[block.stream] = float(block.time_s[-1])
-        return replace(block, values=np.array(block.values, np.float64))
+        values = np.array(block.values, np.float64)
+        return Block(block.stream, block.time_s, values, block.saturated)
 
     def _fail(self, cause: str, message: str) -> None:
         name = self.driver.name

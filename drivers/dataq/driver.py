@@ -12,11 +12,14 @@ from peakwire.drivers.dataq.codec import ScanDecoder, parse_echo, plan_scans, se
 from peakwire.drivers.dataq.settings import DataqSettings, InjectInput
 from peakwire.drivers.outlet import Outlet
 from peakwire.drivers.serial_port import SerialDriver
+from peakwire.drivers.threaded import GATHER_S
 from peakwire.drivers.timebase import DeviceClock
 from peakwire.processing.signals import Block, Stream
 
 _PACKET_BYTES = 16
 _LONGEST_ECHO_BYTES = 256
+_SAFELY_BUFFERED_BYTES = 1024
+"""A quarter of what a serial port holds on Linux."""
 
 
 class _Averager:
@@ -111,6 +114,9 @@ class DataqDriver(SerialDriver[DataqSettings]):
                 yield from self._outlet.block(samples)
             if notice := timebase.observe(decoder.scans_begun * period_s, arrival_s):
                 yield notice
+            # The scans are timed by their count, so they can wait in the port's buffer.
+            if self.is_brisk and len(data) < _SAFELY_BUFFERED_BYTES:
+                self.pause(GATHER_S)
         raise self._why_out_of_step(decoder)
 
     def _packet_wait_s(self, decoder: ScanDecoder) -> float:

@@ -1,5 +1,6 @@
 """Lines of text into rows of numbers, without I/O."""
 
+import contextlib
 import functools
 import math
 import operator
@@ -11,6 +12,8 @@ from peakwire.drivers.rows import SKIP
 
 _ENDS = {"crlf": b"\r\n", "cr": b"\r", "lf": b"\n", "none": b""}
 _NOT_A_READING = {"nan", "inf", "+inf", "-inf"}
+_PLAIN_NUMBERS = re.compile(r"[-+0-9.eE ]*")
+"""Of these signs, `float` takes no more than the pattern for one number does, and is quicker."""
 
 
 class BadLine(ValueError):
@@ -22,6 +25,7 @@ class LineFormat:
         self._settings = settings
         self._pattern = re.compile(settings.pattern) if settings.pattern else None
         self._ignored = re.compile(settings.ignore) if settings.ignore else None
+        self._may_be_plain = settings.decimal == "." and SKIP not in settings.columns
         mark = re.escape(settings.decimal)
         self._number = re.compile(rf"[-+]? *(\d+({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?", re.A)
 
@@ -41,6 +45,9 @@ class LineFormat:
         # With a field too few or too many, the rest would land in the wrong channels.
         if len(fields) != len(columns):
             raise BadLine(f"it has {len(fields)} fields, and columns names {len(columns)}")
+        if self._may_be_plain and _PLAIN_NUMBERS.fullmatch("".join(fields)):
+            with contextlib.suppress(ValueError):
+                return list(map(float, fields))
         pairs = zip(columns, fields, strict=True)
         return [math.nan if name == SKIP else self._value(field.strip()) for name, field in pairs]
 

@@ -24,6 +24,8 @@ SHORTEST_POLL_S = 0.003
 LONGEST_POLL_S = 0.05
 POLL_SHARE = 0.05
 """Of the wait so far. A shot that comes before the next arming is lost, so polls are close."""
+EXPECTED_SHARE = 0.8
+"""Of the last wait: polls are sparse until then."""
 CLIPPING_NOTICE_INTERVAL_S = 30.0
 
 
@@ -139,14 +141,13 @@ class OscilloscopeDriver(ThreadedDriver[OscilloscopeSettings]):
             )
 
     def _await_sequence(self) -> None:
-        started_s = time.monotonic()
-        pause_s = self._last_wait_s / 2
-        busy = True
+        started_s, expected_s = time.monotonic(), EXPECTED_SHARE * self._last_wait_s
+        busy, self._last_wait_s = True, 0.0
         while busy:
+            pause_s = max(POLL_SHARE * self._last_wait_s, expected_s - self._last_wait_s)
             self.pause(min(SHORTEST_POLL_S + pause_s, LONGEST_POLL_S))
             busy, is_complete = self._scope.progress()
             self._last_wait_s = time.monotonic() - started_s
-            pause_s = POLL_SHARE * self._last_wait_s
         if not is_complete:
             raise DeviceError("stopped", "The oscilloscope was stopped or changed at its panel.")
 
