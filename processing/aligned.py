@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -51,9 +52,9 @@ class Signal:
 
     def rows(self, rows: slice) -> "Signal":
         # Several times quicker than `replace`, which every live slice would wait for.
-        arrays = {name: getattr(self, name)[rows] for name in _BY_SLICE}
-        sharpening = None if self.sharpening is None else self.sharpening[rows]
-        return Signal(**vars(self) | arrays | {"sharpening": sharpening})
+        fields: dict[str, Any] = {name: getattr(self, name)[rows] for name in _BY_SLICE}
+        fields["sharpening"] = None if self.sharpening is None else self.sharpening[rows]
+        return Signal(**vars(self) | fields)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def make_slices(
         slices["ri_riu"] = aligned.ri.values[:, 0].copy()
     if method.column and (flow := ml_per_s(method.column, method.flow_ml_min)):
         slices["column_m_g_mol"] = column_masses(aligned.time_s * flow, method.column)
-    masses = slice_masses(aligned, method, early and early.scattering)
+    masses = slice_masses(aligned, method, early.scattering if early else None)
     purity = early.purity if early and early.aligned.spectra else tracer.push(aligned)
     return slices | masses | purity
 
