@@ -32,7 +32,8 @@ class BlockFeed:
         self._sent: Counter[str] = Counter()
         self._held: list[Block] = []
         is_wide = sum(len(stream.channels) for stream in streams) > _WIDE_CHANNELS
-        self.pacer = Pacer(_WIDE_INTERVAL_S if is_wide else INTERVAL_S, self._send_held)
+        interval_s = _WIDE_INTERVAL_S if is_wide else INTERVAL_S
+        self.pacer = Pacer(interval_s, self._send_held, AFTER_LIVE_S)
 
     def push(self, block: Block) -> None:
         self._held.append(block)
@@ -63,26 +64,38 @@ class SliceFeed:
         self._run_id = run_id
         self._blocks = BlockFeed(publisher, (), run_id)
         self._held: list[Slices] = []
-        self.pacer = Pacer(INTERVAL_S, self._send_held)
+        self._newest: Slices | None = None
+        self._live_pacer = Pacer(INTERVAL_S, self._send_newest)
+        self._block_pacer = Pacer(0.0, self._send_held, AFTER_LIVE_S)
 
     def push(self, slices: Slices) -> None:
         self._held.append(slices)
-        self.pacer.request()
+        self._newest = slices
+        self._live_pacer.request()
 
-    def _send_held(self) -> bool:
-        held, self._held = self._held, []
-        if not held:
+    def flush(self) -> None:
+        self._live_pacer.flush()
+        self._block_pacer.flush()
+
+    def _send_newest(self) -> bool:
+        slices, self._newest = self._newest, None
+        if slices is None:
             return False
         if self._name == SLICES:
-            last = {name: values.item(-1) for name, values in held[-1].items()}
+            last = {name: values.item(-1) for name, values in slices.items()}
             newest = {name: value for name, value in last.items() if math.isfinite(value)}
             self._publisher.send(
                 "live", LiveMessage.model_validate(newest | {"run_id": self._run_id})
             )
+        self._block_pacer.request()
+        return True
+
+    def _send_held(self) -> bool:
+        held, self._held = self._held, []
         names = list(dict.fromkeys(name for part in held for name in part if name != "time_s"))
         if names:
             self._blocks.send(join([_as_block(self._name, part, names) for part in held]), names)
-        return True
+        return bool(names)
 
 
 def _as_block(name: str, slices: Slices, names: Sequence[str]) -> Block:

@@ -92,8 +92,8 @@ class LiveAnalysis:
         self._pacer.flush()
         self._step(LivePipeline.flush)
         self._pipeline = None
-        self._feed.pacer.flush()
-        self._late_feed.pacer.flush()
+        self._feed.flush()
+        self._late_feed.flush()
         self._publish_rules(self._rules.close())
         self._ended_peaks.put_nowait(None)
 

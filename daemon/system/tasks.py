@@ -28,10 +28,11 @@ async def running(*coroutines: Coroutine[Any, Any, None]) -> AsyncIterator[None]
 
 
 class Pacer:
-    """Acts at once if it may. `action` returns whether it did anything; only then must it wait."""
+    """Acts after `delay_s` if it may. Only an `action` that returns true starts an interval."""
 
-    def __init__(self, interval_s: float, action: Callable[[], bool]) -> None:
+    def __init__(self, interval_s: float, action: Callable[[], bool], delay_s: float = 0.0) -> None:
         self._interval_s = interval_s
+        self._delay_s = delay_s
         self._action = action
         self._loop = asyncio.get_running_loop()
         self._free_s = 0.0
@@ -40,10 +41,12 @@ class Pacer:
     def request(self) -> None:
         if self._timer is not None:
             return
-        if self._loop.time() >= self._free_s:
+        now_s = self._loop.time()
+        due_s = max(self._free_s, now_s + self._delay_s)
+        if due_s <= now_s:
             self.flush()
         else:
-            self._timer = self._loop.call_at(self._free_s, self.flush)
+            self._timer = self._loop.call_at(due_s, self.flush)
 
     def flush(self) -> None:
         """Act now, whatever the limit."""
