@@ -17,7 +17,8 @@ from peakwire.processing.mass import background, crosschecks, levels
 from peakwire.processing.mass.areas import Areas
 from peakwire.processing.mass.bridging import bridge
 from peakwire.processing.mass.concentration import choose_source
-from peakwire.processing.mass.peak import MeasuredPeak, Role, analyse_mass
+from peakwire.processing.mass.peak.analysis import MeasuredPeak, analyse_mass
+from peakwire.processing.mass.peak.draft import Role
 from peakwire.processing.mass.species import Profile, Species, fit_species
 from peakwire.processing.mass.uncertainty import COVERAGE, Error, molar_masses
 from peakwire.processing.mass.window import Band, Limits, Window

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peakwire.processing.mass.peak import TRIAL_DNDC_ML_G, MeasuredPeak
+from peakwire.processing.mass.peak.analysis import TRIAL_DNDC_ML_G, MeasuredPeak
 from peakwire.processing.mass.results import MassResult, MomentsResult
 from peakwire.processing.mass.uncertainty import TOLERANCES
 from peakwire.processing.method import Method

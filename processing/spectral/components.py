@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
-from peakwire.processing.mass.peak import analyse_mass
+from peakwire.processing.mass.peak.analysis import analyse_mass
 from peakwire.processing.method import Method
 from peakwire.processing.signals import FloatArray
 from peakwire.processing.spectral.results import Component

@@ -6,7 +6,7 @@ import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
 from peakwire.processing.mass.cluster import analyse_masses
-from peakwire.processing.mass.peak import analyse_mass
+from peakwire.processing.mass.peak.analysis import analyse_mass
 from peakwire.processing.method import Method
 
 SEVEN = (35, 50, 70, 90, 110, 130, 145)

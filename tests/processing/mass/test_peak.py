@@ -8,7 +8,7 @@ from pytest import approx
 
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.mass.levels import level_warnings
-from peakwire.processing.mass.peak import analyse_mass
+from peakwire.processing.mass.peak.analysis import analyse_mass
 from peakwire.processing.mass.results import FLAGS
 from peakwire.processing.mass.slices import slice_masses
 from tests.processing.mass.bench import TIME_S, Band, in_setting, log_normal, method, peak, signals

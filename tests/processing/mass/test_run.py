@@ -2,7 +2,7 @@ import pickle
 
 from pytest import approx
 
-from peakwire.processing.mass.peak import analyse_mass
+from peakwire.processing.mass.peak.analysis import analyse_mass
 from peakwire.processing.mass.run import compare_peaks
 from tests.processing.mass.bench import Band, method, signals
 

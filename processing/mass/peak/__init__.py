@@ -1,0 +1,1 @@
+"""Molar mass, size and composition of one peak."""
