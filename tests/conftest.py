@@ -5,7 +5,11 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from peakwire.daemon.offline.startup import prepare_libraries
 from tests.support.needs import SHARED, need
+
+# As the commands do. BLAS threads that spin in four workers slow a busy machine severalfold.
+prepare_libraries()
 
 settings.register_profile(
     "seeded",
