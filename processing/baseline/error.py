@@ -31,7 +31,7 @@ def bridging_variance(
     spans = [(b - a) * (_ONE_SIDED if a == 0 or b == len(hidden) else 1) for a, b in gaps]
     trials = _Trials(spline, curve, window, max([window, *spans]), sum_variance)
     averaged = min(2 * curve.stiffness.length * knots.rows_each, spline.counts.sum())
-    from_noise = sum_variance / max(averaged, 1.0)
+    from_noise = np.outer(1 / max(averaged, 1.0) + spline.leverage, sum_variance)
     middle = knots.intervals / 2
     variance = np.tile(trials.variance(window / 2, middle, np.inf), (knots.intervals, 1))
     for (start, stop), span in zip(gaps, spans, strict=True):

@@ -77,7 +77,7 @@ class Spline:
             part = _filled(values[:, columns], used)
             self._sums[1, :, columns] = knots.sums(part * right[:, None])
             self._sums[0, :, columns] = knots.sums(part) - self._sums[1, :, columns]
-        self._trend = self._straight_line()
+        self._trend, self.leverage = self._straight_line()
         (aa, ab, bb), low, high = self._products[:, :, None], self._trend[:-1], self._trend[1:]
         self._sums -= [aa * low + ab * high, ab * low + bb * high]
 
@@ -120,18 +120,22 @@ class Spline:
         fitted = left * levels[..., :-1, :] + right * levels[..., 1:, :]
         return np.asarray(self._sums.sum(axis=0) - fitted)
 
-    def _straight_line(self) -> FloatArray:
-        """Past the outer baseline rows, the spline goes on with this line's slope."""
+    def _straight_line(self) -> tuple[FloatArray, FloatArray]:
+        """Past the outer baseline rows, the spline goes on with this line's slope.
+
+        Also the variance that a unit of noise gives each interval through that slope.
+        """
         knot = np.arange(self.knots.intervals + 1.0)
         low, high = knot[:-1], knot[1:]
         count, (aa, ab, bb) = self.counts.sum(), self._products
         centre = (self._weights[0] @ low + self._weights[1] @ high) / count
         low, high = low - centre, high - centre
         spread = aa @ low**2 + 2 * ab @ (low * high) + bb @ high**2
-        slope = (low @ self._sums[0] + high @ self._sums[1]) / (spread + 1e-9)
         # A slope says little of a run that is far longer than what it was measured on.
-        slope *= spread / count > (self.knots.intervals / 30) ** 2
-        return np.asarray(self._sums.sum(axis=(0, 1)) / count + np.outer(knot - centre, slope))
+        per_spread = (spread / count > (self.knots.intervals / 30) ** 2) / (spread + 1e-9)
+        slope = (low @ self._sums[0] + high @ self._sums[1]) * per_spread
+        line = self._sums.sum(axis=(0, 1)) / count + np.outer(knot - centre, slope)
+        return line, ((low + high) / 2) ** 2 * per_spread
 
     def _solve(
         self, stiffnesses: Sequence[Stiffness], slack: FloatArray, kept: FloatArray
