@@ -10,10 +10,7 @@ from peakwire.processing.aligned import Aligned
 from peakwire.processing.doubts import doubtful_fields
 from peakwire.processing.mass import levels
 from peakwire.processing.mass.areas import PeakAreas
-from peakwire.processing.mass.concentration import (
-    Concentration,
-    dndc_of,
-)
+from peakwire.processing.mass.concentration import Concentration, dndc_of
 from peakwire.processing.mass.peak.draft import Draft, Role
 from peakwire.processing.mass.peak.measure import DNDC_MISMATCH, lost_in, measure, other_extinction
 from peakwire.processing.mass.results import DOUBTS, FLAGS, MassResult

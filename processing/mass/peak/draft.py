@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peakwire.processing.mass.areas import Estimate
-from peakwire.processing.mass.uncertainty import (
-    Error,
-)
+from peakwire.processing.mass.uncertainty import Error
 
 
 class Role(NamedTuple):

@@ -18,11 +18,7 @@ from peakwire.processing.mass.concentration import (
     from_ri,
     is_calibrated,
 )
-from peakwire.processing.mass.moments import (
-    MassProfile,
-    light_tail_error,
-    moments,
-)
+from peakwire.processing.mass.moments import MassProfile, light_tail_error, moments
 from peakwire.processing.mass.optics import Optics
 from peakwire.processing.mass.peak.draft import Draft, Role
 from peakwire.processing.mass.peak.size import note_size
@@ -33,10 +29,7 @@ from peakwire.processing.mass.scattering import (
     analyse_scattering,
     is_present,
 )
-from peakwire.processing.mass.uncertainty import (
-    COVERAGE,
-    Error,
-)
+from peakwire.processing.mass.uncertainty import COVERAGE, Error
 from peakwire.processing.method import Method
 from peakwire.processing.signals import BoolArray, FloatArray
 from peakwire.processing.units import S_PER_MIN, UG_PER_G

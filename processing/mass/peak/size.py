@@ -5,19 +5,11 @@ import math
 import numpy as np
 
 from peakwire.processing.mass.areas import Estimate
-from peakwire.processing.mass.moments import (
-    MassProfile,
-    conformation_slope,
-)
+from peakwire.processing.mass.moments import MassProfile, conformation_slope
 from peakwire.processing.mass.optics import SPHERE_DIAMETER_PER_RG, Optics
 from peakwire.processing.mass.peak.draft import Draft
-from peakwire.processing.mass.scattering import (
-    Scattering,
-)
-from peakwire.processing.mass.uncertainty import (
-    Error,
-    molar_masses,
-)
+from peakwire.processing.mass.scattering import Scattering
+from peakwire.processing.mass.uncertainty import Error, molar_masses
 
 _NORMALISATION_U95 = 0.005
 _FOREIGN_DISSYMMETRY = 0.7
