@@ -115,7 +115,7 @@ async def test_the_server_of_pymodbus_is_read():
         "uv_280_v": {"address": 4, "type": "i16", "scale": 10 / 32768},
     }
     seen = await seen_on_their_server(driver="modbus", channels=channels)
-    assert seen.blocks[-1].values.tolist() == [[0.5, -0.25, -5]]
+    assert {tuple(row) for block in seen.blocks for row in block.values} == {(0.5, -0.25, -5)}
 
 
 @pytest.mark.parametrize(
