@@ -144,7 +144,7 @@ def correct(window: Window) -> Resolved | None:
         errors.append(Error(flag, uv=_SEEN_SAG * sag, is_notable=True))
         return None
     main = window.main()[1]
-    fit = _fit(window, main)
+    fit = _fit(window, main, guide)
     if fit is None or not fit.is_good:
         return None
     # Where LS follows the concentration this closely, a noisy past says little of its baseline.
@@ -170,7 +170,10 @@ def correct(window: Window) -> Resolved | None:
         if lag_s:
             crosschecks.move_earlier(window, name, lag_s)
     if fit.virial > _LEAST_VIRIAL and not window.method.mass.a2_mol_ml_g2:
-        crosschecks.undo_crowding(window, fit.virial)
+        # Repulsion shows against every detector; a misshapen trace mimics it against one.
+        checks = (_fit(window, main, name) for name in others)
+        if not any(check and check.rules_out_virial(fit.virial) for check in checks):
+            crosschecks.undo_crowding(window, fit.virial)
     x = (window.time_s - main.apex_s) / main.sigma_s
     c, ls = fit.profiles(x)[0], fit.profiles(x + lags_s["ls"] / main.sigma_s)[1]
     owners = fit.owners(x)
@@ -183,9 +186,8 @@ def correct(window: Window) -> Resolved | None:
     )
 
 
-def _fit(window: Window, main: Band) -> Species | None:
+def _fit(window: Window, main: Band, guide: str) -> Species | None:
     """A listed peak with no apex of its own is a shoulder that was cut off, and is found anew."""
-    guide = window.guide()
     members = np.flatnonzero(window.carries_mass())
     span = slice(window.rows[members[0]].start, window.rows[members[-1]].stop)
     per_sigma = main.sigma_s / window.step_s

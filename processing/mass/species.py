@@ -111,6 +111,12 @@ class Species:
         """2 A2 M c at the apex. Far more than a protein's A2 can give is something else."""
         return self._clear(_VIRIAL) * bool(self.parameters[_VIRIAL] < 4 * self.spreads[_VIRIAL])
 
+    def rules_out_virial(self, virial: float) -> bool:
+        """Whether the data, and not just what was expected, put 2 A2 M c clearly below it."""
+        assert self.sd is not None
+        most = self.parameters[_VIRIAL] + 4 * self.sd[_VIRIAL]
+        return self.is_good and bool(most < virial < 4 * self.spreads[_VIRIAL])
+
     def _clear(self, index: int) -> float:
         value = float(self.parameters[index])
         return value if self.sd is not None and abs(value) > 4 * self.sd[index] else 0.0

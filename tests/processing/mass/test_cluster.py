@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from peakwire.processing.aligned import Aligned
+from peakwire.processing.mass import crosschecks
 from peakwire.processing.mass.cluster import analyse_masses, find_shoulders
 from peakwire.processing.mass.run import compare_peaks
+from peakwire.processing.mass.window import Window
 from peakwire.processing.results import FLAGS
 from tests.processing.mass.bench import (
     TIME_S,
@@ -185,6 +187,18 @@ def test_repulsion_is_taken_to_zero_concentration():
     peak = in_setting(signals(Band(ug=1500, a2=2e-4)), **BSA)
     assert peak.mw_g_mol == approx(66_430, rel=0.01)
     assert "concentration_dependent" in peak.flags
+
+
+def test_a_misshapen_uv_peak_is_not_taken_for_repulsion_that_ri_rules_out(monkeypatch):
+    # As with mistimed spectra: the fault leaves no smooth rest, so UV still guides the fit.
+    monkeypatch.setattr(crosschecks, "compare_baselines", lambda window: None)
+    monkeypatch.setattr(Window, "guide", lambda window: "uv")
+    aligned = signals(Band(ug=300))
+    uv = aligned.uv.values
+    uv *= 1 + 0.06 * uv / uv.max()
+    peak = in_setting(aligned, **BSA)
+    assert peak.mw_g_mol == approx(66_430, rel=0.005)
+    assert "concentration_dependent" not in peak.flags
 
 
 def test_association_is_named_and_kept():
