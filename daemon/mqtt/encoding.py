@@ -3,18 +3,19 @@
 import json
 from typing import Any
 
-from pydantic_core import to_json
+import orjson
 
-from peakwire.daemon.mqtt.messages import BlockMessage, Message
+from peakwire.daemon.mqtt.messages import BlockMessage, LiveMessage, Message
 
 MAX_PAYLOAD_BYTES = 900_000
 """The default broker disconnects a client that sends more than 1 MB."""
 
 
 def encode(message: Message) -> bytes:
-    if isinstance(message, BlockMessage):
-        fields = {name: value for name, value in message if value is not None}
-        return to_json(fields, inf_nan_mode="null")
+    if isinstance(message, BlockMessage | LiveMessage):
+        # These are frequent and hold no models. NaN becomes null.
+        fields = {name: value for name, value in vars(message).items() if value is not None}
+        return orjson.dumps(fields)
     return _dump(message.to_dict())
 
 
