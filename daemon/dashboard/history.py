@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from peakwire.daemon.views.run import for_display, to_json
@@ -46,15 +46,23 @@ class Series:
             if name not in self._columns and len(self._columns) < self._most_columns:
                 self._columns[name] = array("d", [math.nan]) * len(self._time_s)
                 self._generation += 1
-        for row, now_s in enumerate(time_s):
-            if not self._is_due(now_s):
-                continue
-            self._time_s.append(now_s)
+        for row in self.wanted_rows(time_s):
+            self._time_s.append(time_s[row])
             for name, kept in self._columns.items():
                 value = columns[name][row] if name in columns else None
                 kept.append(math.nan if value is None else value)
             if len(self._time_s) >= self._most_rows:
                 self._thin()
+
+    def wanted_rows(self, time_s: Sequence[float]) -> Iterator[int]:
+        """Those that lie a step apart, and a step after all that is kept."""
+        last_s = -math.inf
+        for row, now_s in enumerate(time_s):
+            if self._time_s:
+                last_s = max(last_s, self._time_s[-1])
+            if last_s + 0.99 * self._step_s < now_s < math.inf:
+                last_s = now_s
+                yield row
 
     def since(self, cursor: Cursor) -> dict[str, Any]:
         """The rows after `cursor`, or all of them if those before it have changed."""
@@ -65,11 +73,6 @@ class Series:
             "replace": replace,
             "columns": {name: for_display(kept[start:]) for name, kept in columns.items()},
         }
-
-    def _is_due(self, now_s: float) -> bool:
-        if not math.isfinite(now_s):
-            return False
-        return not self._time_s or now_s > self._time_s[-1] + 0.99 * self._step_s
 
     def _thin(self) -> None:
         self._generation += 1

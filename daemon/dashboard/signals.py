@@ -35,20 +35,24 @@ class RawSeries:
         first = next(iter(self.channels.values()), None)
         if first is None or first.stream != stream:
             return
+        time_s = [time_s - first.delay_s for time_s in block.time_s]
+        rows = list(self.series.wanted_rows(time_s))
         columns = {
-            name: self._zeroed(channel, block.columns[channel.name])
+            name: self._zeroed(channel, block.columns[channel.name], rows)
             for name, channel in self.channels.items()
             if channel.name in block.columns
         }
-        self.series.extend([time_s - first.delay_s for time_s in block.time_s], columns)
+        self.series.extend([time_s[row] for row in rows], columns)
 
-    def _zeroed(self, channel: ChannelMeta, values: Sequence[float | None]) -> list[float | None]:
+    def _zeroed(
+        self, channel: ChannelMeta, values: Sequence[float | None], rows: Sequence[int]
+    ) -> list[float | None]:
         if channel.name not in self._blanks:
             first = [value for value in values if value is not None][:_BLANK_ROWS]
             if first:
                 self._blanks[channel.name] = median(first)
         zero = self._blanks.get(channel.name, 0.0)
-        return _shown(values, kind_of(channel.detector), channel.unit, zero)
+        return _shown([values[row] for row in rows], kind_of(channel.detector), channel.unit, zero)
 
 
 def map_channels(meta: MetaMessage) -> dict[str, ChannelMeta]:
