@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import contextvars
 import threading
+import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import AsyncGenerator, Iterator
@@ -17,8 +18,10 @@ from peakwire.processing.blocks import join
 from peakwire.processing.signals import Block
 
 MAX_WAITING_BYTES = 64_000_000
-GATHER_S = 0.05
-"""Samples that come more often are handed on together. Results leave only every 0.1 s anyway."""
+GATHER_S = 0.1
+"""Samples that come more often are handed on together. Results leave no more often anyway."""
+_READING_S = 0.005
+"""The event loop's beat is this far behind that of the threads."""
 _EVENT_OVERHEAD_BYTES = 1000
 _CLOSE_WAIT_S = 0.5
 _REOPEN_WAIT_S = 10.0
@@ -26,6 +29,11 @@ _REOPEN_WAIT_S = 10.0
 
 class Closed(Exception):
     """Unwinds the device's thread once the driver has been closed."""
+
+
+def until_beat_s(lag_s: float = 0.0) -> float:
+    """All devices keep one beat, since waking with cold caches costs more than their work."""
+    return GATHER_S - (time.monotonic() - lag_s) % GATHER_S
 
 
 def _size_bytes(item: object) -> int:
@@ -163,7 +171,7 @@ class ThreadedDriver(Driver[SettingsT]):
                 continue
             yield connection.mailbox.with_those_behind(event)
             if not connection.mailbox.waiting_bytes:
-                await asyncio.sleep(GATHER_S)
+                await asyncio.sleep(until_beat_s(_READING_S))
 
     async def close(self) -> None:
         connection = self._connection

@@ -12,7 +12,7 @@ from peakwire.drivers.dataq.codec import ScanDecoder, parse_echo, plan_scans, se
 from peakwire.drivers.dataq.settings import DataqSettings, InjectInput
 from peakwire.drivers.outlet import Outlet
 from peakwire.drivers.serial_port import SerialDriver
-from peakwire.drivers.threaded import GATHER_S
+from peakwire.drivers.threaded import until_beat_s
 from peakwire.drivers.timebase import DeviceClock
 from peakwire.processing.signals import Block, Stream
 
@@ -98,6 +98,7 @@ class DataqDriver(SerialDriver[DataqSettings]):
         decoder = ScanDecoder(ranges_v, self._idle_bits, inject.input if inject else None)
         averager = _Averager(self._plan.averaged)
         timebase = DeviceClock(self.clock, period_s, self.clock.now_s())
+        buffered_s = self.clock.real_s(period_s * _SAFELY_BUFFERED_BYTES / decoder.scan_bytes)
         self.port.write(b"start 0\r")
         done = 0
         while decoder.in_step:
@@ -116,7 +117,7 @@ class DataqDriver(SerialDriver[DataqSettings]):
                 yield notice
             # The scans are timed by their count, so they can wait in the port's buffer.
             if self.is_brisk and len(data) < _SAFELY_BUFFERED_BYTES:
-                self.pause(GATHER_S)
+                self.pause(min(until_beat_s(), buffered_s))
         raise self._why_out_of_step(decoder)
 
     def _packet_wait_s(self, decoder: ScanDecoder) -> float:
