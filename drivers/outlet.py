@@ -32,7 +32,7 @@ class Outlet:
         kept = self._ascending.keep(block)
         if kept is None:
             return
-        if kept.saturated is None or not kept.saturated.any():
+        if kept.saturated is None or not np.count_nonzero(kept.saturated):
             yield Block(kept.stream, kept.time_s, kept.values)
             return
         yield kept

@@ -1,5 +1,6 @@
 """The ECOM protocol without I/O."""
 
+import binascii
 import re
 from dataclasses import dataclass
 
@@ -9,9 +10,12 @@ from peakwire.processing.signals import BoolArray, FloatArray
 
 LAMP_OFF, IGNITING = 0, 1
 NOT_MEASURING = {3: "an autozero", 5: "an intensity scan", 6: "a calibration", 7: "a self-test"}
-_MAU_PER_COUNT = 0.01
+_COUNTS_PER_MAU = 100.0
+_DIVISORS = np.repeat([_COUNTS_PER_MAU, -_COUNTS_PER_MAU, np.nan], [32, 32, 192])
+"""By a point's first byte: bit 5 is its sign, and bits 6 and 7 say that it is out of range."""
 _SPECTRUM_HEADER = re.compile(rb"[A-Za-z]([0-9A-Fa-f]{3})[A-Za-z]([0-9A-Fa-f]{3})[A-Za-z]6.*", re.S)
 _CHANNELS = re.compile(rb"(?:[A-D][-+]\d{6}:.)+")
+_STATUS = re.compile(rb"[0-9A-Fa-f]{10}")
 _CHANNEL = re.compile(rb"([A-D])([-+]\d{6}):(.)")
 
 
@@ -41,17 +45,17 @@ def parse_spectrum(data: bytes, first_nm: int, last_nm: int) -> Absorbance:
     points, check = parts[1], parts[2][:6].upper()
     if check != b"%06X" % int(np.frombuffer(points, np.uint8).sum()):
         raise Damaged("its checksum is wrong")
+    count = last_nm - first_nm + 1
     try:
-        octets = np.frombuffer(bytes.fromhex(points.decode("ascii")), np.uint8)
-        octets = octets.reshape(last_nm - first_nm + 1, 3)
+        octets = binascii.unhexlify(points)
     except ValueError:
-        raise Damaged("it has the wrong number of points") from None
-    top = octets[:, 0]
-    mau = ((top & 0x1F) * 65536.0 + octets[:, 1] * 256.0 + octets[:, 2]) * _MAU_PER_COUNT
-    mau[top & 0x20 != 0] *= -1
-    out_of_range = top & 0xC0 != 0
-    mau[out_of_range] = np.nan
-    return Absorbance(mau, out_of_range)
+        octets = b""
+    if len(octets) != 3 * count:
+        raise Damaged("it has the wrong number of points")
+    # Each point's three bytes are read as a word, with the byte before them.
+    words = np.ndarray(count, ">u4", b"\0" + octets, strides=3)
+    mau = (words & 0x1FFFFF) / _DIVISORS.take(np.frombuffer(octets[::3], np.uint8))
+    return Absorbance(mau, np.isnan(mau))
 
 
 def parse_channels(data: bytes, count: int) -> Absorbance:
@@ -61,12 +65,12 @@ def parse_channels(data: bytes, count: int) -> Absorbance:
         raise Damaged("it does not hold the channels' absorbances")
     counts = np.array([float(number) for _, number, _ in found[:count]])
     valid = np.array([flag == b"0" for _, _, flag in found[:count]])
-    return Absorbance(np.where(valid, counts * _MAU_PER_COUNT, np.nan), np.abs(counts) == 999_999)
+    return Absorbance(np.where(valid, counts / _COUNTS_PER_MAU, np.nan), np.abs(counts) == 999_999)
 
 
 def parse_status(data: bytes) -> tuple[int, bytes]:
     """The state and the four error bytes, from what follows `STr`."""
-    if not re.fullmatch(rb"[0-9A-Fa-f]{10}", data):
+    if not _STATUS.fullmatch(data):
         raise Damaged("it is no status")
     octets = bytes.fromhex(data.decode("ascii"))
     return octets[0], octets[1:]
