@@ -1,7 +1,6 @@
 """Blocking VISA I/O, for a `ThreadedDriver`. Resources are never listed: that broadcasts."""
 
 import contextlib
-import select
 import socket
 import threading
 import time
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import Field, field_validator
 
 from peakwire.drivers.contract import DeviceError
-from peakwire.drivers.transcript import RECORDING, note
+from peakwire.drivers.transcript import note
 from peakwire.processing.models import Settings
 
 if TYPE_CHECKING:
@@ -48,40 +47,43 @@ class VisaSettings(Settings):
 
 
 class _OwnSocket:
-    """The socket behind a pyvisa-py SOCKET resource, for what the library does badly.
+    """The socket behind a pyvisa-py SOCKET resource, which the library only opens and closes.
 
     It spins until its time-out when the peer has closed, and takes large blocks 4 kB at a time.
     """
 
-    def __init__(self, session: Any) -> None:
-        self._session = session
-        self._socket: socket.socket = session.interface
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def __init__(self, opened: socket.socket, timeout_s: float) -> None:
+        self._socket = opened
+        self._unread = b""
+        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        opened.settimeout(timeout_s / 2)
 
     @classmethod
-    def of(cls, resource: Any) -> Self | None:
+    def of(cls, resource: Any, timeout_s: float) -> Self | None:
         session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-        has_socket = isinstance(getattr(session, "interface", None), socket.socket)
-        return cls(session) if has_socket and hasattr(session, "_pending_buffer") else None
+        opened = getattr(session, "interface", None)
+        return cls(opened, timeout_s) if isinstance(opened, socket.socket) else None
 
-    def wait(self, timeout_s: float) -> None:
-        if self._session._pending_buffer:
-            return
-        # In two halves, so that time in which this process stood still is no silence.
-        if not any(select.select([self._socket], [], [], timeout_s / 2)[0] for _ in range(2)):
-            raise TimeoutError
-        if not self._socket.recv(1, socket.MSG_PEEK):
+    def write(self, data: bytes) -> None:
+        self._socket.sendall(data)
+
+    def read(self, count: int, to_line_end: bool) -> bytes:
+        """At least one byte, and at most `count`."""
+        data = self._unread or self._receive(max(count, _CHUNK_BYTES))
+        if to_line_end:
+            count = data.find(b"\n", 0, count) + 1 or count
+        self._unread = data[count:]
+        return data[:count]
+
+    def _receive(self, count: int) -> bytes:
+        try:
+            data = self._socket.recv(count)
+        except TimeoutError:
+            # In two halves, so that time in which this process stood still is no silence.
+            data = self._socket.recv(count)
+        if not data:
             raise ConnectionError("the other end closed the connection")
-
-    def read_into(self, view: memoryview, timeout_s: float) -> int:
-        self.wait(timeout_s)
-        pending = self._session._pending_buffer
-        if not pending:
-            return self._socket.recv_into(view)
-        count = min(len(pending), len(view))
-        view[:count] = pending[:count]
-        del pending[:count]
-        return count
+        return data
 
 
 class VisaPort:
@@ -114,7 +116,7 @@ class VisaPort:
         with port._translated():
             resource.timeout = timeout_ms
             resource.read_termination = "\n"
-            port._socket = _OwnSocket.of(resource)
+            port._socket = _OwnSocket.of(resource, settings.timeout_s)
             if isinstance(resource, pyvisa.resources.SerialInstrument):
                 resource.baud_rate = settings.baud
                 resource.flow_control = pyvisa.constants.ControlFlow[settings.flow_control]
@@ -138,7 +140,10 @@ class VisaPort:
     def write(self, text: str) -> None:
         note("sent", data := text.encode("ascii") + b"\n")
         with self._translated():
-            self._resource.write_raw(data)
+            if self._socket:
+                self._socket.write(data)
+            else:
+                self._resource.write_raw(data)
 
     def read_line(self) -> str:
         """The next reply, without its line end."""
@@ -147,9 +152,7 @@ class VisaPort:
         with self._translated():
             while not line.endswith(b"\n"):
                 self._check_deadline(started_s, len(line))
-                if self._socket:
-                    self._socket.wait(self._settings.timeout_s)
-                line += self._read_some(self._chunk_bytes)
+                line += self._read_some(self._chunk_bytes, to_line_end=True)
                 if len(line) > MAX_REPLY_BYTES:
                     raise DeviceError("garbage", f"A reply is longer than {MAX_REPLY_BYTES} bytes.")
         return line.decode("latin-1").rstrip("\r\n")
@@ -159,34 +162,28 @@ class VisaPort:
         return self.read_line()
 
     def read_exactly(self, count: int) -> bytearray:
-        """Binary data. With the terminator on, each LF in it would cost a read of its own."""
-        data = bytearray(count)
-        done = 0
+        """Binary data."""
+        data = bytearray()
         started_s = time.monotonic()
-        with self._translated(), memoryview(data) as view:
-            self._resource.read_termination = None
-            while done < count:
-                self._check_deadline(started_s, done)
-                done += self._read_into(view[done:])
-            self._resource.read_termination = "\n"
+        with self._translated():
+            while len(data) < count:
+                self._check_deadline(started_s, len(data))
+                data += self._read_some(count - len(data), to_line_end=False)
         return data
 
     def close(self) -> None:
         with contextlib.suppress(DeviceError), self._translated():
             self._resource.close()
 
-    def _read_into(self, view: memoryview) -> int:
+    def _read_some(self, count: int, to_line_end: bool) -> bytes:
         if self._socket:
-            count = self._socket.read_into(view, self._settings.timeout_s)
-            if RECORDING.get():
-                note("received", bytes(view[:count]))
-            return count
-        data = self._read_some(min(len(view), self._chunk_bytes))
-        view[: len(data)] = data
-        return len(data)
-
-    def _read_some(self, count: int) -> bytes:
-        data = self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True)
+            data = self._socket.read(count, to_line_end)
+        else:
+            # With the terminator on, each LF in binary data would cost a read of its own.
+            if to_line_end != bool(self._resource.read_termination):
+                self._resource.read_termination = "\n" if to_line_end else None
+            count = min(count, self._chunk_bytes)
+            data = self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True)
         self._answered = True
         note("received", data)
         return data
