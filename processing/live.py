@@ -9,6 +9,7 @@ from peakwire.processing.analysis.streaming import StreamingPipeline, Update
 from peakwire.processing.baseline.blank import Blank
 from peakwire.processing.method import Method
 from peakwire.processing.peaks.live import EndedPeak
+from peakwire.processing.results import Slices
 from peakwire.processing.signals import Block, Stream
 
 __all__ = ["LivePipeline", "ProvisionalPeak", "Update", "check_settings", "look_ahead_s"]
@@ -28,10 +29,16 @@ class LivePipeline:
     """Late streams hold nothing back: a second pipeline, of all streams, follows when they come."""
 
     def __init__(
-        self, method: Method, streams: Sequence[Stream], run_id: str, blank: Blank | None = None
+        self,
+        method: Method,
+        streams: Sequence[Stream],
+        run_id: str,
+        blank: Blank | None = None,
+        on_slices: Callable[[Slices], None] | None = None,
     ) -> None:
+        """`on_slices` gets each update's `slices` sooner, before they are searched for peaks."""
         prompt = _prompt(streams)
-        self._prompt = StreamingPipeline(method, prompt, run_id, blank)
+        self._prompt = StreamingPipeline(method, prompt, run_id, blank, on_slices)
         waits = len(prompt) < len(streams)
         self._complete = StreamingPipeline(method, streams, run_id, blank) if waits else None
         self._manual = bool(method.peaks.limits_s)

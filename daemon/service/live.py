@@ -16,7 +16,7 @@ from peakwire.daemon.store.format import Header
 from peakwire.daemon.system.tasks import Pacer
 from peakwire.processing.blocks import between, join_by_stream
 from peakwire.processing.live import LivePipeline, ProvisionalPeak, Update
-from peakwire.processing.results import Peak
+from peakwire.processing.results import Peak, Slices
 from peakwire.processing.sample import Sample
 from peakwire.processing.signals import Block
 
@@ -64,7 +64,9 @@ class LiveAnalysis:
         self._pipeline: LivePipeline | None = None
         self._rules = RuleMonitor((), header.run_id, 0.0)
         try:
-            self._pipeline = LivePipeline(config, header.streams, header.run_id, context.blank)
+            self._pipeline = LivePipeline(
+                config, header.streams, header.run_id, context.blank, self._publish_slices
+            )
             self._rules = RuleMonitor(config.rules, header.run_id, self._pipeline.look_ahead_s)
         except Exception as error:
             self._give_up(error)
@@ -129,16 +131,17 @@ class LiveAnalysis:
                 self._ended_peaks.put_nowait((ended, ""))
             for ended in update.revised:
                 self._ended_peaks.put_nowait((ended, "-revised"))
-            if gave_slices := len(update.slices.get("time_s", ())) > 0:
-                self._publish_rules(self._rules.push(update.slices))
-                self._feed.push(update.slices)
             if len(update.late_slices.get("time_s", ())):
                 self._publish_rules(self._rules.push_late(update.late_slices))
                 self._late_feed.push(update.late_slices)
         except Exception as error:
             self._give_up(error)
             return True
-        return gave_slices
+        return bool(update.slices)
+
+    def _publish_slices(self, slices: Slices) -> None:
+        self._publish_rules(self._rules.push(slices))
+        self._feed.push(slices)
 
     def _publish_rules(self, messages: list[RuleMessage]) -> None:
         for message in messages:

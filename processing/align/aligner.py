@@ -101,7 +101,7 @@ class Aligner:
         routes = [route for route in self._routes if route.resampler.stream == block.stream]
         rows_per_pass = max(_VALUES_PER_PASS // max(block.values.shape[1], 1), 1)
         for start in range(0, len(block), rows_per_pass):
-            part = block.rows(start, start + rows_per_pass)
+            part = block[start : start + rows_per_pass]
             for route in routes:
                 route.push(part)
             # Upstream detectors are ahead, so they are converted in batches, off the urgent path.
@@ -278,7 +278,7 @@ class Aligner:
         for route in self._routes:
             broadened, unbroadened = route.take(start, stop)
             parts.append(broadened)
-            if kind_of(route.resampler.plan.name).has_ceiling:
+            if unbroadened is not None:
                 before.append(unbroadened)
         return _side_by_side(time_s, parts + before)
 

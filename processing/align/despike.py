@@ -39,6 +39,7 @@ class Despiker:
             self._abruptness = _GLITCH_ABRUPTNESS
         self.reach = 2 * int(self._distances[-1])
         """The rows needed on each side of a sample."""
+        self._first_neighbours = self.reach + np.outer([-2, -1, 1, 2], self._distances)[:, :, None]
         self._held = Block.missing(np.full(self.reach, -np.inf), width)
         self._misfits = np.empty((_NOISE_ROWS * int(self._distances[0]), width))
         self._misfit_count = 0
@@ -55,22 +56,17 @@ class Despiker:
         return Block("", ready.time_s, self._clean(window.values), ready.saturated)
 
     def _clean(self, window: FloatArray) -> FloatArray:
-        def shifted(rows: int) -> FloatArray:
-            return window[self.reach + rows : len(window) - self.reach + rows]
-
-        cubics = np.array(
-            [
-                (4 * (shifted(-d) + shifted(d)) - shifted(-2 * d) - shifted(2 * d)) / 6
-                for d in self._distances.tolist()
-            ]
-        )
+        own = window[self.reach : -self.reach]
+        neighbours = self._first_neighbours + np.arange(len(own))
+        far_left, left, right, far_right = window.take(neighbours, axis=0)
+        cubics = (4 * (left + right) - far_left - far_right) / 6
         expected = _middle(cubics)
-        excess = shifted(0) - expected
+        excess = own - expected
         size = np.abs(excess)
         suspect = size > THRESHOLD_SD * self._noise_before(size)
-        if not suspect.any():
-            return shifted(0)
-        row, column = np.nonzero(suspect)
+        row, column = suspect.nonzero()
+        if not len(row):
+            return own
         disagreement = _middle(np.abs(cubics[:, row, column] - expected[row, column]))
         spike = size[row, column] > AGREEMENT * disagreement
         centre = row + self.reach
@@ -79,7 +75,7 @@ class Despiker:
             line = _middle(2 * window[centre + side, column] - window[centre + 2 * side, column])
             abruptness = (window[centre, column] - line) / excess[row, column]
             spike &= (abruptness > self._abruptness[0]) & (abruptness < self._abruptness[1])
-        cleaned = shifted(0).copy()
+        cleaned = own.copy()
         cleaned[row[spike], column[spike]] = expected[row[spike], column[spike]]
         return cleaned
 

@@ -40,7 +40,6 @@ class Resampler:
         """If this is set to a list, it gathers the despiked samples."""
         self.samples = 0
         self.first_s = math.inf
-        self.last_s = -math.inf
         self.known_s = -math.inf
         """The signal can be resampled at any time before this."""
 
@@ -54,13 +53,16 @@ class Resampler:
         if len(rows):
             self.samples += len(rows)
             self.first_s = min(self.first_s, float(rows.time_s[0]))
-            self.last_s = max(self.last_s, float(rows.time_s.max()))
             self._hold(self._sampler.push(rows))
 
     def skip_to(self, time_s: float) -> None:
         self._hold(self._sampler.skip_to(time_s))
         if self._sampler.in_gap and not self._sampler.holds_samples:
             self.known_s = max(self.known_s, time_s - 2 * self._tolerance_s)
+
+    @property
+    def last_s(self) -> float:
+        return self._sampler.newest_s
 
     @property
     def seen_s(self) -> float:
@@ -83,17 +85,20 @@ class Resampler:
         held = join(parts)
         before = held.time_s.searchsorted(time_s + self._tolerance_s, side="right") - 1
         self._current = held[before[-1] :]
-        since_s = time_s - held.time_s[before]
-        between = (since_s > self._tolerance_s) & np.isfinite(since_s)
-        after = np.minimum(before + between, len(held) - 1)
-        share = np.zeros(len(time_s))
-        moves = after > before
-        share[moves] = since_s[moves] / (held.time_s[after[moves]] - held.time_s[before[moves]])
-        values = held.values[before]
-        if moves.any():
-            values += share[:, None] * (held.values[after] - values)
-        at_limit = held.at_limit
-        return Block("", time_s, values, at_limit[before] | at_limit[after])
+        before_s = held.time_s.take(before)
+        since_s = time_s - before_s
+        moves = (since_s > self._tolerance_s) & (since_s < math.inf) & (time_s < held.time_s[-1])
+        after = before + moves
+        values = held.values.take(before, axis=0)
+        if np.count_nonzero(moves):
+            share = np.subtract(
+                held.time_s.take(after), before_s, out=np.zeros(len(after)), where=moves
+            )
+            np.divide(since_s, share, out=share, where=moves)
+            values += share[:, None] * (held.values.take(after, axis=0) - values)
+        if held.saturated is None:
+            return Block("", time_s, values)
+        return Block("", time_s, values, held.saturated[before] | held.saturated[after])
 
     def _hold(self, rows: Block) -> None:
         rows = self._despiker.push(rows)
@@ -124,13 +129,13 @@ class _Converter:
         values *= self._scales
         if self._monitor_column is not None:
             values /= self._laser_power(block.values[:, self._monitor_column])[:, None]
-        saturated = block.at_limit.take(self._columns, axis=1)
+        saturated = None if block.saturated is None else block.saturated.take(self._columns, axis=1)
         if self._summed:
             values = values.sum(axis=1, keepdims=True)
-            saturated = np.logical_or.reduce(saturated, axis=1, keepdims=True)
+            saturated = None if saturated is None else np.any(saturated, axis=1)[:, None]
         rows = Block("", block.time_s.astype(np.float64), values, saturated)
         timed = np.isfinite(rows.time_s)
-        return rows if timed.all() else rows[timed]
+        return rows if np.count_nonzero(timed) == len(timed) else rows[timed]
 
     def _laser_power(self, monitor_v: FloatArray) -> FloatArray:
         """Relative to the first reading, which unlike the mean is known live."""

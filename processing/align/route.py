@@ -7,6 +7,7 @@ import numpy as np
 from peakwire.processing.align.broaden import Broadener, Kernel
 from peakwire.processing.align.resample import Resampler
 from peakwire.processing.blocks import join
+from peakwire.processing.detectors import kind_of
 from peakwire.processing.signals import Block
 
 _MOST_PENDING_ROWS = 64
@@ -26,7 +27,10 @@ class Route:
         self._pending_rows = 0
         self._interval_s = interval_s
         self._broadener = Broadener(kernel, resampler.width)
+        self._keeps_unbroadened = kind_of(resampler.plan.name).has_ceiling
         self._broadened = self._unbroadened = Block.empty(resampler.width)
+        self._first = 0
+        """The number of the first slice in both."""
 
     @property
     def known_s(self) -> float:
@@ -46,25 +50,30 @@ class Route:
 
     def peek(self, start: int, stop: int, furthest: int) -> Block | None:
         """These slices, if their samples have come. Those up to `furthest` are made with them."""
-        if start + len(self._broadened) < stop:
+        if self._made_until(start) < stop:
             self.catch_up()
             known = min(self.known_s / self._interval_s + 1, furthest)
             if known < stop:
                 return None
             self._make(start, math.floor(known))
-        return self._broadened[: stop - start]
+        return self._broadened[start - self._first : stop - self._first]
 
-    def take(self, start: int, stop: int) -> tuple[Block, Block]:
-        """These slices, and the same before broadening."""
-        self._make(start, stop)
-        made, count = (self._broadened, self._unbroadened), stop - start
-        self._broadened, self._unbroadened = made[0][count:], made[1][count:]
-        return made if len(made[0]) == count else (made[0][:count], made[1][:count])
+    def take(self, start: int, stop: int) -> tuple[Block, Block | None]:
+        """These slices and, if the signal can clip, the same before broadening."""
+        if self._made_until(start) < stop:
+            self._make(start, stop)
+        rows = slice(start - self._first, stop - self._first)
+        return self._broadened[rows], self._unbroadened[rows] if self._keeps_unbroadened else None
+
+    def _made_until(self, start: int) -> int:
+        return max(start, self._first + len(self._broadened)) if len(self._broadened) else start
 
     def _make(self, start: int, stop: int) -> None:
-        first = start + len(self._broadened)
-        if first < stop:
-            time_s = np.arange(first, stop, dtype=np.float64) * self._interval_s
-            new = self.resampler.resample(time_s + self.lead_s)
-            self._broadened = join([self._broadened, self._broadener.push(new)])
-            self._unbroadened = join([self._unbroadened, new])
+        first = self._made_until(start)
+        time_s = np.arange(first, stop, dtype=np.float64) * self._interval_s
+        unbroadened = self.resampler.resample(time_s + self.lead_s)
+        broadened = self._broadener.push(unbroadened)
+        if first > start:
+            broadened = join([self._broadened[start - first :], broadened])
+            unbroadened = join([self._unbroadened[start - first :], unbroadened])
+        self._first, self._broadened, self._unbroadened = start, broadened, unbroadened

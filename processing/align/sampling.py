@@ -31,7 +31,7 @@ class Sampler:
         """How many rows of NaN stand for a gap: enough to push out what later stages hold."""
         self._width = width
         self._open_bin = Block.empty(width)
-        self._newest_s = -math.inf
+        self.newest_s = -math.inf
         self._last_s: float | None = None
         self._last_fill = 1.0
         self._steps_s: deque[float] = deque(maxlen=_RECENT_STEPS)
@@ -42,8 +42,8 @@ class Sampler:
         return len(self._open_bin) > 0
 
     def push(self, rows: Block) -> Block:
-        time_s = np.maximum.accumulate(np.maximum(rows.time_s, self._newest_s))
-        self._newest_s = float(time_s[-1])
+        time_s = np.maximum.accumulate(np.maximum(rows.time_s, self.newest_s))
+        self.newest_s = float(time_s[-1])
         rows = join([self._open_bin, Block("", time_s, rows.values, rows.saturated)])
         bins = rows.time_s
         if self._per_bin > 1:
@@ -54,7 +54,7 @@ class Sampler:
 
     def skip_to(self, time_s: float) -> Block:
         """Let go of what is held, if silence until `time_s` makes a gap."""
-        if time_s - self._newest_s <= self._longest_step_s() + self.interval_s:
+        if time_s - self.newest_s <= self._longest_step_s() + self.interval_s:
             return Block.empty(self._width)
         parts = [Block.empty(self._width)]
         if len(self._open_bin):

@@ -1,11 +1,12 @@
 """Slices as they are published."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from peakwire.processing.aligned import Aligned
+from peakwire.processing.aligned import Aligned, Signal, SignalName
+from peakwire.processing.baseline.live import Forecast
 from peakwire.processing.column.flow import ml_per_s
 from peakwire.processing.column.masses import slice_masses as column_masses
 from peakwire.processing.mass.slices import slice_masses, slice_scattering
@@ -18,20 +19,34 @@ from peakwire.processing.units import MAU_PER_AU
 
 @dataclass(frozen=True)
 class Early:
-    """What the detectors that are ahead already say of slices that are still to come."""
+    """What is known of slices that are still to come, from the detectors that are ahead."""
 
-    aligned: Aligned
+    signals: Mapping[SignalName, Signal]
+    """Without the spectra, of which nothing but `purity` is published."""
+    forecasts: Mapping[SignalName, Forecast]
+    """The baselines of the detectors that are behind."""
     scattering: FloatArray | None
-    purity: Slices
+    purity: Slices | None
 
     @classmethod
-    def of(cls, aligned: Aligned, method: Method, tracer: PurityTracer) -> "Early":
-        return cls(aligned, slice_scattering(aligned, method), tracer.push(aligned))
+    def of(
+        cls,
+        ahead: Aligned,
+        forecasts: Mapping[SignalName, Forecast],
+        method: Method,
+        tracer: PurityTracer,
+    ) -> "Early":
+        signals = {name: signal for name, signal in ahead.signals.items() if name != "spectra"}
+        purity = tracer.push(ahead) if ahead.spectra else None
+        return cls(signals, forecasts, slice_scattering(ahead, method), purity)
 
     def rows(self, rows: slice) -> "Early":
-        scattering = None if self.scattering is None else self.scattering[:, rows]
-        purity = {name: values[rows] for name, values in self.purity.items()}
-        return Early(self.aligned.rows(rows), scattering, purity)
+        return Early(
+            {name: signal.rows(rows) for name, signal in self.signals.items()},
+            {name: forecast.rows(rows) for name, forecast in self.forecasts.items()},
+            None if self.scattering is None else self.scattering[:, rows],
+            self.purity and {name: values[rows] for name, values in self.purity.items()},
+        )
 
 
 def make_slices(
@@ -49,7 +64,7 @@ def make_slices(
     if method.column and (flow := ml_per_s(method.column, method.flow_ml_min)):
         slices["column_m_g_mol"] = column_masses(aligned.time_s * flow, method.column)
     masses = slice_masses(aligned, method, early.scattering if early else None)
-    purity = early.purity if early and early.aligned.spectra else tracer.push(aligned)
+    purity = early.purity if early and early.purity is not None else tracer.push(aligned)
     return slices | masses | purity
 
 

@@ -1,6 +1,6 @@
 """Slices and ended peaks from streams that wait for each other."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,8 +41,14 @@ class StreamingPipeline:
     """The results do not depend on how the samples are cut into blocks, or on their order."""
 
     def __init__(
-        self, method: Method, streams: Sequence[Stream], run_id: str, blank: Blank | None
+        self,
+        method: Method,
+        streams: Sequence[Stream],
+        run_id: str,
+        blank: Blank | None,
+        on_slices: Callable[[Slices], None] | None = None,
     ) -> None:
+        self._on_slices = on_slices
         self._blank = blank
         self._method = method
         self._run_id = run_id
@@ -53,9 +59,12 @@ class StreamingPipeline:
         self._baselines = LiveBaselines(method, aligner.columns, aligner.interval_s, kernels)
         self._finder = LivePeakFinder(method, self._baselines)
         self._tracer = PurityTracer(method)
-        self._open_step = Block.empty(self._width)
+        self._open_step: list[Block] = []
+        self._room = self._baselines.slices_per_step
+        """How many slices the open step still lacks."""
         self._early: Early | None = None
-        """Of the slices that the open step still lacks."""
+        """It ends with the open step."""
+        self._early_rows = 0
         self._step_times = Ring(_HISTORY_STEPS, 1, np.float64)
         self._step_values = Ring(_HISTORY_STEPS, self._width, np.float64)
         self._step_saturated = Ring(_HISTORY_STEPS, self._width, np.bool_)
@@ -87,12 +96,13 @@ class StreamingPipeline:
         rows, ahead = peeked
         if self._blank:
             self._blank.subtract(rows, ahead)
-        aligned = Aligned.of(rows.time_s, self._baselines.less_baselines(rows, ahead))
-        self._early = Early.of(aligned, self._method, self._tracer)
-
-    @property
-    def _room(self) -> int:
-        return self._baselines.slices_per_step - len(self._open_step)
+        forecasts = {
+            c.name: self._baselines.forecast(rows.time_s, c) for c in self._aligner.columns
+        }
+        signals = {c.name: forecasts.pop(c.name).taken_from(rows, c) for c in ahead}
+        aligned = Aligned.of(rows.time_s, signals)
+        self._early = Early.of(aligned, forecasts, self._method, self._tracer)
+        self._early_rows = len(rows)
 
     def _push_past_silent_streams(self, block: Block) -> Iterable[Block]:
         for name in self._stream_names:
@@ -100,45 +110,54 @@ class StreamingPipeline:
         yield from self._aligner.push(block)
 
     def _process(self, chunks: Iterable[Block]) -> Update:
-        slices, ended = [], []
+        parts, ended = [], []
         for chunk in chunks:
             if self._blank:
                 self._blank.subtract(chunk, self._aligner.columns)
-            while len(chunk):
-                count = self._room if self._early else _ROWS_PER_CALL
-                rows, chunk = chunk[:count], chunk[count:]
-                early = self._take_early(len(rows))
-                aligned, peaks = self._follow(rows, early.aligned.signals if early else {})
-                slices.append(make_slices(aligned, self._method, self._tracer, early))
+            if self._early and self._room:
+                parts.append(self._finish_early(self._early, chunk[: self._room]))
+                chunk = chunk[len(parts[-1]["time_s"]) :]
+            for start in range(0, len(chunk), _ROWS_PER_CALL):
+                aligned, peaks = self._follow(chunk[start : start + _ROWS_PER_CALL])
+                parts.append(make_slices(aligned, self._method, self._tracer))
                 ended += peaks
-        return Update(join_slices(slices), ended)
+        slices = join_slices(parts)
+        if slices and self._on_slices:
+            self._on_slices(slices)
+        return Update(slices, ended + self._close_full_step())
 
-    def _take_early(self, count: int) -> Early | None:
-        early = self._early
-        if early is None or len(early.aligned) == count:
-            self._early = None
-            return early
-        self._early = early.rows(slice(count, None))
-        return early.rows(slice(count))
+    def _finish_early(self, early: Early, rows: Block) -> Slices:
+        start = self._early_rows - self._room
+        early = early.rows(slice(start, start + len(rows)))
+        signals = dict(early.signals)
+        for signal in self._aligner.columns:
+            if forecast := early.forecasts.get(signal.name):
+                signals[signal.name] = forecast.taken_from(rows, signal)
+        self._add_to_step(rows)
+        return make_slices(Aligned.of(rows.time_s, signals), self._method, self._tracer, early)
 
-    def _follow(
-        self, rows: Block, known: Mapping[SignalName, Signal]
-    ) -> tuple[Aligned, list[ProvisionalPeak]]:
+    def _follow(self, rows: Block) -> tuple[Aligned, list[ProvisionalPeak]]:
         """Each slice gets the baseline that was known at the start of its step."""
-        time_s, ended, parts = rows.time_s, [], []
-        columns = [signal for signal in self._aligner.columns if signal.name not in known]
+        time_s, ended = rows.time_s, []
+        parts: dict[SignalName, list[Signal]] = {c.name: [] for c in self._aligner.columns}
         while len(rows):
-            room = self._room
-            part, rows = rows[:room], rows[room:]
-            parts.append(self._baselines.less_baselines(self._aligner.slices_of(part), columns))
-            self._open_step = join([self._open_step, part])
-            if len(part) == room:
-                ended += self._close_step()
-        signals = {name: join_signals([part[name] for part in parts]) for name in parts[0]}
-        return Aligned.of(time_s, {**known, **signals}), ended
+            ended += self._close_full_step()
+            part, rows = rows[: self._room], rows[self._room :]
+            for signal in self._aligner.columns:
+                forecast = self._baselines.forecast(part.time_s, signal)
+                parts[signal.name].append(forecast.taken_from(part, signal))
+            self._add_to_step(part)
+        return Aligned.of(time_s, {name: join_signals(one) for name, one in parts.items()}), ended
 
-    def _close_step(self) -> list[ProvisionalPeak]:
-        step, self._open_step = self._open_step, Block.empty(self._width)
+    def _add_to_step(self, rows: Block) -> None:
+        self._open_step.append(rows)
+        self._room -= len(rows)
+
+    def _close_full_step(self) -> list[ProvisionalPeak]:
+        if self._room:
+            return []
+        step, self._open_step, self._early = join(self._open_step), [], None
+        self._room = self._baselines.slices_per_step
         self._baselines.watch(step)
         peaks = list(self._finder.push(self._aligner.slices_of(step)))
         self._step_times.append(step.time_s.mean(keepdims=True))

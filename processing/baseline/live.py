@@ -1,7 +1,7 @@
 """The baselines of all signals while a run goes on, and under a peak that has just ended."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,36 @@ from peakwire.processing.statistics import mean_of_finite, stretches
 STEP_S = 0.5
 _TINY = 1e-30
 _LEAST_QUIET_S = 25.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A signal's causal baseline, with a row for each of some times."""
+
+    level: FloatArray
+    noise_sd: FloatArray
+    error_sd: FloatArray
+
+    @classmethod
+    def of(
+        cls,
+        line: Line,
+        time_s: FloatArray,
+        variance: FloatArray,
+        correlation_steps: float,
+        zero: FloatArray | float = 0.0,
+    ) -> "Forecast":
+        """The line's first column, the trace, is not needed."""
+        level = line.at(time_s)[:, 1:] + zero
+        noise_sd = np.sqrt(variance[None, 1:]).repeat(len(time_s), axis=0)
+        return cls(level, noise_sd, line.error_sd(time_s, correlation_steps)[:, 1:])
+
+    def rows(self, rows: slice) -> "Forecast":
+        return Forecast(self.level[rows], self.noise_sd[rows], self.error_sd[rows])
+
+    def taken_from(self, rows: Block, signal: Columns) -> Signal:
+        values = rows.values[:, signal.span] - self.level
+        return signal.signal(rows, values, self.noise_sd, self.error_sd, signal.correlation_slices)
 
 
 class LiveBaselines:
@@ -93,27 +123,14 @@ class LiveBaselines:
             for signal in self._columns
         }
 
-    def less_baselines(self, slices: Block, columns: Sequence[Columns]) -> dict[SignalName, Signal]:
-        """With the baselines that are known now; without values until there is one."""
-        levels = Block(
-            "", slices.time_s, slices.values - self.zero - self._offsets, slices.at_limit
-        )
-        signals = {}
-        for signal in columns:
-            tracker, correlation = self.trackers[signal.name], signal.correlation_slices
-            if line := tracker.line:
-                signals[signal.name] = _less_line(
-                    levels,
-                    signal,
-                    line,
-                    line.slice_variance,
-                    correlation,
-                    tracker.correlation_steps,
-                )
-            else:
-                unknown = np.full((len(levels), len(signal.positions)), np.nan)
-                signals[signal.name] = signal.signal(levels, unknown, unknown, unknown, correlation)
-        return signals
+    def forecast(self, time_s: FloatArray, signal: Columns) -> Forecast:
+        """The baseline that is known now; without values until there is one."""
+        tracker = self.trackers[signal.name]
+        if line := tracker.line:
+            zero = self.zero[signal.span] + self._offsets[signal.span]
+            return Forecast.of(line, time_s, line.slice_variance, tracker.correlation_steps, zero)
+        unknown = np.full((len(time_s), len(signal.positions)), np.nan)
+        return Forecast(unknown, unknown, unknown)
 
 
 def less_baselines_in_hindsight(
@@ -150,22 +167,6 @@ def less_baselines_in_hindsight(
             signals[signal.name] = less_forecast(steps, signal, trace, until)
         else:
             correlation = signal.correlation_slices
-            signals[signal.name] = _less_line(
-                steps, signal, line, line.step_variance, correlation, correlation
-            )
+            forecast = Forecast.of(line, steps.time_s, line.step_variance, correlation)
+            signals[signal.name] = forecast.taken_from(steps, signal)
     return Aligned.of(steps.time_s, signals)
-
-
-def _less_line(
-    rows: Block,
-    signal: Columns,
-    line: Line,
-    variance: FloatArray,
-    correlation_rows: float,
-    correlation_steps: float,
-) -> Signal:
-    """A signal above its causal baseline. The line's first column, the trace, is not needed."""
-    values = rows.values[:, signal.span] - line.at(rows.time_s)[:, 1:]
-    noise_sd = np.broadcast_to(np.sqrt(variance[1:]), values.shape)
-    baseline_sd = line.error_sd(rows.time_s, correlation_steps)[:, 1:]
-    return signal.signal(rows, values, noise_sd, baseline_sd, correlation_rows)
