@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar, cast
 
@@ -65,15 +65,12 @@ class Worker:
         self._reap()
 
     def _call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        if self._child is None or not self._child[0].is_alive():
-            self._start()
-        assert self._child
-        pipe = self._child[1]
         try:
-            pipe.send((function, arguments))
-            if self._closed or not pipe.poll(TIMEOUT_S):
-                raise TimeoutError
-            succeeded, value = pipe.recv()
+            if self._child is None or not self._child[0].is_alive():
+                self._start()
+            assert self._child
+            self._child[1].send((function, arguments))
+            succeeded, value = self._receive()
         except (OSError, EOFError) as error:
             self._reap()
             raise WorkerError("the worker process ended or hung") from error
@@ -89,6 +86,15 @@ class Worker:
         process.start()
         theirs.close()
         self._child = (process, ours)
+        # On Windows the pipe outlives a child that dies before it has taken its end over.
+        self._receive()
+
+    def _receive(self) -> Any:
+        assert self._child
+        process, pipe = self._child
+        if self._closed or pipe not in wait([pipe, process.sentinel], TIMEOUT_S):
+            raise EOFError
+        return pipe.recv()
 
     def _reap(self) -> None:
         if self._child:
@@ -111,6 +117,7 @@ def _serve(pipe: Connection, modules: tuple[str, ...]) -> None:
     if hasattr(os, "nice"):
         os.nice(NICENESS)
     with suppress(EOFError, OSError):
+        pipe.send("ready")
         while True:
             pipe.send(_outcome(*pipe.recv()))
 
