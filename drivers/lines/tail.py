@@ -81,20 +81,33 @@ class Tail:
     def read(self) -> Lines:
         if self.path is None:
             return self._begin()
+        added = self._added()
+        if not added and (successor := self._successor(is_in_hand=added is not None)):
+            # The writer may have ended the old file while we looked for the next.
+            added = self._added()
+            if not added:
+                self._finished.append(self._mark)
+                self.path, self._mark = successor, _Mark()
+                self._decoder, self._unfinished = None, ""
+        return self._take(added) if added else Lines([])
+
+    def _added(self) -> bytes | None:
+        """To the file in hand, whatever its name is now; None if it is gone."""
+        assert self.path
         found = self._mark.bytes_after(self.path)
         if found is None and (renamed := self._renamed()):
             self.path, found = renamed, self._mark.bytes_after(renamed)
         if found and found[0]:
             self._modified_s = found[1]
-            return self._take(found[0])
+        return found[0] if found else None
+
+    def _successor(self, is_in_hand: bool) -> Path | None:
+        marks = [mark for mark in (self._mark, *self._finished) if mark.offset]
         for modified_s, path in self.matches():
-            marks = [mark for mark in (self._mark, *self._finished) if mark.offset]
-            is_later = modified_s >= self._modified_s and not (found and path == self.path)
+            is_later = modified_s >= self._modified_s and not (is_in_hand and path == self.path)
             if is_later and _has_a_line(path) and not any(one.bytes_after(path) for one in marks):
-                self._finished.append(self._mark)
-                self.path, self._mark, self._decoder, self._unfinished = path, _Mark(), None, ""
-                break
-        return Lines([])
+                return path
+        return None
 
     def _begin(self) -> Lines:
         """At the end of the newest file, unless we saw it appear."""

@@ -5,6 +5,7 @@ import pytest
 
 from peakwire.drivers.contract import DeviceError, Injection, Notice, StreamsFound
 from peakwire.drivers.growing import open_shared
+from peakwire.drivers.lines.tail import Tail
 from peakwire.processing.signals import Block
 from tests.drivers.following import append, copy, following
 
@@ -103,6 +104,22 @@ async def test_rotation_loses_and_repeats_no_line(tmp_path, rotation):
         path.write_text(HEADER + rows(10, 30), encoding="utf-8")
         await has_read(follower, 30)
     assert len(follower.of(StreamsFound)) == 1
+
+
+def test_a_rotation_between_two_looks_loses_no_line(tmp_path, monkeypatch):
+    old, new = tmp_path / "log1.csv", tmp_path / "log2.csv"
+    append(old, b"0\n")
+    tail = Tail(str(tmp_path / "log*.csv"), None)
+    assert tail.read().lines == ["0"]
+
+    def rotate_and_look():
+        monkeypatch.undo()
+        append(old, b"1\n")
+        append(new, b"2\n")
+        return tail.matches()
+
+    monkeypatch.setattr(tail, "matches", rotate_and_look)
+    assert [line for _ in range(4) for line in tail.read().lines] == ["1", "2"]
 
 
 async def test_a_new_file_may_be_an_injection_with_other_columns(tmp_path):
