@@ -1,37 +1,40 @@
 """A kind of detector is a row of one table, and needs no other code."""
 
-import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 from peakwire.processing.detectors import DETECTORS
 from tests.support.brokers import Broker, Subscriber
-from tests.support.cli import peakwire
 from tests.support.rigs import Daemon, sample_peaks
 from tests.support.runs import bell, final, method, stream
 
 TIME_S = np.arange(600) / 2
 TRACE = 40 + 900 * bell(TIME_S, 200, 5) + np.random.default_rng(0).normal(0, 0.3, len(TIME_S))
-# Every Python process reads this at its start, the daemon's worker too.
+# The daemon's worker reads its parent's script too.
 ONE_MORE_ROW = """
 from peakwire.processing.detectors import DETECTORS, DetectorKind
 DETECTORS["radio"] = DetectorKind("radio", "Radioactivity", units={"cps": 1}, display_unit="cps")
+if __name__ == "__main__":
+    from peakwire.daemon.cli.main import main
+    main()
 """
 
 
-def test_a_new_row_gives_peaks_on_mqtt_and_in_the_report(tmp_path, monkeypatch):
-    (tmp_path / "site").mkdir()
-    (tmp_path / "site" / "sitecustomize.py").write_text(ONE_MORE_ROW)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
+def test_a_new_row_gives_peaks_on_mqtt_and_in_the_report(tmp_path):
+    (script := tmp_path / "extended.py").write_text(ONE_MORE_ROW)
+    code = f"import runpy; runpy.run_path({str(script)!r}, run_name='__main__')"
+    program = [sys.executable, "-c", code]
     table, report = tmp_path / "run.csv", tmp_path / "run.html"
     rows = np.column_stack([TIME_S, TRACE])
     np.savetxt(table, rows, delimiter=",", header="time_s,radio_cps", comments="")
-    delay = ["--set", "flow_ml_min=1", "--set", "detectors.radio.delay_ml=0.5"]
+    options = ["--speed", 100, "--set", "flow_ml_min=1", "--set", "detectors.radio.delay_ml=0.5"]
     with (
         Broker("nats", tmp_path) as broker,
         Subscriber(broker.port) as subscriber,
-        Daemon(tmp_path, "replay", table, "--speed", 100, *delay, broker=broker.url) as daemon,
+        Daemon(tmp_path, "replay", table, *options, broker=broker.url, program=program) as daemon,
     ):
         ended = subscriber.wait("run", state="ended")
         assert daemon.wait() == 0
@@ -40,7 +43,7 @@ def test_a_new_row_gives_peaks_on_mqtt_and_in_the_report(tmp_path, monkeypatch):
     for peak in (provisional, *sample_peaks(ended)):
         assert peak["apex_s"] == pytest.approx(170, abs=0.5)
     assert len(sample_peaks(ended)) == 1
-    assert peakwire("report", daemon.run_files[0], "--out", report).returncode == 0
+    subprocess.run([*program, "report", daemon.run_files[0], "--out", report], check=True)
     assert "Radioactivity" in report.read_text(encoding="utf-8")
 
 

@@ -14,7 +14,7 @@ from peakwire.drivers.serial_port import resolve_port
 from peakwire.processing.errors import InputError
 from peakwire.processing.signals import Block
 from tests.drivers.benches import LEVELS_V, SWING_V, session
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, UNDER_WINE, need
 
 RI = {"ri_v": {"input": 0}}
 EIGHT = {f"ls_{30 + n}_v": {"input": n} for n in range(8)}
@@ -77,6 +77,7 @@ def test_letter_case_does_not_matter():
 
 
 def test_ports_are_found_by_usb_serial_number(monkeypatch):
+    need(not UNDER_WINE, "cfgmgr32's CM_MapCrToWin32Err to list ports, which Wine lacks")
     numbers = {"COM1": None, "COM4": "5C0F73C6", "COM5": "TWIN", "COM6": "TWIN"}
     ports = [SimpleNamespace(device=name, serial_number=text) for name, text in numbers.items()]
     monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)

@@ -1,4 +1,5 @@
 import sqlite3
+import sys
 from contextlib import closing, suppress
 
 import numpy as np
@@ -29,7 +30,9 @@ VALUES[3, 0] = np.nan
 @pytest.fixture(scope="module")
 def recorded(tmp_path_factory):
     root = tmp_path_factory.mktemp("store")
-    with DataFolder(root / "a #1?", root / "spare") as folder:
+    # These signs mean something in SQLite's URIs. Windows allows no "?" in a name.
+    name = "a #1%41" if sys.platform == "win32" else "a #1%41?"
+    with DataFolder(root / name, root / "spare") as folder:
         writer = RunWriter(folder, new_header("r", "command", Config(), (STREAM,)), print)
         whole = Block("daq", TIME_S, VALUES, VALUES > 49)
         for start in range(0, 400, 7):
