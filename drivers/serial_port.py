@@ -5,7 +5,7 @@ import select
 import socket
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import serial
 from pydantic import Field, field_validator
@@ -65,6 +65,14 @@ class _Socket(protocol_socket.Serial):
     def open(self) -> None:
         super().open()
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def write(self, data: Any) -> int:
+        """A request nearly always fits, and then there is nothing to wait for."""
+        try:
+            sent = self._socket.send(data)
+        except BlockingIOError:
+            sent = 0
+        return sent if sent == len(data) else sent + (super().write(data[sent:]) or 0)
 
     def read_waiting(self) -> bytes:
         if not select.select([self._socket], [], [], _WAKE_S)[0]:

@@ -1,6 +1,5 @@
 """Time stamps on the host's clock: for devices that keep their own time, and for polled ones."""
 
-import statistics
 from collections import deque
 from collections.abc import Callable, Generator
 
@@ -159,7 +158,8 @@ class ReplyWatch:
     def is_timely(self, asked_s: float) -> Generator[Notice, None, bool]:
         """The first reply never is: it may answer what the last connection asked."""
         wait_s = self._clock.now_s() - asked_s
-        usual_s = statistics.median_low(self._waits_s) if self._waits_s else -np.inf
+        waits_s = sorted(self._waits_s)
+        usual_s = waits_s[(len(waits_s) - 1) // 2] if waits_s else -np.inf
         self._waits_s.append(wait_s)
         if wait_s > usual_s + self._tolerated_s:
             return False

@@ -2,7 +2,9 @@
 
 import binascii
 import re
+import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,8 +36,8 @@ def request(key: str, data: str = "") -> bytes:
     return f"#{key}{data}\n".encode("ascii")
 
 
-def parse_spectrum(data: bytes, first_nm: int, last_nm: int) -> Absorbance:
-    """One point for each nm, from what follows `SAr`."""
+def spectrum_points(data: bytes, first_nm: int, last_nm: int) -> bytes:
+    """Three bytes for each nm, from what follows `SAr`."""
     parts = data.split(b":", 2)
     header = _SPECTRUM_HEADER.fullmatch(parts[0])
     if len(parts) != 3 or not header:
@@ -43,19 +45,28 @@ def parse_spectrum(data: bytes, first_nm: int, last_nm: int) -> Absorbance:
     if (int(header[1], 16), int(header[2], 16)) != (first_nm, last_nm):
         raise Damaged("it covers other wavelengths than were set")
     points, check = parts[1], parts[2][:6].upper()
-    if check != b"%06X" % int(np.frombuffer(points, np.uint8).sum()):
+    if check != b"%06X" % _byte_sum(points):
         raise Damaged("its checksum is wrong")
-    count = last_nm - first_nm + 1
     try:
         octets = binascii.unhexlify(points)
     except ValueError:
         octets = b""
-    if len(octets) != 3 * count:
+    if len(octets) != 3 * (last_nm - first_nm + 1):
         raise Damaged("it has the wrong number of points")
+    return octets
+
+
+def parse_points(octets: bytes) -> Absorbance:
+    """Those of one spectrum, or of several on end."""
     # Each point's three bytes are read as a word, with the byte before them.
-    words = np.ndarray(count, ">u4", b"\0" + octets, strides=3)
+    words = np.ndarray(len(octets) // 3, ">u4", b"\0" + octets, strides=3)
     mau = (words & 0x1FFFFF) / _DIVISORS.take(np.frombuffer(octets[::3], np.uint8))
     return Absorbance(mau, np.isnan(mau))
+
+
+def _byte_sum(data: bytes) -> int:
+    """Adler-32's lower half sums up to 256 bytes exactly, and sooner than numpy."""
+    return sum(zlib.adler32(data[at : at + 256], 0) & 0xFFFF for at in range(0, len(data), 256))
 
 
 def parse_channels(data: bytes, count: int) -> Absorbance:
@@ -68,6 +79,7 @@ def parse_channels(data: bytes, count: int) -> Absorbance:
     return Absorbance(np.where(valid, counts / _COUNTS_PER_MAU, np.nan), np.abs(counts) == 999_999)
 
 
+@lru_cache(maxsize=8)
 def parse_status(data: bytes) -> tuple[int, bytes]:
     """The state and the four error bytes, from what follows `STr`."""
     if not _STATUS.fullmatch(data):

@@ -14,6 +14,7 @@ from peakwire.drivers.ecom import codec
 from peakwire.drivers.line_splitter import LineSplitter
 from peakwire.drivers.outlet import Outlet
 from peakwire.drivers.serial_port import SerialDriver, SerialSettings
+from peakwire.drivers.threaded import until_beat_s
 from peakwire.drivers.timebase import Pacer, RateWatch, ReplyWatch
 from peakwire.processing.signals import Block, Stream
 
@@ -21,6 +22,9 @@ _HOUSEKEEPING_S = 3.0
 _MAX_DAMAGED_IN_A_ROW = 5
 _LINES_KEPT = 20
 _SAME_MAU = 0.5
+
+_Reading = tuple[float, bytes]
+"""When it was asked for, and its bytes."""
 
 
 class EcomSettings(SerialSettings, SpectrumRange):
@@ -83,6 +87,38 @@ class EcomDriver(SerialDriver[EcomSettings]):
         return identity
 
     def read(self) -> Iterator[Event]:
+        """Readings that come fast are decoded together, just before the beat."""
+        held: list[_Reading] = []
+        period_s, due_s = self.clock.real_s(1 / self.settings.rate_hz), 0.0
+        try:
+            for item in self._poll():
+                if not isinstance(item, Notice):
+                    held.append(item)
+                    if self.is_brisk and time.monotonic() + period_s < due_s:
+                        continue
+                yield from self._decoded(held)
+                held, due_s = [], time.monotonic() + period_s + until_beat_s(-period_s)
+                if isinstance(item, Notice):
+                    yield item
+        except DeviceError:
+            yield from self._decoded(held)
+            raise
+
+    def _decoded(self, readings: list[_Reading]) -> Iterator[Event]:
+        if not readings:
+            return
+        time_s, replies = zip(*readings, strict=True)
+        if count := len(self.settings.channels_nm):
+            rows = [codec.parse_channels(data, count) for data in replies]
+            mau = np.array([row.mau for row in rows])
+            saturated = np.array([row.saturated for row in rows])
+        else:
+            found, step = codec.parse_points(b"".join(replies)), self.settings.step_nm
+            mau = found.mau.reshape(len(replies), -1)[:, ::step]
+            saturated = found.saturated.reshape(len(replies), -1)[:, ::step]
+        yield from self._outlet.block(Block(self.name, np.array(time_s), mau, saturated))
+
+    def _poll(self) -> Iterator[_Reading | Notice]:
         pacer = Pacer(self.clock, self.settings.rate_hz, self.pause)
         rate = RateWatch(self.clock, self.settings.rate_hz)
         replies = ReplyWatch(self.clock, self.settings.rate_hz)
@@ -97,13 +133,12 @@ class EcomDriver(SerialDriver[EcomSettings]):
                     housekeeping_s = time.monotonic()
                 # The reply has no time of its own. The request's is known far better.
                 asked_s = self.clock.now_s()
-                found, status = self._measure()
+                data, status = self._measure()
                 is_timely = yield from replies.is_timely(asked_s)
                 is_measuring = yield from self._is_measuring(status)
                 # The state is told just after the reading, so the one before must agree.
                 if is_timely and is_measuring and was_measuring:
-                    block = Block(self.name, np.array([asked_s]), found.mau, found.saturated)
-                    yield from self._outlet.block(block)
+                    yield asked_s, data
                 yield from self._outlet.notice(rate.count(asked_s))
                 damaged, was_measuring = 0, is_measuring
             except codec.Damaged as reason:
@@ -114,20 +149,18 @@ class EcomDriver(SerialDriver[EcomSettings]):
                     raise DeviceError("garbage", message) from None
                 yield from self._outlet.notice(Notice("garbage", message))
 
-    def _measure(self) -> tuple[codec.Absorbance, bytes | None]:
-        """One row of readings, and the status that goes with it."""
+    def _measure(self) -> tuple[bytes, bytes | None]:
+        """One sound row of readings, and the status that goes with it."""
         settings = self.settings
         key = "ABr" if settings.channels_nm else "SAr"
         data, *status = self._replies([key, "STr"] if self._has_status else [key])
         if status and codec.parse_status(status[0])[0] in (codec.LAMP_OFF, codec.IGNITING):
             raise DeviceError("lamp_off", "The lamp is not yet alight.")
         if settings.channels_nm:
-            found, step = codec.parse_channels(data, len(settings.channels_nm)), 1
+            codec.parse_channels(data, len(settings.channels_nm))
         else:
-            found = codec.parse_spectrum(data, settings.first_nm, settings.last_nm)
-            step = settings.step_nm
-        row = codec.Absorbance(found.mau[None, ::step], found.saturated[None, ::step])
-        return row, status[0] if status else None
+            data = codec.spectrum_points(data, settings.first_nm, settings.last_nm)
+        return data, status[0] if status else None
 
     def _is_measuring(self, status: bytes | None) -> Generator[Notice, None, bool]:
         if status is None:

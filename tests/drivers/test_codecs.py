@@ -134,20 +134,24 @@ SPECTRUM = b"X0FEY100N6:0003FF2000C8400000:0003B0"
 CHANNELS = b"A+001023:0B+003025:0C+045023:1D-004111:0"
 
 
+def spectrum_of(data, first_nm, last_nm):
+    return ecom.parse_points(ecom.spectrum_points(data, first_nm, last_nm))
+
+
 def test_ecom_examples():
-    spectrum = ecom.parse_spectrum(SPECTRUM + b"more", 254, 256)
+    spectrum = spectrum_of(SPECTRUM + b"more", 254, 256)
     assert spectrum.mau == pytest.approx([10.23, -2.0, np.nan], nan_ok=True)
     assert spectrum.saturated.tolist() == [False, False, True]
     channels = ecom.parse_channels(CHANNELS, 4)
     assert channels.mau == pytest.approx([10.23, 30.25, np.nan, -41.11], nan_ok=True)
-    assert ecom.parse_spectrum(b"X0FEY0FEN6:1FFFFF:00018F", 254, 254).mau == pytest.approx(20971.51)
+    assert spectrum_of(b"X0FEY0FEN6:1FFFFF:00018F", 254, 254).mau == pytest.approx(20971.51)
     assert ecom.request("ABr") == bytes.fromhex("23 41 42 72 0A")
 
 
 @pytest.mark.parametrize(
     ("reply", "parse"),
     [
-        (SPECTRUM, lambda data: ecom.parse_spectrum(data, 254, 256)),
+        (SPECTRUM, lambda data: spectrum_of(data, 254, 256)),
         (CHANNELS, lambda data: ecom.parse_channels(data, 4)),
     ],
 )
@@ -309,7 +313,7 @@ def test_no_codec_fails_in_an_unplanned_way(data):
     attempts = [
         lambda: dataq.ScanDecoder([1, 1], 127, 0).feed(data),
         lambda: dataq.parse_echo("din", data),
-        lambda: ecom.parse_spectrum(b"X0FEY100N6:" + data, 254, 256),
+        lambda: spectrum_of(b"X0FEY100N6:" + data, 254, 256),
         lambda: ecom.parse_channels(data, 2),
         lambda: ecom.parse_status(data),
         lambda: keysight.parse_sweeps("#1" + data.decode("latin-1"), [101]),
