@@ -31,8 +31,7 @@ class BlockFeed:
         self._run_id = run_id
         self._sent: Counter[str] = Counter()
         self._held: list[Block] = []
-        is_wide = sum(len(stream.channels) for stream in streams) > _WIDE_CHANNELS
-        interval_s = _WIDE_INTERVAL_S if is_wide else INTERVAL_S
+        interval_s = _WIDE_INTERVAL_S if _is_wide(streams) else INTERVAL_S
         self.pacer = Pacer(interval_s, self._send_held, AFTER_LIVE_S)
 
     def push(self, block: Block) -> None:
@@ -58,7 +57,9 @@ class BlockFeed:
 
 
 class SliceFeed:
-    def __init__(self, publisher: Publisher, run_id: str, name: str = SLICES) -> None:
+    def __init__(
+        self, publisher: Publisher, run_id: str, name: str = SLICES, streams: Sequence[Stream] = ()
+    ) -> None:
         self._publisher = publisher
         self._name = name
         self._run_id = run_id
@@ -66,7 +67,9 @@ class SliceFeed:
         self._held: list[Slices] = []
         self._newest: Slices | None = None
         self._live_pacer = Pacer(INTERVAL_S, self._send_newest)
-        self._block_pacer = Pacer(0.0, self._send_held, AFTER_LIVE_S)
+        self._block_pacer = Pacer(
+            _WIDE_INTERVAL_S * _is_wide(streams), self._send_held, AFTER_LIVE_S
+        )
 
     def push(self, slices: Slices) -> None:
         self._held.append(slices)
@@ -96,6 +99,10 @@ class SliceFeed:
         if names:
             self._blocks.send(join([_as_block(self._name, part, names) for part in held]), names)
         return bool(names)
+
+
+def _is_wide(streams: Sequence[Stream]) -> bool:
+    return sum(len(stream.channels) for stream in streams) > _WIDE_CHANNELS
 
 
 def _as_block(name: str, slices: Slices, names: Sequence[str]) -> Block:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from peakwire.config.schema import Config
-from peakwire.daemon.mqtt.feeds import AFTER_LIVE_S, INTERVAL_S, LATE_SLICES, SliceFeed
+from peakwire.daemon.mqtt.feeds import AFTER_LIVE_S, INTERVAL_S, LATE_SLICES, SLICES, SliceFeed
 from peakwire.daemon.mqtt.messages import PeakMessage, RuleMessage
 from peakwire.daemon.service.context import Context
 from peakwire.daemon.service.rules import RuleMonitor
@@ -54,8 +54,8 @@ class LiveAnalysis:
         self._context = context
         self._record = record
         self._loop = asyncio.get_running_loop()
-        self._feed = SliceFeed(context.publisher, header.run_id)
-        self._late_feed = SliceFeed(context.publisher, header.run_id, LATE_SLICES)
+        self._feed = SliceFeed(context.publisher, header.run_id, SLICES, header.streams)
+        self._late_feed = SliceFeed(context.publisher, header.run_id, LATE_SLICES, header.streams)
         self._ended_peaks: asyncio.Queue[tuple[ProvisionalPeak, str] | None] = asyncio.Queue()
         self._held: list[Block] = []
         self._skipped_s: dict[str, float] = {}
