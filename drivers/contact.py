@@ -34,7 +34,7 @@ class ContactWatch:
             return []
         last_s, was_closed = self._previous or (time_s[0], True)
         self._previous = (time_s[-1], closed[-1])
-        if time_s[-1] - last_s <= self._blind_s and not closed.any():
+        if time_s[-1] - last_s <= self._blind_s and not np.count_nonzero(closed):
             return []
         before_s, before = np.append(last_s, time_s[:-1]), np.append(was_closed, closed[:-1])
         events: list[Injection | Unwatched] = []

@@ -59,7 +59,8 @@ class RowTimer:
         self._clock = clock
         self._period_s = 1 / settings.rate_hz
         self._channel_columns = np.array([columns.index(channel) for channel in channels])
-        self._scales = np.array([settings.scale.get(channel, 1.0) for channel in channels])
+        scales = np.array([settings.scale.get(channel, 1.0) for channel in channels])
+        self._scales = scales if settings.scale else None
         limits = np.array([settings.limit.get(channel, np.inf) for channel in channels])
         self._limits = limits * (1 - 1e-9)
         self._inject_column = columns.index(INJECT) if INJECT in columns else None
@@ -120,18 +121,17 @@ class RowTimer:
     def _by_device_time(
         self, table: FloatArray, device_s: FloatArray, arrival_s: float
     ) -> Iterator[Event]:
-        last_s = (
-            device_s[0] - self._period_s if self._last_device_s is None else self._last_device_s
-        )
-        steps_s = [later - earlier for earlier, later in itertools.pairwise([last_s, *device_s])]
+        given_s = device_s.tolist()
+        last_s = given_s[0] - self._period_s if self._last_device_s is None else self._last_device_s
+        steps_s = [later - earlier for earlier, later in itertools.pairwise([last_s, *given_s])]
         longest_s = self._longest_step_s(arrival_s)
         if not all(0 <= step_s < longest_s for step_s in steps_s):
             self.restart()
             message = "The device's time jumped: a reset, a damaged message or another unit."
             yield from self._outlet.notice(Notice("time_jump", message))
             return
-        self._last_device_s = device_s[-1]
-        notice = self._timebase.observe(device_s[-1], arrival_s)
+        self._last_device_s = given_s[-1]
+        notice = self._timebase.observe(given_s[-1], arrival_s)
         if has_repeats := not all(steps_s):
             table, device_s = table[np.array(steps_s) > 0], device_s[np.array(steps_s) > 0]
         if len(table):
@@ -152,8 +152,12 @@ class RowTimer:
     def _timed(self, table: FloatArray, time_s: FloatArray) -> Iterator[Event]:
         if self._inject_column is not None:
             yield from self._contact.push(time_s, table[:, self._inject_column] > 0.5)
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = table.take(self._channel_columns, axis=1) * self._scales
+        values = table.take(self._channel_columns, axis=1)
+        if self._scales is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                values *= self._scales
         saturated = np.abs(values) >= self._limits
-        values[np.isinf(values)] = np.nan
-        yield from self._outlet.block(Block(self.stream.name, time_s, values, saturated))
+        if is_clipped := np.count_nonzero(saturated):
+            values[np.isinf(values)] = np.nan
+        block = Block(self.stream.name, time_s, values, saturated if is_clipped else None)
+        yield from self._outlet.block(block)

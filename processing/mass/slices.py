@@ -1,5 +1,7 @@
 """Concentration, molar mass and size of each slice, each from its own row alone."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
@@ -33,24 +35,38 @@ _MOST_OUTLIERS = 2
 _CURVED_ABOVE = 1.0
 
 
-def slice_scattering(aligned: Aligned, method: Method) -> FloatArray | None:
-    """What LS says alone, in three rows: R(0), its sd, and (q Rg)² at 180°."""
-    optics = Optics.of(method)
-    return _scattering(aligned.ls, optics, method.mass) if aligned.ls and optics else None
+@dataclass(frozen=True)
+class Scattering:
+    """What LS says alone."""
+
+    table: FloatArray
+    """Three rows: R(0), its sd, and (q Rg)² at 180°."""
+    optics: Optics
+    absolute: bool
+
+    @classmethod
+    def of(cls, aligned: Aligned, method: Method) -> "Scattering | None":
+        if not (aligned.ls and (optics := Optics.of(method))):
+            return None
+        return cls(_scattering(aligned.ls, optics, method.mass), optics, aligned.ls.absolute)
+
+    def rows(self, rows: slice) -> "Scattering":
+        return Scattering(self.table[:, rows], self.optics, self.absolute)
 
 
-def slice_masses(aligned: Aligned, method: Method, scattering: FloatArray | None = None) -> Slices:
+def slice_masses(aligned: Aligned, method: Method, ls: Scattering | None = None) -> Slices:
     """The fields of `MassSlice` that these detectors can give, NaN where a signal is unclear.
 
-    `scattering` is their `slice_scattering`, if that is at hand.
+    `ls` stands in for their LS signal, if that is fitted already.
     """
     ri, ri_variance = _column(aligned.ri, len(aligned), 1.0)
     uv, uv_variance = _column(aligned.uv, len(aligned), method.detectors.uv.path_cm)
+    clear_ri, clear_uv = _clear(ri, ri_variance), _clear(uv, uv_variance)
 
     def clear(response: Response) -> FloatArray:
-        values = response(ri, uv)
-        is_clear = values**2 > CLEAR_SIGMAS**2 * response.variance(ri_variance, uv_variance)
-        return np.where(is_clear, values, np.nan)
+        if response.per_riu and response.per_au:
+            return _clear(response(ri, uv), response.variance(ri_variance, uv_variance))
+        return response(clear_ri, clear_uv)
 
     has_ri, has_uv = is_calibrated(aligned.ri), is_calibrated(aligned.uv)
     source = choose_source(method, has_ri, has_uv)
@@ -65,18 +81,17 @@ def slice_masses(aligned: Aligned, method: Method, scattering: FloatArray | None
         slices["dndc_measured_ml_g"] = dn / c
     elif has_ri and has_uv and extinction and not method.sample.modifier:
         by_uv = _positive(clear(Response(per_au=1 / extinction)))
-        ratio = clear(Response(per_riu=1.0)) / by_uv
+        ratio = clear_ri / by_uv
         slices["dndc_measured_ml_g"] = np.where(np.abs(ratio) < LARGEST_DNDC_ML_G, ratio, np.nan)
 
-    optics = Optics.of(method)
-    if aligned.ls and optics:
-        if scattering is None:
-            scattering = _scattering(aligned.ls, optics, method.mass)
-        r0, r0_sd, size = scattering
-        apparent = optics.apparent_mass(r0 if aligned.ls.absolute else r0 * np.nan, c, dn)
-        virial = np.where(np.isnan(apparent), 1.0, optics.virial_factor(apparent, c))
+    if ls := ls or Scattering.of(aligned, method):
+        optics, (r0, r0_sd, size) = ls.optics, ls.table
+        apparent = optics.apparent_mass(r0 if ls.absolute else r0 * np.nan, c, dn)
+        virial: FloatArray | float = 1.0
+        if optics.a2_mol_ml_g2:
+            virial = np.where(np.isnan(apparent), 1.0, optics.virial_factor(apparent, c))
         slices["rg_nm"] = np.sqrt(size * virial / optics.backward_q2)
-        if source and source.dn and aligned.ls.absolute:
+        if source and source.dn and ls.absolute:
             by_c = _sensitivity(source, c, dn, ri_variance, uv_variance)
             slices["m_g_mol"] = apparent * virial
             slices["m_g_mol_sd"] = apparent * virial**2 * np.sqrt((r0_sd / r0) ** 2 + by_c)
@@ -90,6 +105,10 @@ def slice_masses(aligned: Aligned, method: Method, scattering: FloatArray | None
     return slices
 
 
+def _clear(values: FloatArray, variance: FloatArray) -> FloatArray:
+    return np.where(values**2 > CLEAR_SIGMAS**2 * variance, values, np.nan)
+
+
 def _positive(values: FloatArray) -> FloatArray:
     return np.where(values > 0, values, np.nan)
 
@@ -101,7 +120,7 @@ def _column(signal: Signal | None, count: int, divisor: float) -> tuple[FloatArr
         return missing, missing
     values = np.where(signal.saturated[:, 0], np.nan, signal.values[:, 0])
     variance = signal.noise_sd[:, 0] ** 2 + signal.baseline_sd[:, 0] ** 2 + _FAINTEST**2
-    return values / divisor, variance / divisor**2
+    return (values, variance) if divisor == 1 else (values / divisor, variance / divisor**2)
 
 
 def _sensitivity(
