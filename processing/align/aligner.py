@@ -57,6 +57,17 @@ class Columns:
         )
 
 
+@dataclass(frozen=True)
+class Collected:
+    """A whole run, aligned, with its baselines still in."""
+
+    rows: Block
+    columns: Sequence[Columns]
+    unbroadened: dict[SignalName, Unbroadened]
+    sharpening: dict[SignalName, FloatArray]
+    """For the signals of one column: what the detector recorded, less `rows`."""
+
+
 class Aligner:
     """Gives rows of all signals side by side, with their baselines still in.
 
@@ -76,7 +87,6 @@ class Aligner:
         self._lead_in = 0
         for plan in self.plans:
             self._add(plan, resamplers[plan.name])
-        self._unbroadened: dict[SignalName, Unbroadened] = {}
         self._next: int | None = None
         self._first = 0
         self._end_s = math.inf
@@ -144,8 +154,7 @@ class Aligner:
         ahead = [signal for signal in self.columns if signal.name not in behind]
         return (_side_by_side(time_s, parts), ahead) if ahead else None
 
-    def collect(self, blocks: Iterable[Block]) -> Block:
-        """All the slices of a whole run."""
+    def collect(self, blocks: Iterable[Block]) -> Collected:
         slices = RunBuffer(self.width + self.unbroadened_width)
         for route in self._routes:
             if len(route.resampler.plan.positions) == route.resampler.width == 1:
@@ -155,11 +164,10 @@ class Aligner:
                 slices.append(rows)
         for rows in self.flush():
             slices.append(rows)
-        rows, self._unbroadened = self.split(slices.close())
-        return rows
+        rows, unbroadened = self.split(slices.close())
+        return Collected(rows, self.columns, unbroadened, self._sharpening(rows))
 
-    def sharpening(self, rows: Block) -> dict[SignalName, FloatArray]:
-        """`Signal.sharpening` for the signals of one column. `rows` are fresh from `collect`."""
+    def _sharpening(self, rows: Block) -> dict[SignalName, FloatArray]:
         spans = {signal.name: signal.span for signal in self.columns}
         found = {}
         for route in self._routes:
@@ -171,10 +179,6 @@ class Aligner:
                 excess = recorded - rows.values[:, spans[plan.name].start]
                 found[plan.name] = np.where(np.isfinite(excess + places), excess, 0.0)[:, None]
         return found
-
-    def unbroadened_signals(self) -> dict[SignalName, Unbroadened]:
-        """To be asked for after `collect`."""
-        return self._unbroadened
 
     def slices_of(self, rows: Block) -> Block:
         own = slice(self.width)

@@ -1,13 +1,11 @@
 """The pipeline on a whole run, with baselines from both sides."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 from peakwire.processing.align.aligner import Aligner
 from peakwire.processing.aligned import Aligned
 from peakwire.processing.analysis.acquisition import ChannelTally, acquisition_warnings
-from peakwire.processing.analysis.cleaning import clean
 from peakwire.processing.analysis.peaks import analyse_peaks
 from peakwire.processing.analysis.quantities import with_shares_and_checks
 from peakwire.processing.analysis.separation import separate
@@ -19,7 +17,6 @@ from peakwire.processing.errors import InputError
 from peakwire.processing.mass.levels import level_warnings
 from peakwire.processing.mass.screening import check_exclusions
 from peakwire.processing.method import Method
-from peakwire.processing.peaks.search import Found
 from peakwire.processing.peaks.selection import list_peaks
 from peakwire.processing.peaks.warnings import peak_warnings
 from peakwire.processing.results import FLAGS, Analysis, PeakLimits, RunResult, Slices
@@ -27,15 +24,13 @@ from peakwire.processing.signals import Block, Stream
 from peakwire.processing.spectral.trace import PurityTracer
 
 _VALUES_PER_PASS = 2**17
-_SOLVENT_SAMPLES = 128
 
 
 def align(
     method: Method, streams: Sequence[Stream], blocks: Iterable[Block], blank: Blank | None = None
 ) -> Aligned:
     """The signals of a run on one time axis, less their baselines."""
-    aligner = Aligner(method, streams)
-    return _separated(aligner.collect(blocks), aligner, method, blank)[0]
+    return separate(Aligner(method, streams).collect(blocks), method, blank)[0]
 
 
 def analyze(
@@ -52,11 +47,11 @@ def analyze(
     """
     aligner = Aligner(method, streams)
     tally = ChannelTally(streams)
-    rows = aligner.collect(_tallied(gather(iter(blocks), _VALUES_PER_PASS), tally))
+    collected = aligner.collect(_tallied(gather(iter(blocks), _VALUES_PER_PASS), tally))
     warnings = list(aligner.warnings)
-    if blank and len(rows):
-        warnings += blank.warnings(aligner.columns, rows.time_s[-1])
-    aligned, found = _separated(rows, aligner, method, blank)
+    if blank and len(collected.rows):
+        warnings += blank.warnings(aligner.columns, collected.rows.time_s[-1])
+    aligned, found = separate(collected, method, blank)
     listing = list_peaks(aligned, found, method, provisional, aligner.slowest_interval_s)
     warnings += [
         f"A bubble at {(a + b) / 2:.0f} s was bridged. Degas the eluent."
@@ -87,31 +82,6 @@ def analyze(
     )
     run = with_shares_and_checks(run, method)
     return Analysis(run, aligned, partial(_slices, aligned, aligner.width, method))
-
-
-def _separated(
-    rows: Block, aligner: Aligner, method: Method, blank: Blank | None
-) -> tuple[Aligned, Found]:
-    sharpening = aligner.sharpening(rows)
-    bubbles_s = clean(rows, aligner.columns, aligner.unbroadened_signals(), method)
-    if blank:
-        blank.subtract(rows, aligner.columns)
-    some = slice(None, None, len(rows) // _SOLVENT_SAMPLES + 1)
-    raw = {c.name: rows.values[some, c.span].copy() for c in aligner.columns}
-    aligned, found = separate(rows, aligner, method)
-    if aligned.spectra:
-        solvent = rows.time_s[some], raw["spectra"] - aligned.spectra.values[some]
-        aligned = replace(aligned, spectra=replace(aligned.spectra, solvent=solvent))
-    for name, signal in aligned.signals.items():
-        if name in sharpening and signal.sharpening is not None:
-            # The steps that the baseline took out must not come back with their sharp edges.
-            sharpening[name] += signal.sharpening
-    for start_s, end_s in bubbles_s:
-        reach_s = end_s - start_s
-        for excess in sharpening.values():
-            excess[slice(*rows.time_s.searchsorted([start_s - reach_s, end_s + reach_s]))] = 0.0
-    signals = {n: replace(s, sharpening=sharpening.get(n)) for n, s in aligned.signals.items()}
-    return replace(Aligned.of(aligned.time_s, signals), bubbles_s=bubbles_s), found
 
 
 def _setting_warnings(aligned: Aligned, method: Method) -> Iterator[str]:

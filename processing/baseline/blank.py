@@ -31,12 +31,12 @@ class Blank:
 
     @classmethod
     def of(cls, method: Method, streams: Sequence[Stream], blocks: Iterable[Block]) -> Self:
-        aligner = Aligner(method, streams)
-        rows, columns = aligner.collect(blocks), {signal.name: signal for signal in aligner.columns}
+        run = Aligner(method, streams).collect(blocks)
+        rows, columns = run.rows, {signal.name: signal for signal in run.columns}
         if len(rows) < 2 or not np.isfinite(rows.values).any():
             raise InputError("The blank holds no readings. Give another as baseline.blank.")
         if "ls" in columns:
-            ls = aligner.unbroadened_signals()["ls"]
+            ls = run.unbroadened["ls"]
             dust = dust_in(ls, BLANK_WIDTH_S / ls.interval_s)
             rows.values[:, columns["ls"].span] -= ls.broadened(dust)
         for column in rows.values.T:

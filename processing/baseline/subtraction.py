@@ -21,6 +21,7 @@ MAX_VARYING_COLUMNS = 32
 NOISE_S, NOISE_WIDTHS = 60.0, 4
 """What is slower than either belongs to the baseline's error, not to the noise."""
 _ROWS_PER_PASS = 256
+_SOLVENT_SAMPLES = 128
 _MISS_GROWTH = 1.5
 """A forecast's miss grows with this power of the time: between a slope's and a bend's."""
 _TINY = 1e-60
@@ -40,6 +41,8 @@ class _Fit:
 def less_baseline(rows: Block, signal: Columns, trace: Chromatogram) -> Signal:
     """For a whole run. Changes `rows` in place."""
     values, used = rows.values[:, signal.span], trace.choice.used
+    some = slice(None, None, len(rows) // _SOLVENT_SAMPLES + 1)
+    before = values[some].copy()
     fit = _subtract_automatic(rows, signal, trace)
     knots, curve = fit.spline.knots, fit.curve
     is_drawn = signal.name != "spectra" and values.shape[1] <= MAX_VARYING_COLUMNS
@@ -55,12 +58,11 @@ def less_baseline(rows: Block, signal: Columns, trace: Chromatogram) -> Signal:
         curve = Curve(chords, np.ones(knots.intervals), curve.levels)
     variance = bridging_variance(fit.spline, curve, hidden, trace.width, fit.sum_variance)
     found = _signal(rows, signal, trace, fit, variance, hidden)
+    if signal.name == "spectra":
+        return replace(found, solvent=(rows.time_s[some], before - values[some]))
     if not is_drawn:
         return found
     manual = bool(trace.given)
-    if trace.steps and not manual:
-        blurs = [np.outer(step.shape - step.sharp_shape, step.size) for step in trace.steps]
-        found = replace(found, sharpening=np.sum(blurs, axis=0))
     return replace(found, baseline=drawn(signal.name, found, rows.time_s, levels, used, manual))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from peakwire.processing.align.aligner import Columns
 from peakwire.processing.align.broaden import Unbroadened
-from peakwire.processing.aligned import Aligned, SignalName
+from peakwire.processing.aligned import SignalName
 from peakwire.processing.baseline.chromatogram import (
     Chromatogram,
     chromatogram_of,
@@ -16,12 +16,11 @@ from peakwire.processing.baseline.chromatogram import (
 )
 from peakwire.processing.baseline.manual import rows_of
 from peakwire.processing.baseline.steps import size_of
-from peakwire.processing.baseline.subtraction import less_baseline
 from peakwire.processing.detectors import kind_of
 from peakwire.processing.method import Method, sample_sign
 from peakwire.processing.signals import Block, BoolArray
 
-__all__ = ["Chromatogram", "chromatograms_of", "less_baselines"]
+__all__ = ["Chromatogram", "chromatograms_of"]
 
 _LEAST_SHARED = 0.002
 """Of the tallest peak."""
@@ -64,12 +63,3 @@ def chromatograms_of(
             seen[name] = found[name].peak_rows(_LEAST_SHARED)
     names = [signal.name for signal in columns if signal.name in found]
     return {name: found[name].keeping_out(elsewhere(name)) for name in names}
-
-
-def less_baselines(
-    rows: Block, columns: Sequence[Columns], chromatograms: Mapping[SignalName, Chromatogram]
-) -> Aligned:
-    """Takes the baselines out of `rows` in place."""
-    present = [signal for signal in columns if signal.name in chromatograms]
-    signals = {c.name: less_baseline(rows, c, chromatograms[c.name]) for c in present}
-    return Aligned.of(rows.time_s, signals)
