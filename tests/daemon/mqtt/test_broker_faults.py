@@ -1,8 +1,6 @@
 """Whatever the broker does, the run is recorded and its results arrive."""
 
-import shutil
 import socket
-import subprocess
 
 import numpy as np
 import pytest
@@ -10,8 +8,8 @@ import pytest
 from peakwire.daemon.api import signals
 from peakwire.simulators.bench import Bench
 from tests.support.brokers import Broker, Subscriber, listening, wait_for
+from tests.support.certificates import certify, nats_tls
 from tests.support.cli import peakwire
-from tests.support.needs import need
 from tests.support.rigs import (
     LENGTH_S,
     SPEED,
@@ -101,15 +99,9 @@ def test_the_default_broker_survives_a_stalled_subscriber_and_its_own_death(tmp_
 
 
 def test_tls_and_a_password_that_is_never_written_down(tmp_path):
-    need(shutil.which("openssl"), "OpenSSL")
-    certificate, key, secret = tmp_path / "cert.pem", tmp_path / "key.pem", "k3ep-it-qu1et"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=broker"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run(["openssl", *request.split(), *names], check=True, capture_output=True)
-    guarded = (
-        f'authorization {{user: lab, password: "{secret}"}}',
-        f'tls {{cert_file: "{certificate}", key_file: "{key}"}}',
-    )
+    made, secret = certify(tmp_path, "broker"), "k3ep-it-qu1et"
+    certificate = made.file
+    guarded = (f'authorization {{user: lab, password: "{secret}"}}', nats_tls(made))
 
     def log_in(client):
         client.tls_set(str(certificate))

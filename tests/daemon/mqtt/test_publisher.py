@@ -3,9 +3,7 @@
 import asyncio
 import gc
 import json
-import shutil
 import socket
-import subprocess
 from contextlib import asynccontextmanager, contextmanager
 from types import SimpleNamespace
 
@@ -19,6 +17,7 @@ from peakwire.daemon.mqtt.messages import AlarmMessage, RunMessage, StatusMessag
 from peakwire.daemon.system.tasks import running
 from peakwire.processing.results import Peak
 from tests.support.brokers import Broker, Subscriber
+from tests.support.certificates import certify, nats_tls
 from tests.support.needs import UNDER_WINE, need
 
 STATUS = StatusMessage(status="online", daemon_id="d")
@@ -157,18 +156,10 @@ async def test_a_refused_subscription_is_named(tmp_path):
 # paho leaves the socket of a failed handshake to the garbage collector.
 @pytest.mark.filterwarnings("ignore:unclosed <ssl.SSLSocket:ResourceWarning")
 async def test_an_authority_without_key_usage_is_refused_with_its_cure(tmp_path):
-    need(shutil.which("openssl"), "OpenSSL")
-    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
-    for request in (
-        f"req -x509 {key} -subj /CN=authority -keyout ca.key -out ca.pem",
-        f"req -x509 {key} -subj /CN=broker -keyout node.key -out node.pem -CA ca.pem -CAkey ca.key"
-        " -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
-    ):
-        command = ["openssl", *request.split()]
-        await asyncio.to_thread(subprocess.run, command, cwd=tmp_path, check=True)
-    files = f'tls {{cert_file: "{tmp_path / "node.pem"}", key_file: "{tmp_path / "node.key"}"}}'
+    issuer = certify(tmp_path, "authority")
+    files = nats_tls(certify(tmp_path, "broker", issuer))
     with Broker("nats", tmp_path, mqtt_extra=files) as broker:
-        url, authority = broker.url.replace("mqtt", "mqtts"), str(tmp_path / "ca.pem")
+        url, authority = broker.url.replace("mqtt", "mqtts"), str(issuer.file)
         async with publishing(tmp_path, url, ca_file=authority, strict_certificates=True) as seen:
             await until(lambda: seen.links)
         assert "key usage" in seen.links[0][1] and "strict_certificates" in seen.links[0][1]
