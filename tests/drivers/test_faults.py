@@ -29,6 +29,14 @@ async def test_unplugged_and_back(device):
         assert not np.any((time_s > 2.5) & (time_s < 4.5))
 
 
+async def test_spectra_that_wait_to_be_decoded_outlive_their_link(monkeypatch):
+    monkeypatch.setattr("peakwire.drivers.ecom.driver.until_beat_s", lambda _: 3600.0)
+    async with session("ecom", {"kind": "unplugged", "at_s": 3, "for_s": 60}) as run:
+        await run.follow(lambda: run.of(DeviceError))
+    assert run.has_passed(1)
+    run.assert_channels_in_place()
+
+
 @pytest.mark.parametrize("device", [*ONE_OF_EACH, *SCOPES])
 async def test_silent(device):
     async with session(device, {"kind": "silent"}, **IMPATIENT) as run:

@@ -13,6 +13,7 @@ from peakwire.processing.analysis.slices import join_slices
 from peakwire.processing.blocks import between
 from peakwire.processing.live import LivePipeline
 from peakwire.processing.mass import slices
+from peakwire.processing.peaks.live import LivePeakFinder
 from tests.support.runs import (
     MONOMER,
     add_salt,
@@ -129,6 +130,20 @@ def test_a_slice_waits_for_no_fit_of_a_detector_that_is_ahead(monkeypatch):
     assert np.isfinite(found["purity_angle_deg"]).sum() > 50
     assert_same((found, []), (expected[0], []))
     assert waited < len(found["time_s"]) / 100
+
+
+def test_slices_are_handed_on_before_their_step_is_searched_for_peaks(monkeypatch):
+    ri, block = detector("ri", rate_hz=4)
+    order, handed, search = [], [], LivePeakFinder.push
+    monkeypatch.setattr(LivePeakFinder, "push", lambda *a: order.append("search") or search(*a))
+    pipeline = LivePipeline(
+        METHOD, [ri], "run", on_slices=lambda given: (order.append("slices"), handed.append(given))
+    )
+    updates = [pipeline.push(block.rows(row, row + 1)) for row in range(200)]
+    assert order[:6] == ["slices", "slices", "search"] * 2
+    assert_same(
+        (join_slices(handed), []), (join_slices([u.slices for u in updates if u.slices]), [])
+    )
 
 
 def spectra_of(species):
