@@ -67,7 +67,7 @@ def main(seconds=600, dashboard=True):
         assert daemon.wait() == 0
         report_samples(daemon.data / f"{run_id}.peakwire", seconds)
         report_traces(daemon.data / f"{run_id}.peakwire")
-    print(f"all its processes, with the broker: {share:.0%} of one core (limit 60%)")
+    print(f"all its processes, with the broker: {share:.1%} of one core (limit 20%)")
     print(f"memory: {max(running_mb):.0f} MB, {max(ending_mb):.0f} MB at the end (limit 400)")
 
 

@@ -128,17 +128,16 @@ def main(seconds=300):
     live_ms = 1000 * (arrival_s - needed_s)
     busy_s = [(sent_s[n, 0], min(t for t in peaks_s if t > sent_s[n, 0])) for n in clusters]
     resolving = np.any([(needed_s >= start) & (needed_s <= end) for start, end in busy_s], axis=0)
-    floor_ms = np.percentile(bare_ms, 99)
-    print(f"{'':28} messages  median_ms  p99_ms  p99/relay")
+    floors_ms = np.percentile(bare_ms, [50, 99])
+    print(f"{'':28} messages  median_ms  p99_ms  median/relay  p99/relay")
     for name, values in [
         ("bare relay", bare_ms),
         ("live", live_ms),
         ("live, resolving a cluster", live_ms[resolving]),
     ]:
-        median_ms, p99_ms = np.percentile(values, [50, 99])
-        print(
-            f"{name:28} {len(values):8} {median_ms:10.2f} {p99_ms:7.2f} {p99_ms / floor_ms:10.1f}"
-        )
+        found_ms = np.percentile(values, [50, 99])
+        row = "{:28} {:8} {:10.2f} {:7.2f} {:13.2f} {:10.2f}"
+        print(row.format(name, len(values), *found_ms, *found_ms / floors_ms))
     waits_s = [end - start for start, end in busy_s]
     print(f"{len(waits_s)} provisional results, at most {max(waits_s):.2f} s after their last line")
 
