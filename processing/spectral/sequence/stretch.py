@@ -28,6 +28,10 @@ _MISFIT = 2.2
 _CLEARLY_BETTER = 8.0
 _REPEATED_FAULTS = 4.0
 """What a false substance gains in each window, by fitting the faults that all of them have."""
+_WORST_FAULTS = 40.0
+"""The same at most: real peaks have given one up to 32, and most true ones gain over 100."""
+_EXPLAINED = 1.2
+_AGREEING = 1.1
 _OVERLAP_WIDTHS = 2.0
 _TRACE = 0.1
 """A smaller share must show in the rank, since a peak's own faults can imitate it."""
@@ -99,7 +103,7 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
             # A substance too many can lead out of a wrong matching, and is then not needed.
             best = min(best, *problem.with_one_less(larger), key=SequenceFit.surprise)
         is_false = _has_twins(larger) or _least_share(larger) < min(_least_share(best) / 2, _TRACE)
-        if is_false or larger.surprise() > best.surprise() - problem.clearly_better:
+        if is_false or larger.surprise() > best.surprise() - problem.needed_gain(best):
             break
         best = larger
     return _found(best, seen, space)
@@ -174,7 +178,6 @@ class _Problem:
     def __init__(self, seen: Sequence[Seen], spectra: Sequence[Channels], space: Space) -> None:
         self._batch = Batch.of([space.observe(one.window) for one in seen])
         self._shares = _shares(self._batch)
-        self.clearly_better = _CLEARLY_BETTER + _REPEATED_FAULTS * self._shares.sum()
         loadings = [
             one.split.unmixing @ own.values / space.noise_sd @ space.axes.T
             for one, own in zip(seen, spectra, strict=True)
@@ -190,6 +193,17 @@ class _Problem:
         mean = unit(unit(np.vstack(loadings)).sum(axis=0))
         detector = replace(spectra[0], noise_sd=space.noise_sd)
         self._floor = floor_of(np.vstack([mean @ space.axes, space.axes]), [detector])[1:]
+
+    def needed_gain(self, fit: SequenceFit) -> float:
+        """For one more substance. It is most if this fit leaves nothing unexplained, and the
+        windows on their own came to about as many components: then two counts agree."""
+        is_settled = fit.state.reweighted()[
+            1
+        ].max() < _EXPLAINED and fit.state.profiles.present.sum() <= _AGREEING * len(
+            self._components
+        )
+        faults = _WORST_FAULTS if is_settled else _REPEATED_FAULTS
+        return _CLEARLY_BETTER + faults * float(self._shares.sum())
 
     def best_fit(self, count: int, larger: SequenceFit | None = None) -> SequenceFit:
         guesses = self._components.guesses(count) if count <= len(self._components) else []

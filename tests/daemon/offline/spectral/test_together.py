@@ -84,8 +84,10 @@ def test_repeats_of_one_sample_leave_the_ranges_wide(tmp_path):
     assert all("areas_indicative" in part.flags for part, *_ in pairs)
 
 
-def test_real_mixtures(shared_data):
-    sequence = cases.real_cases("mix")[:8]
+# In the first twelve, the faults that real peaks repeat fit a fifth substance well.
+@pytest.mark.parametrize("count", [8, 12])
+def test_real_mixtures(shared_data, count):
+    sequence = cases.real_cases("mix")[:count]
     pairs = paired(sequence, resolved([cases.FOLDER / f"{c.name}.csv" for c in sequence])[1])
     check_against_the_truth(pairs)
     assert np.median(relative_ranges(pairs)) < 0.4
