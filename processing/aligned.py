@@ -51,10 +51,9 @@ class Signal:
     the heights and widths that the detector recorded. For a whole run's signals of one column."""
 
     def rows(self, rows: slice) -> "Signal":
-        # Several times quicker than `replace`, which every live slice would wait for.
         fields: dict[str, Any] = {name: getattr(self, name)[rows] for name in _BY_SLICE}
-        fields["sharpening"] = None if self.sharpening is None else self.sharpening[rows]
-        return Signal(**vars(self) | fields)
+        sharpening = None if self.sharpening is None else self.sharpening[rows]
+        return replace(self, sharpening=sharpening, **fields)
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from peakwire.processing.align.aligner import Aligner
+from peakwire.processing.align.aligner import Aligner, Columns
 from peakwire.processing.align.buffers import Ring
 from peakwire.processing.aligned import Aligned, Signal, SignalName, join_signals
 from peakwire.processing.analysis.provisional import ProvisionalPeak
 from peakwire.processing.analysis.slices import Early, join_slices, make_slices
 from peakwire.processing.baseline.blank import Blank
-from peakwire.processing.baseline.live import LiveBaselines
+from peakwire.processing.baseline.live import Forecast, LiveBaselines
 from peakwire.processing.blocks import join
 from peakwire.processing.method import Method
 from peakwire.processing.peaks.live import MAX_PEAK_STEPS, EndedPeak, LivePeakFinder
@@ -64,6 +64,8 @@ class StreamingPipeline:
         """How many slices the open step still lacks."""
         self._early: Early | None = None
         """It ends with the open step."""
+        self._behind: list[tuple[Columns, Forecast]] = []
+        """The signals that `_early` lacks, with their baselines for the same slices."""
         self._early_rows = 0
         self._step_times = Ring(_HISTORY_STEPS, 1, np.float64)
         self._step_values = Ring(_HISTORY_STEPS, self._width, np.float64)
@@ -96,12 +98,15 @@ class StreamingPipeline:
         rows, ahead = peeked
         if self._blank:
             self._blank.subtract(rows, ahead)
-        forecasts = {
-            c.name: self._baselines.forecast(rows.time_s, c) for c in self._aligner.columns
-        }
-        signals = {c.name: forecasts.pop(c.name).taken_from(rows, c) for c in ahead}
-        aligned = Aligned.of(rows.time_s, signals)
-        self._early = Early.of(aligned, forecasts, self._method, self._tracer)
+        signals, self._behind = {}, []
+        names = {signal.name for signal in ahead}
+        for signal in self._aligner.columns:
+            forecast = self._baselines.forecast(rows.time_s, signal)
+            if signal.name in names:
+                signals[signal.name] = forecast.taken_from(rows, signal)
+            else:
+                self._behind.append((signal, forecast))
+        self._early = Early.of(Aligned.of(rows.time_s, signals), self._method, self._tracer)
         self._early_rows = len(rows)
 
     def _push_past_silent_streams(self, block: Block) -> Iterable[Block]:
@@ -128,13 +133,11 @@ class StreamingPipeline:
 
     def _finish_early(self, early: Early, rows: Block) -> Slices:
         start = self._early_rows - self._room
-        early = early.rows(slice(start, start + len(rows)))
-        signals = dict(early.signals)
-        for signal in self._aligner.columns:
-            if forecast := early.forecasts.get(signal.name):
-                signals[signal.name] = forecast.taken_from(rows, signal)
+        part = slice(start, start + len(rows))
+        signals = {c.name: forecast.rows(part).taken_from(rows, c) for c, forecast in self._behind}
         self._add_to_step(rows)
-        return make_slices(Aligned.of(rows.time_s, signals), self._method, self._tracer, early)
+        behind = Aligned.of(rows.time_s, signals)
+        return make_slices(behind, self._method, self._tracer, early.rows(part))
 
     def _follow(self, rows: Block) -> tuple[Aligned, list[ProvisionalPeak]]:
         """Each slice gets the baseline that was known at the start of its step."""

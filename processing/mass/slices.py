@@ -1,7 +1,5 @@
 """Concentration, molar mass and size of each slice, each from its own row alone."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from peakwire.processing.aligned import Aligned, Signal
@@ -14,7 +12,6 @@ from peakwire.processing.mass.concentration import (
     Response,
     choose_source,
     extinction_ml_g_cm,
-    is_calibrated,
 )
 from peakwire.processing.mass.levels import LARGEST_DNDC_ML_G
 from peakwire.processing.mass.optics import Optics, sin2_half
@@ -33,45 +30,45 @@ _FAINTEST = 1e-13
 _ROWS_AT_ONCE = 4096
 _MOST_OUTLIERS = 2
 _CURVED_ABOVE = 1.0
+_CONCENTRATION_TERMS = ("ri", "ri_variance", "clear_ri", "uv", "uv_variance", "clear_uv")
 
 
-@dataclass(frozen=True)
-class Scattering:
-    """What LS says alone."""
-
-    table: FloatArray
-    """Three rows: R(0), its sd, and (q Rg)² at 180°."""
-    optics: Optics
-    absolute: bool
-
-    @classmethod
-    def of(cls, aligned: Aligned, method: Method) -> "Scattering | None":
-        if not (aligned.ls and (optics := Optics.of(method))):
-            return None
-        return cls(_scattering(aligned.ls, optics, method.mass), optics, aligned.ls.absolute)
-
-    def rows(self, rows: slice) -> "Scattering":
-        return Scattering(self.table[:, rows], self.optics, self.absolute)
+def detector_terms(aligned: Aligned, method: Method) -> Slices:
+    """What each detector says alone. One whose constant is unknown gives a size at most."""
+    terms: Slices = {}
+    if aligned.ri and aligned.ri.absolute:
+        terms["ri"], terms["ri_variance"], terms["clear_ri"] = _column(aligned.ri, 1.0)
+    if aligned.uv and aligned.uv.absolute:
+        path_cm = method.detectors.uv.path_cm
+        terms["uv"], terms["uv_variance"], terms["clear_uv"] = _column(aligned.uv, path_cm)
+    if aligned.ls and (optics := Optics.of(method)):
+        r0, r0_sd, size = _scattering(aligned.ls, optics, method.mass)
+        terms["rg_nm"] = np.sqrt(size / optics.backward_q2)
+        if aligned.ls.absolute:
+            terms["r0"], terms["r0_relative_variance"] = r0, (r0_sd / r0) ** 2
+    return terms
 
 
-def slice_masses(aligned: Aligned, method: Method, ls: Scattering | None = None) -> Slices:
+def slice_masses(aligned: Aligned, method: Method, known: Slices | None = None) -> Slices:
     """The fields of `MassSlice` that these detectors can give, NaN where a signal is unclear.
 
-    `ls` stands in for their LS signal, if that is fitted already.
+    `known` holds the `detector_terms` of further detectors, for the same slices.
     """
-    ri, ri_variance = _column(aligned.ri, len(aligned), 1.0)
-    uv, uv_variance = _column(aligned.uv, len(aligned), method.detectors.uv.path_cm)
-    clear_ri, clear_uv = _clear(ri, ri_variance), _clear(uv, uv_variance)
+    terms = detector_terms(aligned, method) | (known or {})
+    missing = np.full(len(aligned), np.nan)
+    ri, ri_variance, clear_ri, uv, uv_variance, clear_uv = (
+        terms.get(name, missing) for name in _CONCENTRATION_TERMS
+    )
 
     def clear(response: Response) -> FloatArray:
         if response.per_riu and response.per_au:
             return _clear(response(ri, uv), response.variance(ri_variance, uv_variance))
         return response(clear_ri, clear_uv)
 
-    has_ri, has_uv = is_calibrated(aligned.ri), is_calibrated(aligned.uv)
+    has_ri, has_uv = "ri" in terms, "uv" in terms
     source = choose_source(method, has_ri, has_uv)
     slices: Slices = {}
-    c = dn = np.full(len(aligned), np.nan)
+    c = dn = missing
     if source:
         slices["c_g_ml"] = source.c(ri, uv)
         c = _positive(clear(source.c))
@@ -80,23 +77,22 @@ def slice_masses(aligned: Aligned, method: Method, ls: Scattering | None = None)
     if source and source.protein:
         slices["dndc_measured_ml_g"] = dn / c
     elif has_ri and has_uv and extinction and not method.sample.modifier:
-        by_uv = _positive(clear(Response(per_au=1 / extinction)))
-        ratio = clear_ri / by_uv
+        ratio = extinction * clear_ri / _positive(clear_uv)
         slices["dndc_measured_ml_g"] = np.where(np.abs(ratio) < LARGEST_DNDC_ML_G, ratio, np.nan)
 
-    if ls := ls or Scattering.of(aligned, method):
-        optics, (r0, r0_sd, size) = ls.optics, ls.table
-        apparent = optics.apparent_mass(r0 if ls.absolute else r0 * np.nan, c, dn)
-        virial: FloatArray | float = 1.0
+    if "rg_nm" in terms:
+        slices["rg_nm"] = terms["rg_nm"]
+    if source and source.dn and "r0" in terms and (optics := Optics.of(method)):
+        mass = optics.apparent_mass(terms["r0"], c, dn)
+        by_c = _sensitivity(source, c, dn, ri_variance, uv_variance)
+        mass_sd = mass * np.sqrt(terms["r0_relative_variance"] + by_c)
         if optics.a2_mol_ml_g2:
-            virial = np.where(np.isnan(apparent), 1.0, optics.virial_factor(apparent, c))
-        slices["rg_nm"] = np.sqrt(size * virial / optics.backward_q2)
-        if source and source.dn and ls.absolute:
-            by_c = _sensitivity(source, c, dn, ri_variance, uv_variance)
-            slices["m_g_mol"] = apparent * virial
-            slices["m_g_mol_sd"] = apparent * virial**2 * np.sqrt((r0_sd / r0) ** 2 + by_c)
+            virial = np.where(np.isnan(mass), 1.0, optics.virial_factor(mass, c))
+            mass, mass_sd = mass * virial, mass_sd * virial**2
+            slices["rg_nm"] = terms["rg_nm"] * np.sqrt(virial)
+        slices["m_g_mol"], slices["m_g_mol_sd"] = mass, mass_sd
     if source and source.protein:
-        mass = slices.get("m_g_mol", c * np.nan)
+        mass = slices.get("m_g_mol", missing)
         slices |= composition(mass, source.protein(ri, uv) / c, method.sample)
         without_protein = np.isnan(clear(source.protein))
         for name in ("protein_mass_g_mol", "association_state", "conjugate_mass_g_mol"):
@@ -113,14 +109,13 @@ def _positive(values: FloatArray) -> FloatArray:
     return np.where(values > 0, values, np.nan)
 
 
-def _column(signal: Signal | None, count: int, divisor: float) -> tuple[FloatArray, FloatArray]:
-    """A one-channel detector's values, NaN where saturated, and their variance."""
-    if signal is None:
-        missing = np.full(count, np.nan)
-        return missing, missing
+def _column(signal: Signal, divisor: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A one-channel detector's values, NaN where saturated; their variance; the clear ones."""
     values = np.where(signal.saturated[:, 0], np.nan, signal.values[:, 0])
     variance = signal.noise_sd[:, 0] ** 2 + signal.baseline_sd[:, 0] ** 2 + _FAINTEST**2
-    return (values, variance) if divisor == 1 else (values / divisor, variance / divisor**2)
+    if divisor != 1:
+        values, variance = values / divisor, variance / divisor**2
+    return values, variance, _clear(values, variance)
 
 
 def _sensitivity(
@@ -181,6 +176,7 @@ def _readings(ls: Signal, settings: MassSettings, rows: slice | Starts) -> Readi
 
 
 def _scattering(ls: Signal, optics: Optics, settings: MassSettings) -> FloatArray:
+    """Three rows: R(0), its sd, and (q Rg)² at 180°."""
     found = np.full((3, len(ls.values)), np.nan)
     allowed = screening.allowed_angles(screening.angles_of(ls), settings)
     is_lit = (ls.values > 4 * np.hypot(ls.noise_sd, ls.baseline_sd)) & allowed & ~ls.saturated
