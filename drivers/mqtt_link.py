@@ -119,11 +119,15 @@ class Link:
         """Sends at QoS 0 without a turn of the event loop. False if the socket is still busy."""
         if self._client is None or (paho := self._client._client).want_write():
             return False
+        # Nobody waits for this packet, and the callback's arguments cost more than sending it.
+        on_publish, paho.on_publish = paho.on_publish, None
         try:
             paho.publish(packet.topic, packet.payload, 0, packet.retain)
             paho.loop_write()
         except OSError:
             self._drop(self._lost)
+        finally:
+            paho.on_publish = on_publish
         return True
 
     def _drop(self, lost: asyncio.Event) -> None:

@@ -9,14 +9,15 @@ from peakwire.daemon.mqtt.messages import BlockMessage, LiveMessage, Message
 
 MAX_PAYLOAD_BYTES = 900_000
 """The default broker disconnects a client that sends more than 1 MB."""
+_FREQUENT = (BlockMessage, LiveMessage)
+"""They hold no models. NaN in their lists becomes null."""
 
 
-def encode(message: Message) -> bytes:
-    if isinstance(message, BlockMessage | LiveMessage):
-        # These are frequent and hold no models. NaN becomes null.
+def encode(message: Message, **stamps: int) -> bytes:
+    if isinstance(message, _FREQUENT):
         fields = {name: value for name, value in vars(message).items() if value is not None}
-        return orjson.dumps(fields)
-    return _dump(message.to_dict())
+        return orjson.dumps(fields | stamps)
+    return _dump(message.to_dict() | stamps)
 
 
 def without_curves(payload: bytes) -> bytes:

@@ -85,11 +85,11 @@ class SliceFeed:
         if slices is None:
             return False
         if self._name == SLICES:
-            last = {name: values.item(-1) for name, values in slices.items()}
-            newest = {name: value for name, value in last.items() if math.isfinite(value)}
-            self._publisher.send(
-                "live", LiveMessage.model_validate(newest | {"run_id": self._run_id})
-            )
+            newest: dict[str, float | str] = {"run_id": self._run_id}
+            for name, values in slices.items():
+                if math.isfinite(value := values.item(-1)):
+                    newest[name] = value
+            self._publisher.send("live", LiveMessage.model_validate(newest))
         self._block_pacer.request()
         return True
 

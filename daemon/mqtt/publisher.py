@@ -142,9 +142,9 @@ class Publisher:
         # Clients choose their reply topics, so one count serves them all.
         counted = "reply" if topic.startswith("reply/") else topic
         self._counts[counted] += 1
-        stamped = message.model_copy(update={"ts": now_ts(), "seq": self._counts[counted]})
-        self._observe(stamped)
-        return Packet(self.prefix + topic, encode(stamped), qos, retain)
+        self._observe(message)
+        payload = encode(message, ts=now_ts(), seq=self._counts[counted])
+        return Packet(self.prefix + topic, payload, qos, retain)
 
     def _link_changed(self, connected: bool, detail: str) -> None:
         now_s = self._loop.time()
