@@ -30,11 +30,12 @@ class ContactWatch:
         self._last_closed_s = -np.inf
 
     def push(self, time_s: FloatArray, closed: BoolArray) -> list[Injection | Unwatched]:
-        if not len(closed):
+        times_s, levels = time_s.tolist(), closed.tolist()
+        if not levels:
             return []
-        last_s, was_closed = self._previous or (time_s[0], True)
-        self._previous = (time_s[-1], closed[-1])
-        if time_s[-1] - last_s <= self._blind_s and not np.count_nonzero(closed):
+        last_s, was_closed = self._previous or (times_s[0], True)
+        self._previous = (times_s[-1], levels[-1])
+        if times_s[-1] - last_s <= self._blind_s and not any(levels):
             return []
         before_s, before = np.append(last_s, time_s[:-1]), np.append(was_closed, closed[:-1])
         events: list[Injection | Unwatched] = []

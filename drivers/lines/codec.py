@@ -1,6 +1,5 @@
 """Lines of text into rows of numbers, without I/O."""
 
-import contextlib
 import functools
 import math
 import operator
@@ -46,8 +45,10 @@ class LineFormat:
         if len(fields) != len(columns):
             raise BadLine(f"it has {len(fields)} fields, and columns names {len(columns)}")
         if self._may_be_plain and _PLAIN_NUMBERS.fullmatch("".join(fields)):
-            with contextlib.suppress(ValueError):
+            try:
                 return list(map(float, fields))
+            except ValueError:
+                pass
         pairs = zip(columns, fields, strict=True)
         return [math.nan if name == SKIP else self._value(field.strip()) for name, field in pairs]
 
