@@ -9,17 +9,18 @@ from peakwire.processing.signals import Block
 
 def join(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks of one stream as one."""
-    blocks = [block for block in blocks if block.time_s.size] or blocks[:1]
-    if len(blocks) == 1:
-        return blocks[0]
-    saturated = None
-    if any(block.saturated is not None for block in blocks):
-        saturated = np.concatenate([block.at_limit for block in blocks])
+    filled, is_marked = [], False
+    for block in blocks:
+        if len(block.time_s):
+            filled.append(block)
+            is_marked |= block.saturated is not None
+    if len(filled) < 2:
+        return (filled or blocks)[0]
     return Block(
-        blocks[0].stream,
-        np.concatenate([block.time_s for block in blocks]),
-        np.concatenate([block.values for block in blocks]),
-        saturated,
+        filled[0].stream,
+        np.concatenate([block.time_s for block in filled]),
+        np.concatenate([block.values for block in filled]),
+        np.concatenate([block.at_limit for block in filled]) if is_marked else None,
     )
 
 
@@ -40,8 +41,9 @@ def between(block: Block, start_s: float, end_s: float) -> Block:
 
 def pieces(block: Block, max_values: int) -> Iterator[Block]:
     rows = max(1, max_values // (block.values.shape[1] + 1))
-    for start in range(0, len(block), rows):
-        yield block.rows(start, start + rows)
+    count = len(block)
+    for start in range(0, count, rows):
+        yield block if count <= rows else block.rows(start, start + rows)
 
 
 def interleave(blocks: Sequence[Block], max_values: int) -> list[Block]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from peakwire.processing.align.layout import SignalPlan, plan_signals
 from peakwire.processing.align.resample import Resampler
 from peakwire.processing.align.route import Route
 from peakwire.processing.aligned import Signal, SignalName
-from peakwire.processing.blocks import join
+from peakwire.processing.blocks import join, pieces
 from peakwire.processing.detectors import kind_of
 from peakwire.processing.errors import InputError
 from peakwire.processing.method import Method
@@ -26,6 +27,7 @@ MAX_DELAY_S = 3600.0
 _VALUES_PER_PASS = 2**16
 _EMPTY_SLICES = 4096
 _SLICES_AHEAD = 32
+_KNOWN_S = attrgetter("known_s")
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class Aligner:
         self._lead_in = 0
         for plan in self.plans:
             self._add(plan, resamplers[plan.name])
+        self._place_routes()
         self._next: int | None = None
         self._first = 0
         self._end_s = math.inf
@@ -109,13 +112,11 @@ class Aligner:
 
     def push(self, block: Block) -> Iterator[Block]:
         routes = [route for route in self._routes if route.resampler.stream == block.stream]
-        rows_per_pass = max(_VALUES_PER_PASS // max(block.values.shape[1], 1), 1)
-        for start in range(0, len(block), rows_per_pass):
-            part = block[start : start + rows_per_pass]
+        for part in pieces(block, _VALUES_PER_PASS) if routes else ():
             for route in routes:
                 route.push(part)
             # Upstream detectors are ahead, so they are converted in batches, off the urgent path.
-            while routes and (last := min(self._routes, key=lambda one: one.known_s)).pending:
+            while (last := min(self._routes, key=_KNOWN_S)).pending:
                 last.catch_up()
             yield from self._drain()
 
@@ -144,15 +145,14 @@ class Aligner:
         if start is None or start < self._first:
             return None
         furthest = min(start + count + _SLICES_AHEAD, self._silent_from())
-        time_s = np.arange(start, start + count, dtype=np.float64) * self.interval_s
-        parts, behind = [], set()
+        rows, behind = self._zeroed_rows(start, start + count), set()
         for route in self._routes:
-            if (part := route.peek(start, start + count, furthest)) is None:
-                part = Block.missing(time_s, route.resampler.width)
+            if route.has(start, start + count, furthest):
+                route.fill(rows, start, start + count)
+            else:
                 behind.add(route.resampler.plan.name)
-            parts.append(part)
         ahead = [signal for signal in self.columns if signal.name not in behind]
-        return (_side_by_side(time_s, parts), ahead) if ahead else None
+        return (rows, ahead) if ahead else None
 
     def collect(self, blocks: Iterable[Block]) -> Collected:
         slices = RunBuffer(self.width + self.unbroadened_width)
@@ -236,11 +236,17 @@ class Aligner:
             Columns(plan.name, span, plan.positions, plan.absolute, correlation, channels, scales)
         )
 
+    def _place_routes(self) -> None:
+        clipping = [one for one in self._routes if kind_of(one.resampler.plan.name).has_ceiling]
+        start = 0
+        for route in self._routes + clipping:
+            route.spans.append(slice(start, start := start + route.resampler.width))
+
     def _drain(self) -> Iterator[Block]:
         if self._next is None and not self._begin():
             return
         assert self._next is not None
-        known_s = min(route.known_s for route in self._routes)
+        known_s = min(map(_KNOWN_S, self._routes))
         if math.isinf(known_s) and math.isinf(self._end_s):
             return
         stop = math.floor(min(known_s / self.interval_s, self._end_s / self.interval_s + 1e-3)) + 1
@@ -254,7 +260,7 @@ class Aligner:
                 if self._next == stop:
                     return
             end = min(stop, self._next + rows_per_pass, silent_from)
-            rows = self._slices(self._next, end)[max(self._first - self._next, 0) :]
+            rows = self._slices(self._next, end)
             self._next = end
             if len(rows):
                 yield rows
@@ -277,19 +283,15 @@ class Aligner:
         return math.floor(max(seen_s / self.interval_s, self._first)) + _EMPTY_SLICES
 
     def _slices(self, start: int, stop: int) -> Block:
-        time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
-        parts, before = [], []
+        rows = self._zeroed_rows(start, stop)
         for route in self._routes:
-            broadened, unbroadened = route.take(start, stop)
-            parts.append(broadened)
-            if unbroadened is not None:
-                before.append(unbroadened)
-        return _side_by_side(time_s, parts + before)
+            route.fill(rows, start, stop)
+        return rows if start >= self._first else rows[self._first - start :]
 
-
-def _side_by_side(time_s: FloatArray, parts: Sequence[Block]) -> Block:
-    values = np.concatenate([part.values for part in parts], axis=1)
-    return Block("", time_s, values, np.concatenate([part.at_limit for part in parts], axis=1))
+    def _zeroed_rows(self, start: int, stop: int) -> Block:
+        time_s = np.arange(start, stop, dtype=np.float64) * self.interval_s
+        shape = (stop - start, self.width + self.unbroadened_width)
+        return Block("", time_s, np.zeros(shape), np.zeros(shape, bool))
 
 
 def _resamplers(plan: SignalPlan) -> list[Resampler]:

@@ -7,7 +7,6 @@ import numpy as np
 from peakwire.processing.align.broaden import Broadener, Kernel
 from peakwire.processing.align.resample import Resampler
 from peakwire.processing.blocks import join
-from peakwire.processing.detectors import kind_of
 from peakwire.processing.signals import Block
 
 _MOST_PENDING_ROWS = 64
@@ -27,10 +26,11 @@ class Route:
         self._pending_rows = 0
         self._interval_s = interval_s
         self._broadener = Broadener(kernel, resampler.width)
-        self._keeps_unbroadened = kind_of(resampler.plan.name).has_ceiling
-        self._broadened = self._unbroadened = Block.empty(resampler.width)
-        self._first = 0
-        """The number of the first slice in both."""
+        self.spans: list[slice] = []
+        """Its columns in the aligned rows and, if the signal can clip, those before broadening."""
+        self._made: list[Block] = []
+        """Slices from `_first` up to `_stop`: broadened, and before that."""
+        self._first, self._stop = 0, -math.inf
 
     @property
     def known_s(self) -> float:
@@ -48,32 +48,32 @@ class Route:
             self.pending.clear()
             self._pending_rows = 0
 
-    def peek(self, start: int, stop: int, furthest: int) -> Block | None:
-        """These slices, if their samples have come. Those up to `furthest` are made with them."""
-        if self._made_until(start) < stop:
+    def has(self, start: int, stop: int, furthest: int) -> bool:
+        """Whether these slices' samples have come. Those up to `furthest` are made with them."""
+        if self._stop < stop:
             self.catch_up()
             known = min(self.known_s / self._interval_s + 1, furthest)
             if known < stop:
-                return None
+                return False
             self._make(start, math.floor(known))
-        return self._broadened[start - self._first : stop - self._first]
+        return True
 
-    def take(self, start: int, stop: int) -> tuple[Block, Block | None]:
-        """These slices and, if the signal can clip, the same before broadening."""
-        if self._made_until(start) < stop:
+    def fill(self, rows: Block, start: int, stop: int) -> None:
+        """Writes these slices into its columns of `rows`."""
+        if self._stop < stop:
             self._make(start, stop)
-        rows = slice(start - self._first, stop - self._first)
-        return self._broadened[rows], self._unbroadened[rows] if self._keeps_unbroadened else None
-
-    def _made_until(self, start: int) -> int:
-        return max(start, self._first + len(self._broadened)) if len(self._broadened) else start
+        wanted = slice(start - self._first, stop - self._first)
+        for span, made in zip(self.spans, self._made, strict=False):
+            rows.values[:, span] = made.values[wanted]
+            if made.saturated is not None:
+                rows.at_limit[:, span] = made.saturated[wanted]
 
     def _make(self, start: int, stop: int) -> None:
-        first = self._made_until(start)
+        first = int(max(start, self._stop))
         time_s = np.arange(first, stop, dtype=np.float64) * self._interval_s
         unbroadened = self.resampler.resample(time_s + self.lead_s)
-        broadened = self._broadener.push(unbroadened)
+        made = [self._broadener.push(unbroadened), unbroadened]
         if first > start:
-            broadened = join([self._broadened[start - first :], broadened])
-            unbroadened = join([self._unbroadened[start - first :], unbroadened])
-        self._first, self._broadened, self._unbroadened = start, broadened, unbroadened
+            kept = [earlier[start - first :] for earlier in self._made]
+            made = [join(pair) for pair in zip(kept, made, strict=True)]
+        self._first, self._stop, self._made = start, stop, made
