@@ -70,6 +70,16 @@ class Collected:
     """For the signals of one column: what the detector recorded, less `rows`."""
 
 
+@dataclass(frozen=True)
+class Peeked:
+    """Slices that are still to come. Detectors upstream of the last have all their samples."""
+
+    rows: Block
+    behind: set[SignalName]
+    is_foreseen: bool
+    """Whether those behind are in `rows` too, as they will be unless one has a spike."""
+
+
 class Aligner:
     """Gives rows of all signals side by side, with their baselines still in.
 
@@ -136,23 +146,22 @@ class Aligner:
             route.resampler.skip_to(math.inf)
         yield from self._drain()
 
-    def peek(self, count: int) -> tuple[Block, list[Columns]] | None:
-        """The next slices, and those signals in them that have all their samples already.
-
-        Detectors upstream of the last are ahead of it. Peeking changes no later result.
-        """
+    def peek(self, count: int) -> Peeked | None:
+        """The next slices, as far as they are known. Peeking changes no later result."""
         start = self._next
         if start is None or start < self._first:
             return None
-        furthest = min(start + count + _SLICES_AHEAD, self._silent_from())
-        rows, behind = self._zeroed_rows(start, start + count), set()
+        stop = start + count
+        furthest = min(stop + _SLICES_AHEAD, self._silent_from())
+        rows, behind, is_foreseen = self._zeroed_rows(start, stop), set(), True
         for route in self._routes:
-            if route.has(start, start + count, furthest):
-                route.fill(rows, start, start + count)
-            else:
+            if not route.has(start, stop, furthest):
                 behind.add(route.resampler.plan.name)
-        ahead = [signal for signal in self.columns if signal.name not in behind]
-        return (rows, ahead) if ahead else None
+                if not (is_foreseen := is_foreseen and route.foresee(start, stop)):
+                    continue
+            route.fill(rows, start, stop)
+        is_known = is_foreseen or len(behind) < len(self.columns)
+        return Peeked(rows, behind, is_foreseen) if is_known else None
 
     def collect(self, blocks: Iterable[Block]) -> Collected:
         slices = RunBuffer(self.width + self.unbroadened_width)

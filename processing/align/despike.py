@@ -44,6 +44,13 @@ class Despiker:
         self._misfits = np.empty((_NOISE_ROWS * int(self._distances[0]), width))
         self._misfit_count = 0
         self._noise_sd = np.full(width, np.nan)
+        self.spikes = 0
+        """How many readings it has replaced."""
+
+    @property
+    def unjudged(self) -> Block:
+        """The rows that it holds back until their later neighbours have come."""
+        return self._held[self.reach :]
 
     def push(self, rows: Block) -> Block:
         if not len(rows):
@@ -75,6 +82,7 @@ class Despiker:
             line = _middle(2 * window[centre + side, column] - window[centre + 2 * side, column])
             abruptness = (window[centre, column] - line) / excess[row, column]
             spike &= (abruptness > self._abruptness[0]) & (abruptness < self._abruptness[1])
+        self.spikes += int(spike.sum())
         cleaned = own.copy()
         cleaned[row[spike], column[spike]] = expected[row[spike], column[spike]]
         return cleaned

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peakwire.processing.align.despike import Despiker
 from peakwire.processing.align.layout import SignalPlan, Source
@@ -76,15 +77,37 @@ class Resampler:
             return float(self._current.time_s[1])
         return float(self._waiting[0].time_s[0]) if self._waiting else math.inf
 
+    @property
+    def spikes(self) -> int:
+        return self._despiker.spikes
+
     def resample(self, time_s: FloatArray) -> Block:
         """Interpolate linearly at rising times, and forget what came before them."""
+        held = self._held_until(time_s[-1])
+        before = self._rows_before(held, time_s)
+        self._current = held[before[-1] :]
+        return self._interpolated(held, before, time_s)
+
+    def foresee(self, time_s: FloatArray) -> Block | None:
+        """What `resample` will give unless `spikes` grows; None if the samples have not come."""
+        judged = self._held_until(time_s[-1])
+        self._current = judged[int(self._rows_before(judged, time_s[:1])[0]) :]
+        held = join([self._current, self._despiker.unjudged])
+        if held.time_s[-1] - 2 * self._tolerance_s < time_s[-1]:
+            return None
+        return self._interpolated(held, self._rows_before(held, time_s), time_s)
+
+    def _held_until(self, time_s: float) -> Block:
         parts = [self._current]
-        while self._waiting and parts[-1].time_s[-1] <= time_s[-1] + self._tolerance_s:
+        while self._waiting and parts[-1].time_s[-1] <= time_s + self._tolerance_s:
             parts.append(self._waiting.popleft())
             self.waiting_values -= parts[-1].values.size
-        held = join(parts)
-        before = held.time_s.searchsorted(time_s + self._tolerance_s, side="right") - 1
-        self._current = held[before[-1] :]
+        return join(parts)
+
+    def _rows_before(self, held: Block, time_s: FloatArray) -> NDArray[np.intp]:
+        return held.time_s.searchsorted(time_s + self._tolerance_s, side="right") - 1
+
+    def _interpolated(self, held: Block, before: NDArray[np.intp], time_s: FloatArray) -> Block:
         before_s = held.time_s.take(before)
         since_s = time_s - before_s
         moves = (since_s > self._tolerance_s) & (since_s < math.inf) & (time_s < held.time_s[-1])

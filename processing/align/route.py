@@ -7,7 +7,7 @@ import numpy as np
 from peakwire.processing.align.broaden import Broadener, Kernel
 from peakwire.processing.align.resample import Resampler
 from peakwire.processing.blocks import join
-from peakwire.processing.signals import Block
+from peakwire.processing.signals import Block, FloatArray
 
 _MOST_PENDING_ROWS = 64
 
@@ -31,6 +31,9 @@ class Route:
         self._made: list[Block] = []
         """Slices from `_first` up to `_stop`: broadened, and before that."""
         self._first, self._stop = 0, -math.inf
+        self._is_broadened = len(kernel.weights) > 1
+        self._spikes_foreseen: int | None = None
+        """If `_made` was foreseen: the resampler's count of spikes, for as long as it holds."""
 
     @property
     def known_s(self) -> float:
@@ -50,6 +53,8 @@ class Route:
 
     def has(self, start: int, stop: int, furthest: int) -> bool:
         """Whether these slices' samples have come. Those up to `furthest` are made with them."""
+        if self._spikes_foreseen is not None:
+            self._forget()
         if self._stop < stop:
             self.catch_up()
             known = min(self.known_s / self._interval_s + 1, furthest)
@@ -58,8 +63,23 @@ class Route:
             self._make(start, math.floor(known))
         return True
 
+    def foresee(self, start: int, stop: int) -> bool:
+        """Makes these slices from samples that wait only for the verdict on spikes, if they can be.
+
+        Broadening could not be taken back, but the last detector needs none.
+        """
+        if self._is_broadened or self._stop > start:
+            return False
+        if (made := self.resampler.foresee(self._times_s(start, stop))) is None:
+            return False
+        self._first, self._stop, self._made = start, stop, [made, made]
+        self._spikes_foreseen = self.resampler.spikes
+        return True
+
     def fill(self, rows: Block, start: int, stop: int) -> None:
         """Writes these slices into its columns of `rows`."""
+        if self._spikes_foreseen not in (None, self.resampler.spikes):
+            self._forget()
         if self._stop < stop:
             self._make(start, stop)
         wanted = slice(start - self._first, stop - self._first)
@@ -70,10 +90,16 @@ class Route:
 
     def _make(self, start: int, stop: int) -> None:
         first = int(max(start, self._stop))
-        time_s = np.arange(first, stop, dtype=np.float64) * self._interval_s
-        unbroadened = self.resampler.resample(time_s + self.lead_s)
+        unbroadened = self.resampler.resample(self._times_s(first, stop))
         made = [self._broadener.push(unbroadened), unbroadened]
         if first > start:
             kept = [earlier[start - first :] for earlier in self._made]
             made = [join(pair) for pair in zip(kept, made, strict=True)]
         self._first, self._stop, self._made = start, stop, made
+        self._spikes_foreseen = None
+
+    def _forget(self) -> None:
+        self._stop, self._spikes_foreseen = -math.inf, None
+
+    def _times_s(self, start: int, stop: int) -> FloatArray:
+        return np.arange(start, stop, dtype=np.float64) * self._interval_s + self.lead_s

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from peakwire.processing.align.aligner import Aligner, Columns
+from peakwire.processing.align.aligner import Aligner
 from peakwire.processing.align.buffers import Ring
 from peakwire.processing.aligned import Aligned, Signal, SignalName, join_signals
+from peakwire.processing.analysis.ahead import StepAhead
 from peakwire.processing.analysis.provisional import ProvisionalPeak
-from peakwire.processing.analysis.slices import Early, join_slices, make_slices
+from peakwire.processing.analysis.slices import join_slices, make_slices
 from peakwire.processing.baseline.blank import Blank
-from peakwire.processing.baseline.live import Forecast, LiveBaselines
+from peakwire.processing.baseline.live import LiveBaselines
 from peakwire.processing.blocks import join
 from peakwire.processing.method import Method
 from peakwire.processing.peaks.live import MAX_PEAK_STEPS, EndedPeak, LivePeakFinder
@@ -62,11 +63,7 @@ class StreamingPipeline:
         self._open_step: list[Block] = []
         self._room = self._baselines.slices_per_step
         """How many slices the open step still lacks."""
-        self._early: Early | None = None
-        """It ends with the open step."""
-        self._behind: list[tuple[Columns, Forecast]] = []
-        """The signals that `_early` lacks, with their baselines for the same slices."""
-        self._early_rows = 0
+        self._ahead: StepAhead | None = None
         self._step_times = Ring(_HISTORY_STEPS, 1, np.float64)
         self._step_values = Ring(_HISTORY_STEPS, self._width, np.float64)
         self._step_saturated = Ring(_HISTORY_STEPS, self._width, np.bool_)
@@ -89,25 +86,13 @@ class StreamingPipeline:
         return Update(update.slices, update.ended + ended)
 
     def work_ahead(self) -> None:
-        """Does now what the rest of the step need not wait for. The results are the same without.
-
-        The baselines hold for a whole step, so the detectors that are ahead can be finished.
-        """
-        if self._early or not (peeked := self._aligner.peek(self._room)):
+        """Does now what the rest of the step need not wait for. It changes no result."""
+        if self._ahead or not (peeked := self._aligner.peek(self._room)):
             return
-        rows, ahead = peeked
+        columns = self._aligner.columns
         if self._blank:
-            self._blank.subtract(rows, ahead)
-        signals, self._behind = {}, []
-        names = {signal.name for signal in ahead}
-        for signal in self._aligner.columns:
-            forecast = self._baselines.forecast(rows.time_s, signal)
-            if signal.name in names:
-                signals[signal.name] = forecast.taken_from(rows, signal)
-            else:
-                self._behind.append((signal, forecast))
-        self._early = Early.of(Aligned.of(rows.time_s, signals), self._method, self._tracer)
-        self._early_rows = len(rows)
+            self._blank.subtract(peeked.rows, columns)
+        self._ahead = StepAhead(peeked, columns, self._baselines, self._method, self._tracer)
 
     def _push_past_silent_streams(self, block: Block) -> Iterable[Block]:
         for name in self._stream_names:
@@ -119,9 +104,10 @@ class StreamingPipeline:
         for chunk in chunks:
             if self._blank:
                 self._blank.subtract(chunk, self._aligner.columns)
-            if self._early and self._room:
-                parts.append(self._finish_early(self._early, chunk[: self._room]))
-                chunk = chunk[len(parts[-1]["time_s"]) :]
+            if self._ahead and self._room:
+                rows, chunk = chunk[: self._room], chunk[self._room :]
+                parts.append(self._ahead.slices(rows))
+                self._add_to_step(rows)
             for start in range(0, len(chunk), _ROWS_PER_CALL):
                 aligned, peaks = self._follow(chunk[start : start + _ROWS_PER_CALL])
                 parts.append(make_slices(aligned, self._method, self._tracer))
@@ -130,14 +116,6 @@ class StreamingPipeline:
         if slices and self._on_slices:
             self._on_slices(slices)
         return Update(slices, ended + self._close_full_step())
-
-    def _finish_early(self, early: Early, rows: Block) -> Slices:
-        start = self._early_rows - self._room
-        part = slice(start, start + len(rows))
-        signals = {c.name: forecast.rows(part).taken_from(rows, c) for c, forecast in self._behind}
-        self._add_to_step(rows)
-        behind = Aligned.of(rows.time_s, signals)
-        return make_slices(behind, self._method, self._tracer, early.rows(part))
 
     def _follow(self, rows: Block) -> tuple[Aligned, list[ProvisionalPeak]]:
         """Each slice gets the baseline that was known at the start of its step."""
@@ -159,7 +137,7 @@ class StreamingPipeline:
     def _close_full_step(self) -> list[ProvisionalPeak]:
         if self._room:
             return []
-        step, self._open_step, self._early = join(self._open_step), [], None
+        step, self._open_step, self._ahead = join(self._open_step), [], None
         self._room = self._baselines.slices_per_step
         self._baselines.watch(step)
         peaks = list(self._finder.push(self._aligner.slices_of(step)))

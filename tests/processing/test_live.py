@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from peakwire.processing.analysis import slices as analysis_slices
 from peakwire.processing.analysis.run import analyze
 from peakwire.processing.analysis.slices import join_slices
 from peakwire.processing.blocks import between
@@ -130,6 +131,28 @@ def test_a_slice_waits_for_no_fit_of_a_detector_that_is_ahead(monkeypatch):
     assert np.isfinite(found["purity_angle_deg"]).sum() > 50
     assert_same((found, []), (expected[0], []))
     assert waited < len(found["time_s"]) / 100
+
+
+def test_foreseen_slices_are_made_again_only_after_a_spike(monkeypatch):
+    ri = without(detector("ri", rate_hz=4.1, delay_s=18), 100, 104)
+    spiked = [250, 251, 600, 803, 1006]
+    ri[1].values[spiked] += 1e-5
+    parts = [detector("ls", rate_hz=4.1), ri]
+    streams, blocks = [part[0] for part in parts], []
+    for start_s, end_s in pairwise(np.arange(0, 360, 1 / 4.1)):
+        blocks += [between(block, start_s, end_s) for _, block in parts]
+    expected = live_results(streams, blocks)
+    assert_same(live_results(streams, blocks, works_ahead=True), expected)
+
+    made, make = [], slices.slice_masses
+    monkeypatch.setattr(analysis_slices, "slice_masses", lambda *a: made.append(1) or make(*a))
+    pipeline, waited = LivePipeline(METHOD, streams, "run"), 0
+    for block in blocks:
+        made.clear()
+        pipeline.push(block)
+        waited += len(made)
+        pipeline.work_ahead()
+    assert len(spiked) <= waited < len(expected[0]["time_s"]) / 20
 
 
 def test_slices_are_handed_on_before_their_step_is_searched_for_peaks(monkeypatch):
