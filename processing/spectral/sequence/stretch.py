@@ -28,8 +28,11 @@ _MISFIT = 2.2
 _CLEARLY_BETTER = 8.0
 _REPEATED_FAULTS = 4.0
 """What a false substance gains in each window, by fitting the faults that all of them have."""
-_WORST_FAULTS = 40.0
-"""The same at most: real peaks have given one up to 32, and most true ones gain over 100."""
+_FAULTS_BETWEEN_RUNS = 12.0
+"""The same at most, if it takes another's place in some runs. Real peaks have given one up to 8."""
+_FAULTS_WITHIN_A_PEAK = 40.0
+"""And if it is a fixed part of another's peak: up to 32. Most true ones gain over 100."""
+_FIXED_SHARE_RANGE = 0.25
 _EXPLAINED = 1.2
 _AGREEING = 1.1
 _OVERLAP_WIDTHS = 2.0
@@ -103,7 +106,7 @@ def fit_stretch(seen: Sequence[Seen], wavelengths_nm: FloatArray) -> Found | Non
             # A substance too many can lead out of a wrong matching, and is then not needed.
             best = min(best, *problem.with_one_less(larger), key=SequenceFit.surprise)
         is_false = _has_twins(larger) or _least_share(larger) < min(_least_share(best) / 2, _TRACE)
-        if is_false or larger.surprise() > best.surprise() - problem.needed_gain(best):
+        if is_false or larger.surprise() > best.surprise() - problem.needed_gain(best, larger):
             break
         best = larger
     return _found(best, seen, space)
@@ -120,6 +123,16 @@ def _least_share(fit: SequenceFit) -> float:
     """The most that the least substance makes up of any window."""
     areas = fit.state.traces.sum(axis=2)
     return float((areas / (areas.sum(axis=1, keepdims=True) + 1e-150)).max(axis=0).min())
+
+
+def _has_fixed_pair(fit: SequenceFit) -> bool:
+    """Two that keep their proportion from run to run, as a peak and its own faults do."""
+    areas = fit.state.traces.sum(axis=2)
+    for first, second in combinations(areas.T, 2):
+        seen = first + second > _TRACE * areas.sum(axis=1)
+        if not seen.any() or np.ptp(first[seen] / (first + second)[seen]) < _FIXED_SHARE_RANGE:
+            return True
+    return False
 
 
 def _has_twins(fit: SequenceFit) -> bool:
@@ -194,15 +207,14 @@ class _Problem:
         detector = replace(spectra[0], noise_sd=space.noise_sd)
         self._floor = floor_of(np.vstack([mean @ space.axes, space.axes]), [detector])[1:]
 
-    def needed_gain(self, fit: SequenceFit) -> float:
-        """For one more substance. It is most if this fit leaves nothing unexplained, and the
+    def needed_gain(self, fit: SequenceFit, larger: SequenceFit) -> float:
+        """For one more substance. It is most if `fit` leaves nothing unexplained, and the
         windows on their own came to about as many components: then two counts agree."""
-        is_settled = fit.state.reweighted()[
-            1
-        ].max() < _EXPLAINED and fit.state.profiles.present.sum() <= _AGREEING * len(
-            self._components
-        )
-        faults = _WORST_FAULTS if is_settled else _REPEATED_FAULTS
+        is_explained = fit.state.reweighted()[1].max() < _EXPLAINED
+        agrees = fit.state.profiles.present.sum() <= _AGREEING * len(self._components)
+        faults = _REPEATED_FAULTS
+        if is_explained and agrees:
+            faults = _FAULTS_WITHIN_A_PEAK if _has_fixed_pair(larger) else _FAULTS_BETWEEN_RUNS
         return _CLEARLY_BETTER + faults * float(self._shares.sum())
 
     def best_fit(self, count: int, larger: SequenceFit | None = None) -> SequenceFit:

@@ -84,6 +84,15 @@ def test_repeats_of_one_sample_leave_the_ranges_wide(tmp_path):
     assert all("areas_indicative" in part.flags for part, *_ in pairs)
 
 
+def test_two_like_substances_that_come_and_go_are_told_apart(tmp_path):
+    """Their spectra are 2° apart, and two substances explain each run on its own."""
+    sequence = list(cases.made_up_sequence(12, seed=2027))
+    found, runs = resolved([case.write(tmp_path) for case in sequence])
+    counts = [(len(components_of(r)), len(c.apex_s)) for r, c in zip(runs, sequence, strict=True)]
+    assert len(found.substances) == 3
+    assert sum(count == true for count, true in counts) >= 9
+
+
 # In the first twelve, the faults that real peaks repeat fit a fifth substance well.
 @pytest.mark.parametrize("count", [8, 12])
 def test_real_mixtures(shared_data, count):
