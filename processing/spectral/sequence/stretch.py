@@ -32,7 +32,7 @@ _FAULTS_BETWEEN_RUNS = 12.0
 """The same at most, if it takes another's place in some runs. Real peaks have given one up to 8."""
 _FAULTS_WITHIN_A_PEAK = 40.0
 """And if it is a fixed part of another's peak: up to 32. Most true ones gain over 100."""
-_FIXED_SHARE_RANGE = 0.25
+_FIXED_SHARE_RANGE = 0.4
 _EXPLAINED = 1.2
 _AGREEING = 1.1
 _OVERLAP_WIDTHS = 2.0
