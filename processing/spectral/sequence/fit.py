@@ -108,7 +108,9 @@ class SequenceFit:
         )
         seen = moves[self.state.profiles.present][:, [LOG_AMOUNT, APEX]].reshape(-1, len(root))
         directions = np.linalg.svd(np.vstack([seen, root[: self._split]]), full_matrices=False)[2]
-        doubts: FloatArray = directions[:_DOUBTS_KEPT] @ root.T
+        # The scatter is learnt from the same windows: Student's t over the normal, to first order.
+        widening = 1 + 1 / self._shares.sum()
+        doubts: FloatArray = widening * directions[:_DOUBTS_KEPT] @ root.T
         return doubts
 
     def _set_unlikeness(self, scales: FloatArray) -> None:
